@@ -1,0 +1,25 @@
+# Warnings for the project's own sources, and the way that a layer is declared.
+
+option(RSFS_WERROR "Treat warnings as errors" ON)
+set(RSFS_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
+
+set(RSFS_WARNINGS -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wold-style-cast
+    -Wnon-virtual-dtor -Woverloaded-virtual -Wimplicit-fallthrough -Wno-missing-field-initializers
+    # GCC 12 raises these inside the standard library, on correct code.
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict -Wno-maybe-uninitialized>
+    $<$<BOOL:${RSFS_WERROR}>:-Werror>)
+
+if(RSFS_SANITIZE)
+  add_compile_options(-fsanitize=${RSFS_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${RSFS_SANITIZE})
+endif()
+
+# rsfs_layer(NAME USES...): the library rsfs-NAME, from the sources in the current directory. It
+# links only what it names, so a call to a layer further down the list does not link.
+function(rsfs_layer name)
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  add_library(rsfs-${name} STATIC ${sources})
+  target_include_directories(rsfs-${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_compile_options(rsfs-${name} PRIVATE ${RSFS_WARNINGS})
+  target_link_libraries(rsfs-${name} PUBLIC ${ARGN})
+endfunction()

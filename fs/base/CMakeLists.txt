@@ -1,0 +1,1 @@
+rsfs_layer(base fmt::fmt PkgConfig::XXHASH Threads::Threads)

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <list>
+#include <map>
+#include <mutex>
+#include <optional>
+
+namespace rsfs {
+
+// Keeps the `capacity` values last used. Thread-safe.
+template <typename Key, typename Value>
+class LruCache {
+ public:
+  explicit LruCache(std::size_t capacity) : capacity_(capacity) {}
+
+  std::optional<Value> find(const Key& key) {
+    const std::lock_guard lock(mutex_);
+    const auto found = index_.find(key);
+    if (found == index_.end()) return std::nullopt;
+    items_.splice(items_.begin(), items_, found->second);
+    return found->second->second;
+  }
+
+  void put(const Key& key, Value value) {
+    const std::lock_guard lock(mutex_);
+    erase_locked(key);
+    items_.emplace_front(key, std::move(value));
+    index_.emplace(key, items_.begin());
+    if (items_.size() > capacity_) erase_locked(items_.back().first);
+  }
+
+  void erase(const Key& key) {
+    const std::lock_guard lock(mutex_);
+    erase_locked(key);
+  }
+
+ private:
+  using Items = std::list<std::pair<Key, Value>>;
+
+  void erase_locked(const Key& key) {
+    const auto found = index_.find(key);
+    if (found == index_.end()) return;
+    const auto item = found->second;
+    index_.erase(found);
+    items_.erase(item);
+  }
+
+  const std::size_t capacity_;
+  std::mutex mutex_;  // Guards the two below.
+  Items items_;       // Most recent first.
+  std::map<Key, typename Items::iterator> index_;
+};
+
+}  // namespace rsfs

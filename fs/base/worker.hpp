@@ -1,0 +1,40 @@
+#pragma once
+
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <optional>
+#include <thread>
+
+#include "fs/base/clock.hpp"
+
+namespace rsfs {
+
+// A thread that runs one step again and again. The step says how long to sleep before the next;
+// nothing means until woken.
+class Worker {
+ public:
+  using Step = std::function<std::optional<Duration>()>;
+
+  Worker() = default;
+  Worker(const Worker&) = delete;
+  Worker& operator=(const Worker&) = delete;
+  ~Worker() { stop(); }
+
+  void start(const char* name, Step step);
+  // Has the step run once more, starting after this call.
+  void wake();
+  // Returns once the step in progress has ended.
+  void stop();
+
+ private:
+  void run(const Step& step);
+
+  std::mutex mutex_;  // Guards the two flags.
+  std::condition_variable changed_;
+  bool woken_ = false;
+  bool stopping_ = false;
+  std::thread thread_;
+};
+
+}  // namespace rsfs

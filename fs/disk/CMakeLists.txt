@@ -1,0 +1,1 @@
+rsfs_layer(disk rsfs-base Boost::filesystem)

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <compare>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "fs/base/bytes.hpp"
+#include "fs/base/result.hpp"
+
+namespace rsfs::disk {
+
+struct Space {
+  std::uint64_t total_bytes = 0;
+  std::uint64_t free_bytes = 0;  // Zero also when no file can be created.
+};
+
+// What is known of a directory once it is open.
+struct Identity {
+  std::string path;          // Absolute, with no symbolic link in it.
+  std::uint64_t device = 0;  // Directories with the same device share their free space.
+  std::uint64_t inode = 0;
+  std::uint32_t owner = 0;
+  bool in_memory = false;  // No call can hang, so none needs a thread of its own.
+};
+
+enum class Lock { kNone, kShared, kExclusive };
+
+// One member's directory: all that rsfs asks of a filesystem. Names are relative to it, and ""
+// is the directory itself. Thread-safe. Any call but identity() may block for ever, and so may
+// the destructor.
+//
+// A file's bytes are durable after sync(), and a change of names after sync_directory() on the
+// directory that holds them. Until then a power cut may leave any part of either.
+class Disk {
+ public:
+  virtual ~Disk() = default;
+
+  [[nodiscard]] virtual const Identity& identity() const = 0;
+
+  // Makes an empty file, in place of any that has the name.
+  virtual Status create(const std::string& name) = 0;
+  // The file must exist.
+  virtual Status write(const std::string& name, std::uint64_t offset, Bytes bytes) = 0;
+  // After a failure, nothing is known of what was written since the last success.
+  virtual Status sync(const std::string& name) = 0;
+  // Takes up space for an existing file, without giving its bytes a meaning.
+  virtual Status allocate(const std::string& name, std::uint64_t bytes) = 0;
+  // Fills less than `out` only at the end of the file.
+  virtual Result<std::size_t> read(const std::string& name, std::uint64_t offset,
+                                   MutableBytes out) = 0;
+  virtual Result<std::uint64_t> size(const std::string& name) = 0;
+
+  virtual Status rename(const std::string& from, const std::string& to) = 0;
+  virtual Status remove(const std::string& name) = 0;
+  // Succeeds if the directory is there already.
+  virtual Status make_directory(const std::string& name) = 0;
+  virtual Status sync_directory(const std::string& name) = 0;
+  // The names in a directory, without the directory's own name in front.
+  virtual Result<std::vector<std::string>> list(const std::string& name) = 0;
+
+  // A hint that these bytes will soon be read.
+  virtual void prefetch(const std::string& name, std::uint64_t offset, std::uint64_t bytes) = 0;
+  // Makes the next read of this name come from the medium, not from a cache.
+  virtual void uncache(const std::string& name) = 0;
+
+  virtual Result<Space> space() = 0;
+  // Fails at once with EWOULDBLOCK if another holder is in the way.
+  virtual Status lock(Lock lock) = 0;
+  // Fails if the disk has been unmounted or unplugged. Otherwise gives a number that changes when
+  // the names at the top of the directory do. Does not wake the disk.
+  virtual Result<std::uint64_t> presence() = 0;
+};
+
+// Where disks come from. Thread-safe; a call may block for ever.
+class Provider {
+ public:
+  virtual ~Provider() = default;
+
+  // `pool_members` says among how many disks the process's descriptors must be shared.
+  virtual Result<std::shared_ptr<Disk>> open(const std::string& path, std::size_t pool_members) = 0;
+};
+
+// Real directories.
+std::shared_ptr<Provider> posix_provider();
+
+}  // namespace rsfs::disk

@@ -1,0 +1,1 @@
+rsfs_layer(meta rsfs-store ${ROCKSDB_LIBRARY})

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "fs/base/worker.hpp"
+#include "fs/meta/key_value_store.hpp"
+#include "fs/meta/transaction.hpp"
+#include "fs/store/segment_store.hpp"
+
+namespace rsfs::meta {
+
+// What a transaction does to the pool's space.
+enum class Intent {
+  kGrow,  // Adds records: refused with ENOSPC in a full pool.
+  kKeep,  // Changes or deletes records: allowed in a full pool.
+};
+
+// The metadata: RocksDB, the changes that it does not have yet, and the commits that bring those
+// and the segments' data to the disks together. Thread-safe.
+class Database {
+ public:
+  // Reads only. Nothing reaches a member before start().
+  static Result<std::unique_ptr<Database>> open(pool::Pool& pool, store::LogStore& logs,
+                                                store::SegmentStore& segments);
+  ~Database();
+
+  // Ends recovery, and begins to commit.
+  Status start();
+  // Commits, and leaves the logs sealed. No call may follow.
+  Status close();
+
+  Reader read();
+  // Fails if the pool takes no writes. Waits while the open transaction is full.
+  Result<Transaction> begin(Intent intent);
+  // Makes every finished transaction durable, and then frees the segments that they emptied.
+  Status commit();
+
+  // Frees space, and says whether it did. Called with no lock held.
+  using Reclaimer = std::function<bool()>;
+  void set_reclaimer(Reclaimer reclaimer) { reclaimer_ = std::move(reclaimer); }
+  bool reclaim() { return reclaimer_ && reclaimer_(); }
+
+ private:
+  friend class Reader;
+  friend class Transaction;
+
+  Database(pool::Pool& pool, store::LogStore& logs, store::SegmentStore& segments);
+
+  Status load();
+  void note_change();
+  Status write_batch();
+  Status retire_empty_segments();
+  std::optional<Duration> commit_when_due();
+
+  pool::Pool& pool_;
+  store::LogStore& logs_;
+  store::SegmentStore& segments_;
+  std::unique_ptr<KeyValueStore> store_;
+  Reclaimer reclaimer_;
+  const std::size_t full_bytes_;  // The size at which the open transaction is committed.
+
+  std::mutex gate_;          // Held while waiting for mutex_, so that readers starve no writer.
+  std::shared_mutex mutex_;  // Guards the records and the four below.
+  Overlay open_;             // Changes since the last commit began.
+  Overlay committing_;       // Those of the commit in progress. Also guarded by commit_mutex_.
+  Timeline timeline_;
+  InodeId next_inode_ = kFirstFreeInode;
+
+  std::mutex commit_mutex_;  // Held for the whole of a commit. Guards the one below.
+  InodeId saved_next_inode_{};
+
+  std::atomic<std::uint64_t> changes_ = 0;  // Counts finished transactions.
+  std::atomic<std::uint64_t> durable_changes_ = 0;
+  std::atomic<std::size_t> open_bytes_ = 0;
+  std::atomic<bool> committer_asleep_ = false;
+
+  std::uint64_t changes_last_seen_ = 0;  // These two are the committer's own.
+  Instant commit_deadline_ = Instant::max();
+  Worker committer_;
+};
+
+}  // namespace rsfs::meta

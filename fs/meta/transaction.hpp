@@ -1,0 +1,95 @@
+#pragma once
+
+#include <functional>
+#include <mutex>
+#include <optional>
+#include <set>
+#include <shared_mutex>
+#include <vector>
+
+#include "fs/base/function_ref.hpp"
+#include "fs/meta/keys.hpp"
+#include "fs/meta/overlay.hpp"
+#include "fs/meta/records.hpp"
+
+namespace rsfs::meta {
+
+class Database;
+
+// Which generations exist.
+struct Timeline {
+  Generation current{1};
+  std::set<Generation> snapshots;
+
+  // Whether a snapshot sees a record that lived from `birth` until `death`.
+  [[nodiscard]] bool sees(Generation birth, Generation death) const {
+    const auto found = snapshots.lower_bound(birth);
+    return found != snapshots.end() && *found < death;
+  }
+};
+
+// The records as they are now, committed or not. They cannot change while a Reader exists, so
+// keep it briefly, and never take a second one or a Transaction on the same thread.
+class Reader {
+ public:
+  Result<std::optional<std::string>> get(std::string_view key) const;
+  // The visitor must not change records.
+  Status scan(const KeyRange& range, Visitor visit, Order order = Order::kAscending) const;
+  [[nodiscard]] const Timeline& timeline() const;
+
+  // A record that is not versioned.
+  template <typename Record>
+  Result<std::optional<Record>> load(std::string_view key) const {
+    const auto bytes = RSFS_TRY(get(key));
+    if (!bytes) return std::nullopt;
+    return RSFS_TRY(decode<Record>(*bytes));
+  }
+
+ protected:
+  friend class Database;
+  Reader(Database& database, std::shared_lock<std::shared_mutex> lock)
+      : database_(&database), shared_(std::move(lock)) {}
+
+  Database* database_;
+
+ private:
+  std::shared_lock<std::shared_mutex> shared_;
+};
+
+// One operation's changes, which reach the disks together or not at all. It excludes every other
+// Reader and Transaction. Unless finish() is called, its end undoes them.
+class Transaction : public Reader {
+ public:
+  Transaction(Transaction&&) = default;
+  Transaction& operator=(Transaction&&) = delete;
+  ~Transaction();
+
+  void put(std::string key, std::string value);
+  void erase(std::string key);
+
+  // Counts an extent for or against the segment that it points into. `shared` says that other
+  // extents point at the same bytes.
+  void add_reference(const SegmentRange& range, bool shared);
+  void drop_reference(const SegmentRange& range);
+
+  // Runs `action` in finish(), still under the lock: for state kept in memory beside the records.
+  void on_finish(std::function<void()> action);
+  void set_timeline(Timeline timeline);
+
+  // An inode number that has never been used.
+  Result<InodeId> new_inode();
+
+  // Keeps the changes, for the next commit to make durable, and lets others in.
+  void finish();
+
+ private:
+  friend class Database;
+  Transaction(Database& database, std::unique_lock<std::shared_mutex> lock)
+      : Reader(database, {}), exclusive_(std::move(lock)) {}
+
+  std::unique_lock<std::shared_mutex> exclusive_;
+  std::vector<Overlay::Undo> undo_;
+  std::vector<std::function<void()>> on_finish_;
+};
+
+}  // namespace rsfs::meta

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "fs/base/clock.hpp"
+#include "fs/base/event.hpp"
+#include "fs/disk/disk.hpp"
+
+namespace rsfs::pool {
+
+inline constexpr std::size_t kMaxMembers = 1024;
+
+// k data shards and m parity shards.
+struct Shape {
+  std::uint32_t k = 0;
+  std::uint32_t m = 0;
+
+  [[nodiscard]] std::uint32_t width() const { return k + m; }
+  auto operator<=>(const Shape&) const = default;
+};
+
+// This machine, as a root record names it.
+std::string this_host();
+
+// How to open a pool.
+struct Options {
+  // The members' directories, in any order. One alone finds the others where they last were.
+  std::vector<std::string> paths;
+  // Write nothing to the members.
+  bool read_only = false;
+  // Write without a majority, or take over from another host. With `read_only`: open the pool
+  // though more than m members are missing.
+  bool force = false;
+  // Take over the directories of lost members, where they hold nothing but this pool's files.
+  bool adopt = false;
+
+  // How long to wait for another process to let go of the pool, before EBUSY.
+  Duration lock_wait{};
+  // How long a read waits for a member before it goes around it.
+  Duration slow_after = std::chrono::seconds(1);
+  // How long a member may be silent before it is marked out. A disk takes 10 s to spin up.
+  Duration dead_after = std::chrono::seconds(30);
+
+  // Without threads of its own a pool commits only when asked to or when its transaction is
+  // full, and looks after itself only in Engine::tend(). A run can then be replayed.
+  bool threads = true;
+  std::string host = this_host();
+  std::shared_ptr<disk::Provider> disks = disk::posix_provider();
+  // Gets every event. Without it, events are logged.
+  EventSink on_event;
+};
+
+}  // namespace rsfs::pool

@@ -1,0 +1,1 @@
+rsfs_layer(store rsfs-pool rsfs-codec-static)

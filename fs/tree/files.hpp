@@ -1,0 +1,42 @@
+#pragma once
+
+#include "fs/meta/database.hpp"
+#include "fs/store/segment_store.hpp"
+#include "fs/tree/node.hpp"
+
+namespace rsfs::tree {
+
+enum class Seek { kData, kHole };
+
+struct AllocateMode {
+  bool keep_size = false;
+  bool clear = false;  // Makes the range a hole.
+};
+
+// The contents of regular files. Thread-safe; disks are read and written outside any lock.
+class Files {
+ public:
+  Files(meta::Database& database, store::SegmentStore& segments)
+      : database_(database), segments_(segments) {}
+
+  // Fills less than `out` only at the end of the file. What cannot be recovered is EIO.
+  Result<std::size_t> read(NodeId file, std::uint64_t offset, MutableBytes out);
+  // A hint that this range will soon be read.
+  void prefetch(NodeId file, std::uint64_t offset, std::uint64_t length);
+  // Writes all of `bytes` or none. ENOSPC comes only once no more space can be reclaimed.
+  Status write(NodeId file, std::uint64_t offset, Bytes bytes);
+  // fallocate. Reserves nothing, but without `clear` refuses a range whose holes would not fit.
+  Status allocate(NodeId file, std::uint64_t offset, std::uint64_t length, AllocateMode mode);
+  // ENXIO at or past the end of the file.
+  Result<std::uint64_t> seek(NodeId file, std::uint64_t offset, Seek what) const;
+  // Makes the target share the source's extents, and gives the number of bytes. It may be fewer
+  // than asked for, and is 0 only at the end of the source. The source may be in a snapshot.
+  Result<std::uint64_t> clone(NodeId source, std::uint64_t source_offset, NodeId target,
+                              std::uint64_t target_offset, std::uint64_t length);
+
+ private:
+  meta::Database& database_;
+  store::SegmentStore& segments_;
+};
+
+}  // namespace rsfs::tree

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <mutex>
+#include <unordered_set>
+
+#include "fs/meta/database.hpp"
+#include "fs/tree/node.hpp"
+
+namespace rsfs::tree {
+
+// Inodes that have no name left, and may still be in use. Thread-safe.
+class Orphans {
+ public:
+  explicit Orphans(meta::Database& database) : database_(database) {}
+
+  // Records that the inode has just lost its last name.
+  void add(meta::Transaction& transaction, InodeId inode);
+  // Says that nobody uses the node any more. Deletes it if it is an orphan; cheap if it is not.
+  Status release(NodeId node);
+  // Deletes those that could not be deleted when they were released.
+  Status retry();
+  // Deletes every orphan: at mount and at unmount, when none can be in use.
+  Status release_all();
+
+ private:
+  Status reap(InodeId inode);
+
+  meta::Database& database_;
+  std::mutex mutex_;  // Guards the two sets.
+  std::unordered_set<InodeId> in_use_;
+  std::unordered_set<InodeId> overdue_;
+};
+
+}  // namespace rsfs::tree

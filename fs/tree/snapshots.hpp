@@ -1,0 +1,36 @@
+#pragma once
+
+#include "fs/meta/database.hpp"
+#include "fs/tree/node.hpp"
+
+namespace rsfs::tree {
+
+struct NamedSnapshot {
+  std::string name;
+  meta::Snapshot snapshot;
+};
+
+// Oldest first.
+Result<std::vector<NamedSnapshot>> list_snapshots(const meta::Reader& reader);
+
+// Thread-safe.
+class Snapshots {
+ public:
+  explicit Snapshots(meta::Database& database) : database_(database) {}
+
+  // Both are durable when they return.
+  Status create(std::string_view name);
+  Status remove(std::string_view name);
+  Result<std::vector<NamedSnapshot>> list() const { return list_snapshots(database_.read()); }
+
+  // Frees a bounded part of what only deleted snapshots held. False when nothing was left to do.
+  Result<bool> purge_some();
+
+ private:
+  meta::Database& database_;
+  std::mutex purge_mutex_;  // Guards the position below.
+  Generation purging_{};
+  std::string purge_position_;
+};
+
+}  // namespace rsfs::tree

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <memory>
+
+#include "fs/tree/tree.hpp"
+#include "fs/upkeep/progress.hpp"
+#include "fs/upkeep/reports.hpp"
+
+namespace rsfs::upkeep {
+
+// An open pool: the layers put together, and the ways in. Thread-safe. Long work runs on the
+// caller's thread, one piece at a time, while files stay in use; after an interruption it goes on
+// when it is asked for again, or by itself in a pool with threads.
+class Engine {
+ public:
+  // Makes a pool of `options.paths`, whose root directory belongs to the caller. Gives warnings.
+  static Result<std::vector<std::string>> create(const pool::Options& options, pool::Shape shape);
+
+  // Recovers, if the pool was not closed. Without a majority it opens read-only. Fails with
+  //   EBUSY   if another process has the pool,
+  //   ENXIO   if more than m members are missing,
+  //   EREMOTE if another host has the pool,
+  //   ENODEV  if no path holds a member.
+  static Result<std::unique_ptr<Engine>> open(const pool::Options& options);
+
+  // Without close(), leaves the members as a crash would.
+  ~Engine();
+
+  // Cancels long work, makes everything durable, and lets go of every member that answers. No
+  // other call may follow, and none but long work may be in progress.
+  Status close();
+
+  // What the person who opened the pool should be told: missing members, and the like.
+  [[nodiscard]] const std::vector<std::string>& warnings() const;
+  [[nodiscard]] bool read_only() const;
+
+  tree::Tree& tree();
+  // Makes every change that has returned so far durable: fsync.
+  Status commit();
+
+  // Neither waits more than a moment for a disk.
+  SpaceStatus space();
+  PoolStatus status();
+
+  // Damage that stays is an outcome, not an error.
+  Result<ScrubReport> scrub(const ScrubOptions& options, Progress& progress);
+  Status compact(Progress& progress);
+  // Gives warnings.
+  Result<std::vector<std::string>> add(const std::vector<std::string>& paths);
+  // A member is named by the path that status() gives, or by its id in decimal.
+  Status replace(const std::string& member, const std::string& path, Progress& progress);
+  Status remove(const std::string& member, Progress& progress);
+  Status reshape(pool::Shape shape, Progress& progress);
+
+  // Does, to the end, the upkeep that the pool's threads do unasked: takes back members that have
+  // returned, repairs, frees, and finishes interrupted work.
+  Status tend();
+
+ private:
+  struct Parts;
+  explicit Engine(std::unique_ptr<Parts> parts);
+
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace rsfs::upkeep

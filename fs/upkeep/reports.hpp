@@ -1,0 +1,114 @@
+#pragma once
+
+// What a pool says about itself.
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "fs/base/ids.hpp"
+#include "fs/pool/options.hpp"
+
+namespace rsfs::upkeep {
+
+// Bytes of a file that could not be recovered.
+struct DamagedRange {
+  std::string path;  // From the pool's root, with a leading slash. Any bytes.
+  std::uint64_t offset = 0;
+  std::uint64_t length = 0;
+};
+
+struct ScrubOptions {
+  bool dry_run = false;
+  bool rebuild = false;
+  std::uint64_t bytes_per_second = 0;  // Over all members together; 0 is no limit.
+  // Where a mounted pool's `rebuild` may look for lost members' directories, beside their last
+  // known paths.
+  std::vector<std::string> paths;
+};
+
+struct ScrubReport {
+  enum class Outcome { kClean, kRepaired, kDamaged, kCancelled };
+
+  Outcome outcome = Outcome::kClean;
+  bool resumed = false;  // It went on from where an interrupted scrub had stopped.
+  std::uint64_t segments = 0;
+  std::uint64_t bytes_read = 0;
+  std::uint64_t bad_blocks = 0;  // Of data, parity, metadata and labels on members in use.
+  std::uint64_t repaired_blocks = 0;
+  std::vector<std::string> missing_members;
+  std::vector<std::string> rebuilt_members;
+  std::vector<DamagedRange> damage;
+  std::vector<std::string> problems;  // Anything else that is wrong and stays so.
+};
+
+struct LastScrub {
+  Timestamp finished;
+  ScrubReport::Outcome outcome{};
+  std::uint64_t repaired_blocks = 0;
+};
+
+struct WorkStatus {
+  std::string name;  // Such as "scrub", "rebuild", "compact", "reshape", "remove".
+  std::uint64_t done_bytes = 0;
+  std::uint64_t total_bytes = 0;
+  Duration elapsed{};
+};
+
+struct MemberStatus {
+  enum class State {
+    kOnline,
+    kRebuilding,  // In use, but it may lack files.
+    kLeaving,     // In use, and being emptied by `remove` or `replace`.
+    kUnlabelled,  // Known by its files alone: read, but not written until a rebuild.
+    kFailed,      // There, but it failed a write or fell silent.
+    kMissing,
+  };
+
+  MemberId id{};
+  std::string path;
+  State state{};
+  std::string reason;  // Why it is not in use.
+  bool slow = false;   // Reads are going around it.
+  std::uint64_t total_bytes = 0;
+  std::uint64_t free_bytes = 0;
+  std::uint64_t stored_bytes = 0;  // Of shard files.
+  std::uint64_t read_errors = 0;
+  std::uint64_t write_errors = 0;
+  std::uint64_t checksum_errors = 0;
+};
+
+// In bytes of files, as `df` shows them.
+struct SpaceStatus {
+  std::uint64_t total_bytes = 0;
+  std::uint64_t used_bytes = 0;
+  std::uint64_t available_bytes = 0;
+  std::uint64_t reclaimable_bytes = 0;  // The part of the available that is dead data as yet.
+};
+
+struct PoolStatus {
+  enum class State {
+    kHealthy,
+    kDegraded,  // Everything can be read, with less redundancy than the shape promises.
+    kFailed,    // Some data or metadata cannot be read.
+  };
+
+  PoolId id{};
+  State state{};
+  pool::Shape shape;
+  int margin = 0;  // How many more members may fail. Negative once too many have.
+  // Why the pool takes no writes. Empty if it does, or would if it had been opened to.
+  std::string read_only_reason;
+  SpaceStatus space;
+  std::vector<MemberStatus> members;
+  std::uint64_t segments = 0;
+  std::uint64_t segments_to_reshape = 0;  // Written while degraded, or in an earlier shape.
+  std::uint64_t segments_to_repair = 0;
+  std::uint64_t metadata_bytes = 0;  // Of one copy.
+  std::uint64_t snapshots = 0;
+  std::optional<WorkStatus> work;
+  std::optional<LastScrub> last_scrub;
+  std::vector<DamagedRange> damage;  // The first thousand.
+};
+
+}  // namespace rsfs::upkeep
