@@ -1,0 +1,22 @@
+find_package(GTest REQUIRED)
+
+# Tests spend their time in the code under test, so their own sources are built for a quick compile.
+set(RSFS_TEST_OPTIONS ${RSFS_WARNINGS} -O1)
+
+# rsfs_test(NAME LIBS...): the GoogleTest program test-NAME, from the sources in the current
+# directory, and the ctest test NAME that runs it.
+function(rsfs_test name)
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  add_executable(test-${name} ${sources})
+  target_include_directories(test-${name} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_options(test-${name} PRIVATE ${RSFS_TEST_OPTIONS})
+  target_link_libraries(test-${name} PRIVATE ${ARGN} GTest::gtest_main)
+  add_test(NAME ${name} COMMAND test-${name} --gtest_brief=1)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600)
+endfunction()
+
+file(GLOB folders CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(list_file IN LISTS folders)
+  cmake_path(GET list_file PARENT_PATH folder)
+  add_subdirectory(${folder})
+endforeach()
