@@ -32,7 +32,7 @@ struct DirectoryItem {
   NodeId id{};
   std::uint32_t type = 0;            // The S_IFMT bits.
   std::uint64_t cookie = 0;          // Pass it to list() to go on after this item.
-  std::optional<meta::Inode> inode;  // If it was asked for.
+  std::optional<meta::Inode> inode;  // If asked for and readable. Never for `.` and `..`.
 };
 
 // Directories. Permissions are the kernel's to check. Thread-safe.
@@ -56,6 +56,8 @@ class Names {
                 std::string_view to_name, RenameFlags flags, const Caller& caller);
 
  private:
+  Status remove(NodeId directory, std::string_view name, bool is_directory);
+
   meta::Database& database_;
   Orphans& orphans_;
 };

@@ -15,6 +15,11 @@ class Orphans {
 
   // Records that the inode has just lost its last name.
   void add(meta::Transaction& transaction, InodeId inode);
+  // Whether the node has lost its last name, and has not been released since.
+  bool holds(NodeId node) {
+    const std::lock_guard lock(mutex_);
+    return snapshot_of(node) == meta::kLive && in_use_.contains(inode_of(node));
+  }
   // Says that nobody uses the node any more. Deletes it if it is an orphan; cheap if it is not.
   Status release(NodeId node);
   // Deletes those that could not be deleted when they were released.

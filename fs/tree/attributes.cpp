@@ -1,0 +1,141 @@
+#include "fs/tree/attributes.hpp"
+
+#include <sys/stat.h>
+
+#include "fs/tree/extent_map.hpp"
+#include "fs/tree/xattrs.hpp"
+
+namespace rsfs::tree {
+namespace {
+
+bool is_acl_name(std::string_view name) {
+  return name == kAccessAclName || name == kDefaultAclName;
+}
+
+Status check_xattr_name(std::string_view name) {
+  if (name.empty() || name.size() > meta::kMaxNameBytes) return fail(ERANGE);
+  if (name.find('\0') != std::string_view::npos) return fail(EINVAL);
+  return {};
+}
+
+Status change_permissions(meta::Transaction& transaction, Node& node, std::uint32_t permissions) {
+  node.inode.mode = (node.inode.mode & S_IFMT) | (permissions & ALLPERMS);
+  auto acl = RSFS_TRY(find_acl(transaction, node, kAccessAclName));
+  if (!acl) return {};
+  acl->set_permissions(permissions);
+  return replace_xattr(transaction, node, kAccessAclName, acl->bytes());
+}
+
+Status change_size(meta::Transaction& transaction, Node& node, std::uint64_t size) {
+  if (S_ISDIR(node.inode.mode)) return fail(EISDIR);
+  if (!S_ISREG(node.inode.mode)) return fail(EINVAL);
+  if (size > meta::kMaxFileBytes) return fail(EFBIG);
+  node.inode.mtime = node.inode.ctime;
+  return resize(transaction, node.id, node.inode, size);
+}
+
+Status apply(meta::Transaction& transaction, Node& node, const AttributeChange& change) {
+  if (change.permissions) RSFS_TRY(change_permissions(transaction, node, *change.permissions));
+  if (change.size) RSFS_TRY(change_size(transaction, node, *change.size));
+  node.inode.uid = change.uid.value_or(node.inode.uid);
+  node.inode.gid = change.gid.value_or(node.inode.gid);
+  node.inode.atime = change.atime.value_or(node.inode.atime);
+  node.inode.mtime = change.mtime.value_or(node.inode.mtime);
+  return {};
+}
+
+// Brings the mode in step with an ACL that is being set, and says whether the ACL must be stored.
+Result<bool> adopt_acl(meta::Inode& inode, std::string_view name, std::string_view value) {
+  if (S_ISLNK(inode.mode)) return fail(EOPNOTSUPP);
+  const Acl acl = RSFS_TRY(Acl::parse(value));
+  if (name == kDefaultAclName) {
+    if (!S_ISDIR(inode.mode)) return fail(EACCES);
+    return true;
+  }
+  inode.mode = (inode.mode & ~std::uint32_t{ACCESSPERMS}) | acl.permissions();
+  return !acl.is_minimal();
+}
+
+// Runs `edit` on the node, with its ctime set, in a transaction of its own.
+Result<meta::Inode> edit_node(meta::Database& database, meta::Intent intent, NodeId id,
+                              FunctionRef<Status(meta::Transaction&, Node&)> edit) {
+  auto transaction = RSFS_TRY(database.begin(intent));
+  Node node{id, RSFS_TRY(load_for_change(transaction, id))};
+  node.inode.ctime = Timestamp::now();
+  RSFS_TRY(edit(transaction, node));
+  RSFS_TRY(save_inode(transaction, id, node.inode));
+  transaction.finish();
+  return std::move(node.inode);
+}
+
+}  // namespace
+
+Result<meta::Inode> Attributes::get(NodeId node) const {
+  return load_inode(database_.read(), node);
+}
+
+Result<meta::Inode> Attributes::set(NodeId node, const AttributeChange& change) {
+  const auto edit = [&](meta::Transaction& transaction, Node& edited) {
+    return apply(transaction, edited, change);
+  };
+  // Cutting off many extents takes several transactions.
+  while (true) {
+    meta::Inode inode = RSFS_TRY(edit_node(database_, meta::Intent::kKeep, node, edit));
+    if (!change.size || inode.size == *change.size) return inode;
+  }
+}
+
+Result<std::string> Attributes::get_xattr(NodeId node, std::string_view name) const {
+  RSFS_TRY(check_xattr_name(name));
+  const meta::Reader reader = database_.read();
+  const Node owner{node, RSFS_TRY(load_inode(reader, node))};
+  auto value = RSFS_TRY(find_xattr(reader, owner, name));
+  if (!value) return fail(ENODATA);
+  return std::move(*value);
+}
+
+Result<std::vector<std::string>> Attributes::list_xattrs(NodeId node) const {
+  const meta::Reader reader = database_.read();
+  std::vector<std::string> names;
+  if (RSFS_TRY(load_inode(reader, node)).xattrs == 0) return names;
+  const auto collect = [&](std::string_view key, std::string_view) -> Result<meta::Step> {
+    names.emplace_back(meta::name_in(key));
+    return meta::Step::kContinue;
+  };
+  const meta::View view(reader, snapshot_of(node));
+  RSFS_TRY(view.scan_bytes(meta::keys_of(meta::Table::kXattr, inode_of(node)), collect));
+  return names;
+}
+
+Status Attributes::set_xattr(NodeId node, std::string_view name, std::string_view value,
+                             XattrMode mode) {
+  RSFS_TRY(check_xattr_name(name));
+  if (value.size() > meta::kMaxXattrBytes) return fail(E2BIG);
+  const auto edit = [&](meta::Transaction& transaction, Node& owner) -> Status {
+    const bool exists = RSFS_TRY(find_xattr(transaction, owner, name)).has_value();
+    if (exists && mode == XattrMode::kCreate) return fail(EEXIST);
+    if (!exists && mode == XattrMode::kReplace) return fail(ENODATA);
+    if (is_acl_name(name) && !RSFS_TRY(adopt_acl(owner.inode, name, value))) {
+      return exists ? erase_xattr(transaction, owner, name) : Status{};
+    }
+    return exists ? replace_xattr(transaction, owner, name, value)
+                  : add_xattr(transaction, owner, name, value);
+  };
+  RSFS_TRY(edit_node(database_, meta::Intent::kGrow, node, edit));
+  return {};
+}
+
+Status Attributes::remove_xattr(NodeId node, std::string_view name) {
+  RSFS_TRY(check_xattr_name(name));
+  const auto edit = [&](meta::Transaction& transaction, Node& owner) -> Status {
+    if (RSFS_TRY(find_xattr(transaction, owner, name))) {
+      return erase_xattr(transaction, owner, name);
+    }
+    // As on ext4, and as `cp -p` expects, there is always an ACL to remove.
+    return is_acl_name(name) ? Status{} : fail(ENODATA);
+  };
+  RSFS_TRY(edit_node(database_, meta::Intent::kKeep, node, edit));
+  return {};
+}
+
+}  // namespace rsfs::tree

@@ -1,0 +1,26 @@
+#pragma once
+
+// A node's xattr records. Changes keep `inode.xattrs` right, and leave saving it to the caller.
+
+#include "fs/tree/acl.hpp"
+#include "fs/tree/node.hpp"
+
+namespace rsfs::tree {
+
+// So many of the longest names just fit the 64 KiB that listxattr can return.
+inline constexpr std::uint32_t kMaxXattrs = 256;
+
+Result<std::optional<std::string>> find_xattr(const meta::Reader& reader, const Node& node,
+                                              std::string_view name);
+Result<std::optional<Acl>> find_acl(const meta::Reader& reader, const Node& node,
+                                    std::string_view name);
+
+// The node must have none of that name. ENOSPC if it has all that it may.
+Status add_xattr(meta::Transaction& transaction, Node& node, std::string_view name,
+                 std::string_view value);
+// For these two it must have one.
+Status replace_xattr(meta::Transaction& transaction, const Node& node, std::string_view name,
+                     std::string_view value);
+Status erase_xattr(meta::Transaction& transaction, Node& node, std::string_view name);
+
+}  // namespace rsfs::tree
