@@ -12,6 +12,8 @@ set(RSFS_WARNINGS -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wold-style-cas
 if(RSFS_SANITIZE)
   add_compile_options(-fsanitize=${RSFS_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${RSFS_SANITIZE})
+  # As a shared library beside ASan, GCC's UBSan ignores log_path, and a daemon's report is lost.
+  add_link_options("$<$<CXX_COMPILER_ID:GNU>:-static-libasan;-static-libubsan>")
 endif()
 
 # rsfs_layer(NAME USES...): the library rsfs-NAME, from the sources in the current directory. It

@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Usage: tools/install-deps.sh [test] [extended] [checks] [bench]
+# Installs the Debian packages that build rsfs, and those of each group that is named.
+set -euo pipefail
+# shellcheck source=tools/common.sh
+source "$(dirname "$0")/common.sh"
+
+packages=(
+  cmake fuse3 g++ libboost-filesystem-dev libcli11-dev libfmt-dev libfuse3-dev libgmock-dev
+  libgtest-dev libisal-dev librapidcheck-dev librocksdb-dev libsystemd-dev libxxhash-dev make
+  ninja-build nlohmann-json3-dev pkgconf
+)
+for group in "$@"; do
+  case $group in
+    test) packages+=(acl attr bindfs e2fsprogs fio git jq procps rsync sqlite3 stress-ng xfsprogs) ;;
+    extended) packages+=(iproute2 openssh-sftp-server samba smbclient socat sshfs) ;;
+    checks)
+      packages+=(ccache clang clang-format clang-tidy g++-aarch64-linux-gnu git jq libclang-rt-dev
+        mypy qemu-user shellcheck)
+      ;;
+    bench) packages+=(btrfs-progs e2fsprogs fio mergerfs python3 snapraid) ;;
+    *) die "unknown group '$group'. The groups are test, extended, checks and bench." ;;
+  esac
+done
+
+command -v apt-get >/dev/null ||
+  die "this is not Debian. Install what matches these, and build with CMake: ${packages[*]}"
+
+missing=()
+for package in "${packages[@]}"; do
+  state=$(dpkg-query --show --showformat='${db:Status-Status}' "$package" 2>/dev/null) || true
+  [[ $state == installed* ]] || missing+=("$package")
+done
+((${#missing[@]} > 0)) || exit 0
+
+step "Installing ${missing[*]}"
+apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+as_root "${apt[@]}" update || echo "Going on with the package lists that there are." >&2
+as_root "${apt[@]}" install --yes --no-install-recommends "${missing[@]}"
