@@ -1,0 +1,29 @@
+#pragma once
+
+#include "fs/fuse/channel.hpp"
+#include "fs/fuse/known_nodes.hpp"
+#include "fs/fuse/open_files.hpp"
+
+namespace rsfs::fuse {
+
+// What the operations of one mount share.
+struct Adapter {
+  Adapter(upkeep::Engine& its_engine, bool syncs_names)
+      : engine(its_engine), dirsync(syncs_names), nodes(engine.tree().orphans) {}
+
+  upkeep::Engine& engine;
+  const bool dirsync;  // A change of names is durable before it returns.
+  KnownNodes nodes;
+  OpenFiles files;
+  std::unique_ptr<Channel> channel;
+};
+
+// Gives `info` a handle, and says how the kernel is to use it.
+void open_handle(Adapter& adapter, tree::NodeId file, fuse_file_info& info);
+
+// Each fills in its part of the table.
+void add_name_operations(fuse_lowlevel_ops& operations);
+void add_attribute_operations(fuse_lowlevel_ops& operations);
+void add_file_operations(fuse_lowlevel_ops& operations);
+
+}  // namespace rsfs::fuse

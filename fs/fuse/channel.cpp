@@ -1,0 +1,255 @@
+#include "fs/fuse/channel.hpp"
+
+#include <fcntl.h>
+#include <linux/fuse.h>
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/sysmacros.h>
+
+#include <array>
+#include <climits>
+#include <cstring>
+
+namespace rsfs::fuse {
+namespace {
+
+constexpr std::size_t kReadaheadKiB = 4096;
+constexpr std::uint32_t kLinux66Minor = 39;
+
+// A request is placed so that the data of a write starts one block into the buffer.
+constexpr std::size_t kRequestAt = kBlockBytes - sizeof(fuse_in_header) - sizeof(fuse_write_in);
+
+thread_local Message* current_message = nullptr;
+thread_local std::string* libfuse_complaint = nullptr;
+
+// While a mount is being made, libfuse's words go into the error. Later they go to the log.
+__attribute__((format(printf, 2, 0))) void on_libfuse_log(fuse_log_level /*level*/,
+                                                          const char* format, va_list arguments) {
+  std::array<char, 1024> buffer{};
+  if (std::vsnprintf(buffer.data(), buffer.size(), format, arguments) < 0) return;
+  std::string_view line = buffer.data();
+  if (line.ends_with('\n')) line.remove_suffix(1);
+  if (libfuse_complaint == nullptr) return log_line(Priority::kWarning, line);
+  *libfuse_complaint = line;
+}
+
+std::string mount_options(const SessionOptions& options) {
+  std::string joined = "subtype=rsfs,default_permissions,fsname=";
+  for (const char byte : options.source.substr(0, PATH_MAX - 1)) {
+    if (byte == ',' || byte == '\\') joined += '\\';
+    joined += byte;
+  }
+  for (const std::string& option : options.kernel_options) joined += "," + option;
+  if (options.read_only) joined += ",ro";
+  return joined;
+}
+
+// Sends no request, so it works whether or not anything serves the mount.
+dev_t device_at(const std::string& path) {
+  struct statx status {};
+  if (::statx(AT_FDCWD, path.c_str(), AT_STATX_DONT_SYNC, 0, &status) != 0) return 0;
+  return makedev(status.stx_dev_major, status.stx_dev_minor);
+}
+
+// Left out: the writeback cache, which would delay ENOSPC and hide data from snapshots; checks
+// for changes behind the kernel's back, since there are none; and locks, which the kernel keeps.
+void choose_capabilities(void* /*channel*/, fuse_conn_info* connection) {
+  constexpr unsigned kWanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_EXPORT_SUPPORT |
+                               FUSE_CAP_DONT_MASK | FUSE_CAP_POSIX_ACL | FUSE_CAP_READDIRPLUS |
+                               FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS;
+  connection->want = connection->capable & kWanted;
+  connection->max_write = kMaxTransferBytes;
+  connection->max_background = kMaxBackgroundRequests;
+  connection->congestion_threshold = kMaxBackgroundRequests;
+}
+
+}  // namespace
+
+Message::Message() : buffer_(kBlockBytes + kMaxTransferBytes) {}
+
+Message& Message::current() {
+  RSFS_ASSERT(current_message != nullptr);
+  return *current_message;
+}
+
+template <typename Part>
+Part Message::part_at(std::size_t offset) const {
+  Part part{};
+  const Bytes bytes = buffer_.bytes().subspan(kRequestAt, size_).subspan(offset);
+  std::memcpy(&part, bytes.data(), std::min(sizeof(part), bytes.size()));
+  return part;
+}
+
+bool Message::is_afterthought() const {
+  const std::uint32_t opcode = part_at<fuse_in_header>(0).opcode;
+  return opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET || opcode == FUSE_RELEASE ||
+         opcode == FUSE_RELEASEDIR;
+}
+
+bool Message::forfeits_set_id() const {
+  const auto write = part_at<fuse_write_in>(sizeof(fuse_in_header));
+  return (write.write_flags & FUSE_WRITE_KILL_SUIDGID) != 0;
+}
+
+MutableBytes Message::scratch(std::size_t size) {
+  RSFS_ASSERT(kRequestAt + size_ <= kBlockBytes && size <= kMaxTransferBytes);
+  return buffer_.bytes().subspan(kBlockBytes, size);
+}
+
+MutableBytes Message::room() { return buffer_.bytes().subspan(kRequestAt); }
+
+Result<std::unique_ptr<Channel>> Channel::mount(const SessionOptions& options,
+                                                fuse_lowlevel_ops operations, Adapter& adapter) {
+  operations.init = choose_capabilities;
+  std::unique_ptr<Channel> channel(new Channel(adapter));
+  std::string complaint;
+  fuse_set_log_func(on_libfuse_log);
+  libfuse_complaint = &complaint;
+  const Status attached = channel->attach(options, operations);
+  libfuse_complaint = nullptr;
+  if (attached) return channel;
+  return fail(attached.code(), "cannot mount on {}: {}", options.mountpoint,
+              complaint.empty() ? attached.error().text() : complaint);
+}
+
+Status Channel::attach(const SessionOptions& options, const fuse_lowlevel_ops& operations) {
+  std::array<char, PATH_MAX> resolved{};
+  if (::realpath(options.mountpoint.c_str(), resolved.data()) == nullptr) return fail(errno);
+  mountpoint_ = resolved.data();
+
+  std::array<std::string, 2> words{"rsfs", "-o" + mount_options(options)};
+  std::array<char*, 3> argv{words[0].data(), words[1].data(), nullptr};
+  fuse_args arguments = FUSE_ARGS_INIT(2, argv.data());
+  session_ = fuse_session_new(&arguments, &operations, sizeof(operations), this);
+  fuse_opt_free_args(&arguments);
+  if (session_ == nullptr) return fail(EINVAL);
+  if (fuse_session_mount(session_, mountpoint_.c_str()) != 0) {
+    return fail(EPERM,
+                "fusermount3 refused; install fuse3, and use a mountpoint that you may write to");
+  }
+  mount_id_ = device_at(mountpoint_);
+
+  const int fd = fuse_session_fd(session_);
+  device_ = Descriptor(::fcntl(fd, F_DUPFD_CLOEXEC, 0));
+  if (!device_.valid() || ::fcntl(fd, F_SETFL, O_NONBLOCK) != 0) return fail(errno);
+  interrupt_ = Descriptor(::eventfd(0, EFD_CLOEXEC));
+  if (!interrupt_.valid()) return fail(errno);
+  // libfuse insists on a way to read, though receive() does all the reading.
+  const auto read = [](int from, void* to, std::size_t size, void*) {
+    return ::read(from, to, size);
+  };
+  const fuse_custom_io io{.writev = send, .read = read};
+  if (const int code = fuse_session_custom_io(session_, &io, fd); code != 0) return fail(-code);
+  return {};
+}
+
+Channel::~Channel() {
+  if (session_ == nullptr) return;
+  detach();
+  fuse_session_destroy(session_);
+}
+
+Adapter& Channel::adapter_of(fuse_req_t request) {
+  return static_cast<Channel*>(fuse_req_userdata(request))->adapter_;
+}
+
+ssize_t Channel::send(int /*fd*/, iovec* parts, int count, void* channel) {
+  const Message* message = current_message;
+  if (message != nullptr && message->part_at<fuse_in_header>(0).opcode == FUSE_INIT && count == 2) {
+    // libfuse 3.14 cannot ask for these. The second spares a getxattr before every write, and
+    // leaves set-id bits to us: see privileges.hpp.
+    const std::uint32_t offered = message->part_at<fuse_init_in>(sizeof(fuse_in_header)).flags;
+    auto* reply = static_cast<fuse_init_out*>(parts[1].iov_base);
+    reply->flags |= offered & (FUSE_PARALLEL_DIROPS | FUSE_HANDLE_KILLPRIV_V2);
+  }
+  return ::writev(static_cast<Channel*>(channel)->device_.get(), parts, count);
+}
+
+Status Channel::handshake() {
+  Message message;
+  if (!RSFS_TRY(receive(message))) return fail(ENODEV, "{} was unmounted at once", mountpoint_);
+  kernel_minor_ = message.part_at<fuse_init_in>(sizeof(fuse_in_header)).minor;
+  handle(message);
+  if (fuse_session_exited(session_) != 0) {
+    return fail(EPROTO, "cannot mount on {}: this kernel's FUSE is too old", mountpoint_);
+  }
+  raise_readahead();
+  return {};
+}
+
+bool Channel::has_coherent_direct_writes() const { return kernel_minor_ >= kLinux66Minor; }
+
+// Only root may. Others keep the kernel's 128 KiB, which is slower and no less right.
+void Channel::raise_readahead() const {
+  const std::string path =
+      fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(mount_id_), minor(mount_id_));
+  const Descriptor setting(::open(path.c_str(), O_WRONLY | O_CLOEXEC));
+  const std::string value = std::to_string(kReadaheadKiB);
+  if (setting.valid() && ::write(setting.get(), value.data(), value.size()) < 0) {
+    log(Priority::kInfo, "{}", fail_errno(path).text());
+  }
+}
+
+Result<bool> Channel::receive(Message& message) {
+  const MutableBytes room = message.room();
+  while (true) {
+    const ssize_t size = ::read(device_.get(), room.data(), room.size());
+    if (size >= static_cast<ssize_t>(sizeof(fuse_in_header))) {
+      message.size_ = static_cast<std::size_t>(size);
+      return true;
+    }
+    if (size >= 0) return fail(EIO, "/dev/fuse gave a request of {} bytes", size);
+    if (errno == ENODEV || errno == ECONNABORTED) return false;
+    // ENOENT is a request that was withdrawn.
+    if (errno != EAGAIN && errno != EINTR && errno != ENOENT) return fail_errno("/dev/fuse");
+    std::array<pollfd, 2> events{{{device_.get(), POLLIN, 0}, {interrupt_.get(), POLLIN, 0}}};
+    if (::poll(events.data(), events.size(), -1) < 0 && errno != EINTR) return fail_errno("poll");
+    if (events[1].revents != 0) return false;
+  }
+}
+
+short Channel::pending_events() const {
+  pollfd event{device_.get(), POLLIN, 0};
+  return ::poll(&event, 1, 0) > 0 ? event.revents : short{0};
+}
+
+bool Channel::has_backlog() const { return pending_events() != 0; }
+
+void Channel::interrupt() { ::eventfd_write(interrupt_.get(), 1); }
+
+void Channel::handle(Message& message) {
+  const fuse_buf buffer{.size = message.size_, .mem = message.room().data()};
+  current_message = &message;
+  fuse_session_process_buf(session_, &buffer);
+  current_message = nullptr;
+}
+
+void Channel::refuse(const Message& message) {
+  fuse_out_header reply{sizeof(reply), -ENOTCONN, message.part_at<fuse_in_header>(0).unique};
+  iovec part{&reply, sizeof(reply)};
+  // This fails, harmlessly, for the requests that take no reply.
+  send(device_.get(), &part, 1, this);
+}
+
+// These fail only if the kernel has nothing cached, or is gone.
+void Channel::invalidate_attributes(tree::NodeId node) {
+  fuse_lowlevel_notify_inval_inode(session_, raw(node), -1, 0);
+}
+
+void Channel::invalidate_contents(tree::NodeId node, std::uint64_t offset, std::uint64_t length) {
+  ++invalidations_;
+  fuse_lowlevel_notify_inval_inode(session_, raw(node), static_cast<off_t>(offset),
+                                   static_cast<off_t>(length));
+  --invalidations_;
+}
+
+void Channel::detach() {
+  std::call_once(detached_, [this] {
+    // libfuse unmounts by path, unless the connection has ended. After somebody's lazy unmount,
+    // the path may lead to another filesystem.
+    const bool ended = (pending_events() & POLLERR) != 0;
+    if (ended || device_at(mountpoint_) == mount_id_) fuse_session_unmount(session_);
+  });
+}
+
+}  // namespace rsfs::fuse

@@ -1,0 +1,98 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+
+#include "fs/base/descriptor.hpp"
+#include "fs/fuse/libfuse.hpp"
+#include "fs/fuse/session.hpp"
+
+namespace rsfs::fuse {
+
+struct Adapter;
+
+inline constexpr std::size_t kMaxTransferBytes = kMiB;
+// How many requests that no program waits for, such as readahead, may be in progress.
+inline constexpr unsigned kMaxBackgroundRequests = 24;
+
+// One request as the kernel sent it, and room for its reply. Each thread reuses its own.
+class Message {
+ public:
+  Message();
+
+  // The one that this thread is handling.
+  static Message& current();
+
+  // Whether no program waits for it: the kernel is letting go of a handle or a node.
+  [[nodiscard]] bool is_afterthought() const;
+  // For a write: whether its caller may not keep set-id bits. libfuse does not pass this on.
+  [[nodiscard]] bool forfeits_set_id() const;
+  // For the reply to a request that brought no data. At most kMaxTransferBytes.
+  MutableBytes scratch(std::size_t size);
+
+ private:
+  friend class Channel;
+  MutableBytes room();
+  template <typename Part>
+  Part part_at(std::size_t offset) const;
+
+  Buffer buffer_;
+  std::size_t size_ = 0;
+};
+
+// The connection to the kernel, and its mount. Thread-safe.
+class Channel {
+ public:
+  static Result<std::unique_ptr<Channel>> mount(const SessionOptions& options,
+                                                fuse_lowlevel_ops operations, Adapter& adapter);
+  ~Channel();
+
+  static Adapter& adapter_of(fuse_req_t request);
+
+  // Answers the kernel's first request, which settles what both sides do.
+  Status handshake();
+  // Whether the kernel clears its cache of a range before it writes there past the cache.
+  [[nodiscard]] bool has_coherent_direct_writes() const;
+
+  // Waits for a request. False once the connection has ended, or after interrupt().
+  Result<bool> receive(Message& message);
+  // Whether receive() would return at once.
+  [[nodiscard]] bool has_backlog() const;
+  void interrupt();
+  // Calls the operation, which replies.
+  void handle(Message& message);
+  // Replies as a dead mount would.
+  void refuse(const Message& message);
+
+  // Makes the kernel ask for a node's attributes again.
+  void invalidate_attributes(tree::NodeId node);
+  // Also makes it write back and drop what it has cached of this range; a length of 0 is all the
+  // rest. Waits for other requests to be served.
+  void invalidate_contents(tree::NodeId node, std::uint64_t offset = 0, std::uint64_t length = 0);
+  // How many threads are in that call.
+  [[nodiscard]] std::size_t invalidations() const { return invalidations_; }
+
+  // Takes the mount out of the namespace. Files that are open stay usable.
+  void detach();
+
+ private:
+  explicit Channel(Adapter& adapter) : adapter_(adapter) {}
+
+  Status attach(const SessionOptions& options, const fuse_lowlevel_ops& operations);
+  [[nodiscard]] short pending_events() const;
+  void raise_readahead() const;
+  static ssize_t send(int fd, iovec* parts, int count, void* channel);
+
+  Adapter& adapter_;
+  fuse_session* session_ = nullptr;
+  Descriptor device_;     // Our own, since libfuse closes its descriptor when it unmounts.
+  Descriptor interrupt_;  // An eventfd.
+  std::string mountpoint_;
+  dev_t mount_id_ = 0;  // The st_dev of our files.
+  std::uint32_t kernel_minor_ = 0;
+  std::atomic<std::size_t> invalidations_ = 0;
+  std::once_flag detached_;
+};
+
+}  // namespace rsfs::fuse

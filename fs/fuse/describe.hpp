@@ -1,0 +1,20 @@
+#pragma once
+
+// Nodes as the kernel is told of them.
+
+#include "fs/fuse/libfuse.hpp"
+#include "fs/tree/node.hpp"
+
+namespace rsfs::fuse {
+
+// How long the kernel may keep what it learns of this node, or of the names in it. Every change
+// passes through the kernel, except that snapshots come and go.
+constexpr double cache_seconds(tree::NodeId node) {
+  return node == tree::kSnapshotsNode ? 0 : 24 * 60 * 60;
+}
+
+struct stat describe(tree::NodeId node, const meta::Inode& inode);
+fuse_entry_param describe_entry(tree::NodeId directory, tree::NodeId node,
+                                const meta::Inode& inode);
+
+}  // namespace rsfs::fuse

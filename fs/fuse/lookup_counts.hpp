@@ -1,0 +1,28 @@
+#pragma once
+
+#include <mutex>
+#include <unordered_map>
+#include <vector>
+
+#include "fs/base/ids.hpp"
+
+namespace rsfs::fuse {
+
+// How often the kernel has been told of each inode, less what it has forgotten. Inodes made
+// together are used together, so this takes little more than 8 bytes for each. Thread-safe.
+class LookupCounts {
+ public:
+  void add(InodeId inode);
+  // True if that leaves none.
+  bool subtract(InodeId inode, std::uint64_t count);
+  [[nodiscard]] bool contains(InodeId inode) const;
+
+ private:
+  // The inodes whose numbers differ only in the last byte: each is a count above that byte.
+  using Group = std::vector<std::uint64_t>;
+
+  mutable std::mutex mutex_;  // Guards the one below.
+  std::unordered_map<std::uint64_t, Group> groups_;
+};
+
+}  // namespace rsfs::fuse

@@ -1,0 +1,43 @@
+#include "fs/fuse/open_files.hpp"
+
+#include <fcntl.h>
+
+namespace rsfs::fuse {
+
+Handle& OpenFiles::open(tree::NodeId node, int flags, bool may_be_direct) {
+  const int access = flags & O_ACCMODE;
+  const std::lock_guard lock(mutex_);
+  OpenFile& file = files_[node];
+  if (access != O_WRONLY) file.had_reader = true;
+  // With O_DIRECT the kernel goes past its cache by itself.
+  const bool direct = may_be_direct && !file.had_reader && (flags & O_DIRECT) == 0;
+  Handle& handle = file.handles.emplace_front(file, access == O_RDWR, direct);
+  handle.position = file.handles.begin();
+  if (handle.mappable) ++file.mappable_handles;
+  return handle;
+}
+
+void OpenFiles::close(tree::NodeId node, Handle& handle) {
+  const std::lock_guard lock(mutex_);
+  OpenFile& file = handle.file;
+  if (handle.mappable) --file.mappable_handles;
+  file.handles.erase(handle.position);
+  if (file.handles.empty()) files_.erase(node);
+}
+
+std::vector<tree::NodeId> OpenFiles::mappable() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<tree::NodeId> nodes;
+  for (const auto& [node, file] : files_) {
+    if (file.mappable_handles > 0) nodes.push_back(node);
+  }
+  return nodes;
+}
+
+bool OpenFiles::is_mappable(tree::NodeId node) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = files_.find(node);
+  return found != files_.end() && found->second.mappable_handles > 0;
+}
+
+}  // namespace rsfs::fuse

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <atomic>
+#include <list>
+#include <mutex>
+#include <unordered_map>
+#include <vector>
+
+#include "fs/fuse/read_pattern.hpp"
+#include "fs/tree/node.hpp"
+
+namespace rsfs::fuse {
+
+struct OpenFile;
+
+// One open file description.
+struct Handle {
+  Handle(OpenFile& its_file, bool may_map, bool is_direct)
+      : file(its_file), mappable(may_map), direct(is_direct) {}
+
+  OpenFile& file;
+  const bool mappable;  // It allows a shared, writable mapping.
+  const bool direct;    // Its writes go past the kernel's cache, and past the kernel's checks.
+  ReadPattern reads;
+  std::list<Handle>::iterator position;
+};
+
+// What a file's handles share, for as long as it has any.
+struct OpenFile {
+  std::atomic<bool> had_reader = false;
+  std::size_t mappable_handles = 0;
+  std::list<Handle> handles;
+};
+
+// Thread-safe.
+class OpenFiles {
+ public:
+  // `flags` are open(2)'s. A handle is direct if it may be, and the cache would be of no use.
+  Handle& open(tree::NodeId node, int flags, bool may_be_direct);
+  void close(tree::NodeId node, Handle& handle);
+
+  // Only these can have dirty pages in the kernel.
+  [[nodiscard]] std::vector<tree::NodeId> mappable() const;
+  [[nodiscard]] bool is_mappable(tree::NodeId node) const;
+
+ private:
+  mutable std::mutex mutex_;  // Guards the files, and each one's handles and their count.
+  std::unordered_map<tree::NodeId, OpenFile> files_;
+};
+
+}  // namespace rsfs::fuse

@@ -1,0 +1,54 @@
+#include "fs/fuse/request.hpp"
+
+#include <algorithm>
+
+namespace rsfs::fuse {
+namespace {
+
+// The one place where an error becomes an errno.
+int errno_of(const Status& status) {
+  if (status) return 0;
+  const int code = status.code();
+  // The kernel takes ENOSYS to mean "never ask again", which turns fsync into a silent success.
+  const bool is_usable = code > 0 && code <= EHWPOISON && code != ENOSYS;
+  if (code == EIO || !is_usable) report(status.error());
+  return is_usable ? code : EIO;
+}
+
+}  // namespace
+
+tree::Caller Request::caller() const {
+  const fuse_ctx* context = fuse_req_ctx(request_);
+  return {context->uid, context->gid, context->umask};
+}
+
+bool Request::is_from_group(std::uint32_t gid) const {
+  if (caller().gid == gid) return true;
+  const int count = fuse_req_getgroups(request_, 0, nullptr);
+  if (count <= 0) return false;
+  std::vector<gid_t> groups(static_cast<std::size_t>(count));
+  if (fuse_req_getgroups(request_, count, groups.data()) != count) return false;
+  return std::ranges::find(groups, gid) != groups.end();
+}
+
+void Request::run(FunctionRef<Status()> operation) {
+  const std::uint64_t deletions = adapter.nodes.deletions();
+  Status status = operation();
+  if (status.code() == ENOSPC) {
+    // A file's space is freed after unlink has returned, so the caller may have outrun that.
+    adapter.nodes.await_deletions();
+    if (adapter.nodes.deletions() != deletions) status = operation();
+  }
+  if (request_ != nullptr) fuse_reply_err(request_, errno_of(status));
+}
+
+// A program that keeps trying must not flood the log.
+void report(const Error& error) {
+  static std::atomic<Instant> quiet_until{Instant::min()};
+  const Instant now = Clock::now();
+  if (now < quiet_until.load()) return;
+  quiet_until = now + std::chrono::seconds(1);
+  log_line(Priority::kError, error.text());
+}
+
+}  // namespace rsfs::fuse

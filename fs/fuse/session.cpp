@@ -1,0 +1,59 @@
+#include "fs/fuse/session.hpp"
+
+#include <algorithm>
+
+#include "fs/fuse/adapter.hpp"
+#include "fs/fuse/dispatcher.hpp"
+
+namespace rsfs::fuse {
+
+struct Session::Parts {
+  Parts(upkeep::Engine& engine, bool dirsync) : adapter(engine, dirsync) {}
+
+  Adapter adapter;
+  std::optional<Dispatcher> dispatcher;
+};
+
+Result<std::unique_ptr<Session>> Session::mount(upkeep::Engine& engine,
+                                                const SessionOptions& options) {
+  const bool dirsync = std::ranges::any_of(options.kernel_options, [](const std::string& option) {
+    return option == "sync" || option == "dirsync";
+  });
+  fuse_lowlevel_ops operations{};
+  add_name_operations(operations);
+  add_attribute_operations(operations);
+  add_file_operations(operations);
+
+  auto parts = std::make_unique<Parts>(engine, dirsync);
+  parts->adapter.channel = RSFS_TRY(Channel::mount(options, operations, parts->adapter));
+  parts->dispatcher.emplace(*parts->adapter.channel);
+  return std::unique_ptr<Session>(new Session(std::move(parts)));
+}
+
+Session::Session(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
+
+Session::~Session() = default;
+
+Status Session::serve(const std::function<void()>& on_ready) {
+  RSFS_TRY(parts_->adapter.channel->handshake());
+  return parts_->dispatcher->run(on_ready);
+}
+
+// Unlike syncfs, this needs no path to the mount, and waits until we have the pages.
+void Session::flush() {
+  Adapter& adapter = parts_->adapter;
+  parts_->dispatcher->while_serving([&] {
+    for (const tree::NodeId file : adapter.files.mappable()) {
+      adapter.channel->invalidate_contents(file);
+    }
+  });
+}
+
+void Session::stop() {
+  // Detaching comes first, so that no file is opened after the flush.
+  parts_->dispatcher->while_serving([&] { parts_->adapter.channel->detach(); });
+  flush();
+  parts_->dispatcher->stop();
+}
+
+}  // namespace rsfs::fuse
