@@ -1,0 +1,157 @@
+#include "fs/control/discovery.hpp"
+
+#include <sys/sysmacros.h>
+
+#include <algorithm>
+#include <fstream>
+#include <map>
+#include <sstream>
+#include <thread>
+
+namespace rsfs::control {
+namespace {
+
+// For a process that has the lock and no socket: a daemon that is starting, or a reader.
+constexpr std::chrono::seconds kLockWait(10);
+constexpr std::chrono::minutes kCloseWait(3);
+constexpr std::chrono::milliseconds kRetryPause(100);
+
+bool is_trusted(const Peer& peer, uid_t owner) {
+  return peer.uid == 0 || peer.uid == ::geteuid() || peer.uid == owner;
+}
+
+// A line is such as "1: FLOCK  ADVISORY  WRITE 1234 fe:01:5678 0 EOF".
+std::multimap<DirectoryId, pid_t> lock_holders() {
+  std::multimap<DirectoryId, pid_t> holders;
+  std::ifstream table("/proc/locks");
+  for (std::string line; std::getline(table, line);) {
+    std::istringstream fields(line);
+    std::string kind;
+    std::string skipped;
+    pid_t pid = 0;
+    unsigned major = 0;
+    unsigned minor = 0;
+    std::uint64_t inode = 0;
+    char colon = 0;
+    fields >> skipped >> kind >> skipped >> skipped >> pid;
+    fields >> std::hex >> major >> colon >> minor >> colon >> std::dec >> inode;
+    if (fields && kind == "FLOCK") holders.emplace(DirectoryId{makedev(major, minor), inode}, pid);
+  }
+  return holders;
+}
+
+// The list of locks has the mount's device, which on btrfs is not the one that stat gives. Two
+// subvolumes can thus look alike there, and the host's greeting tells them apart.
+DirectoryId as_locked(const Sighting& seen, const std::vector<Mount>& mounts) {
+  const auto mount = std::ranges::find(mounts, seen.mount_id, &Mount::id);
+  return {mount == mounts.end() ? seen.id.device : mount->device, seen.id.inode};
+}
+
+// ESRCH if this is not the host of that member.
+Result<Client> connect_to_holder(const Address& address, const Sighting& member) {
+  auto channel = Channel::connect(address.name);
+  if (!channel) return fail(ESRCH);
+  const Peer peer = RSFS_TRY(channel->peer());
+  if (peer.pid != address.pid || !is_trusted(peer, member.owner)) return fail(ESRCH);
+  auto client = Client::greet(channel.take());
+  if (client.code() == ECONNRESET) return fail(ESRCH);
+  if (client && std::ranges::count(client->host().directories, member.id) == 0) return fail(ESRCH);
+  return client;
+}
+
+// ESRCH if there is none.
+Result<Client> connect_to_host(const std::vector<Sighting>& members) {
+  const std::vector<Address> addresses = listening_hosts();
+  if (addresses.empty()) return fail(ESRCH);
+  const auto holders = lock_holders();
+  const std::vector<Mount> mounts = mount_table();
+  for (const Sighting& member : members) {
+    for (auto [holder, end] = holders.equal_range(as_locked(member, mounts)); holder != end;
+         ++holder) {
+      for (const Address& address : addresses) {
+        if (address.pid != holder->second) continue;
+        auto client = connect_to_holder(address, member);
+        if (client.code() != ESRCH) return client;
+      }
+    }
+  }
+  return fail(ESRCH);
+}
+
+// After `umount`, a daemon takes a moment to notice.
+bool is_leaving(Client& client) {
+  if (client.host().closing) return true;
+  const std::string& mountpoint = client.host().mountpoint;
+  if (mountpoint.empty()) return false;
+  const std::optional<Mount> mount = mount_at(mountpoint);
+  if (mount && mount->is_pool()) return false;
+  return client.closes_within(std::chrono::milliseconds(500)) ||
+         client.call({.kind = Request::Kind::kStatus}).code() == ESHUTDOWN;
+}
+
+std::optional<Mount> pool_mount_at(const std::string& path) {
+  std::optional<Mount> mount = mount_at(path);
+  return mount && mount->is_pool() ? mount : std::nullopt;
+}
+
+}  // namespace
+
+Result<Location> locate(std::string_view pool) {
+  Location location{.paths = RSFS_TRY(parse_pool(pool))};
+  location.mount = pool_mount_at(absolute_path(pool));
+  if (!location.mount) location.sightings = look_at(location.paths);
+  if (location.sightings.size() == 1) location.mount = pool_mount_at(location.sightings[0].path);
+  if (location.mount) return Location{.mount = location.mount};
+  return location;
+}
+
+Result<Client> connect_to_daemon(const Mount& mount) {
+  for (const Address& address : listening_hosts()) {
+    if (address.mount != mount.device) continue;
+    auto channel = Channel::connect(address.name);
+    if (!channel || !is_trusted(RSFS_TRY(channel->peer()), mount.owner)) continue;
+    auto client = Client::greet(channel.take());
+    // One that is closing had this device number before the mount did.
+    if (client ? !client->host().closing : client.code() != ECONNRESET) return client;
+  }
+  if (is_dead(mount)) {
+    return fail(ENOTCONN, "{}: its daemon has died; mount the pool again", mount.mountpoint);
+  }
+  return fail(ESRCH,
+              "{}: its daemon cannot be reached from here; run this on the machine, or in the "
+              "container, that mounted it",
+              mount.mountpoint);
+}
+
+Result<Reached> reach(const Location& location, pool::Options options) {
+  if (location.mount) return Reached{.host = RSFS_TRY(connect_to_daemon(*location.mount))};
+  options.paths = location.paths;
+  for (Instant deadline = Clock::now() + kLockWait;; std::this_thread::sleep_for(kRetryPause)) {
+    auto host = connect_to_host(location.sightings);
+    if (host) {
+      if (!is_leaving(*host)) return Reached{.host = host.take()};
+      if (!host->closes_within(kCloseWait)) return in_use_by(host->host());
+      deadline = Clock::now() + kLockWait;
+    } else if (host.code() != ESRCH) {
+      return host.error();
+    }
+    auto engine = upkeep::Engine::open(options);
+    if (engine) return Reached{.engine = engine.take()};
+    if (engine.code() != EBUSY || Clock::now() > deadline) return engine.error();
+  }
+}
+
+Error in_use_by(const Greeting& host) {
+  if (host.mountpoint.empty()) {
+    return fail(EBUSY,
+                "the pool is in use by process {}; wait for it to end, and follow its work with "
+                "`rsfs status`",
+                host.pid);
+  }
+  return fail(EBUSY,
+              "the pool is in use: process {0} has it mounted at {1}; use it there, or run "
+              "`rsfs unmount {1}` first",
+              host.pid, host.mountpoint);
+}
+
+}  // namespace rsfs::control

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "fs/control/messages.hpp"
+#include "fs/tree/tree.hpp"
+#include "fs/upkeep/progress.hpp"
+
+namespace rsfs::control {
+
+// Copies `paths`, or else the whole tree, to the same places under `directory`, with holes, hard
+// links and every attribute that the target allows. It follows no symbolic link on either side,
+// and replaces nothing that is there. What is lost is in the report, and is no error.
+Result<ExtractReport> extract(tree::Tree& tree, const std::vector<std::string>& paths,
+                              const std::string& directory, upkeep::Progress& progress);
+
+}  // namespace rsfs::control

@@ -1,0 +1,95 @@
+#pragma once
+
+// What a command and the process that has a pool open, its host, say to each other. The host
+// greets; then each request gets any number of WorkStatus messages and one Reply. A host that
+// has closed its pool says Farewell to whoever is still connected.
+
+#include <variant>
+
+#include "fs/upkeep/reports.hpp"
+
+namespace rsfs::control {
+
+inline constexpr std::uint32_t kProtocolVersion = 1;
+inline constexpr std::size_t kMaxRequestBytes = 8 * kMiB;
+inline constexpr std::size_t kMaxMessageBytes = 64 * kMiB;
+
+struct Request {
+  enum class Kind : std::uint8_t {
+    kStatus,
+    kSync,
+    kStop,  // Answered by the Farewell.
+    kScrub,
+    kCompact,
+    kAdd,      // `paths`.
+    kReplace,  // The member `name`, by `paths[0]`.
+    kRemove,   // The member `name`.
+    kReshape,
+    kCreateSnapshot,  // `name`.
+    kDeleteSnapshot,  // `name`.
+    kListSnapshots,
+    kExtract,  // `paths` in the pool, or all of it, into the directory `name`.
+  };
+
+  Kind kind{};
+  std::string name;
+  std::vector<std::string> paths;
+  pool::Shape shape;
+  upkeep::ScrubOptions scrub;
+};
+
+// A directory, whatever it is called.
+struct DirectoryId {
+  std::uint64_t device = 0;
+  std::uint64_t inode = 0;
+
+  auto operator<=>(const DirectoryId&) const = default;
+};
+
+struct Greeting {
+  std::uint32_t version = kProtocolVersion;
+  std::uint32_t pid = 0;
+  std::string mountpoint;  // Empty for a command that works on an unmounted pool.
+  std::string kernel;      // The codec's.
+  bool read_only = false;
+  bool closing = false;                  // It is about to let go of the pool.
+  std::vector<DirectoryId> directories;  // Those that it has open.
+};
+
+struct SnapshotSummary {
+  std::string name;
+  Timestamp created;
+};
+
+struct ExtractReport {
+  std::uint64_t files = 0;  // Of every type.
+  std::uint64_t bytes = 0;
+  std::vector<upkeep::DamagedRange> damage;  // Left as holes.
+  std::vector<std::string> problems;         // Names that were not saved.
+  std::vector<std::string> notes;            // Attributes that the target did not allow.
+};
+
+struct Reply {
+  std::optional<Error> error;
+  std::vector<std::string> warnings;
+  // Whichever the request asked for.
+  upkeep::PoolStatus status;
+  upkeep::ScrubReport scrub;
+  std::vector<SnapshotSummary> snapshots;
+  ExtractReport extract;
+};
+
+struct Farewell {
+  std::optional<Error> error;  // Of the last commit.
+};
+
+using Message = std::variant<Greeting, upkeep::WorkStatus, Reply, Farewell>;
+
+std::string encode_request(const Request& request);
+std::string encode_message(const Message& message);
+
+// Both take any bytes, and use memory in proportion to them.
+Result<Request> parse_request(std::string_view bytes);
+Result<Message> parse_message(std::string_view bytes);
+
+}  // namespace rsfs::control

@@ -1,0 +1,116 @@
+#include "fs/control/requests.hpp"
+
+#include "fs/control/extract.hpp"
+#include "fs/control/paths.hpp"
+
+namespace rsfs::control {
+namespace {
+
+using Kind = Request::Kind;
+
+// Lists in a reply are cut here, so that it fits a message.
+constexpr std::size_t kMaxListBytes = kMaxMessageBytes / 4;
+
+void shorten(std::vector<upkeep::DamagedRange>& damage, std::vector<std::string>& problems) {
+  const auto cut = [](auto& items, auto size_of) {
+    std::size_t kept = 0;
+    for (std::size_t bytes = 0; kept < items.size() && bytes < kMaxListBytes; ++kept) {
+      bytes += size_of(items[kept]) + sizeof(items[kept]);
+    }
+    const std::size_t dropped = items.size() - kept;
+    items.resize(kept);
+    return dropped;
+  };
+  const std::size_t dropped = cut(damage, [](const auto& range) { return range.path.size(); }) +
+                              cut(problems, [](const auto& text) { return text.size(); });
+  if (dropped > 0) problems.push_back(fmt::format("{} more losses are not listed", dropped));
+}
+
+Status check_new_members(const std::vector<std::string>& paths, const MountControls& mount) {
+  if (mount.mountpoint.empty()) return {};
+  for (const Sighting& seen : look_at(paths)) RSFS_TRY(check_apart(seen.path, mount.mountpoint));
+  return {};
+}
+
+Status check_output(const std::string& directory, upkeep::Engine& engine,
+                    const MountControls& mount) {
+  const std::string target = resolved_path(directory);
+  std::vector<std::string> taken;
+  if (!mount.mountpoint.empty()) taken.push_back(mount.mountpoint);
+  for (const upkeep::MemberStatus& member : engine.status().members) taken.push_back(member.path);
+  for (const std::string& path : taken) {
+    if (path.empty() || !is_within(target, path)) continue;
+    return fail(EINVAL, "{}: it is inside {}, a part of the pool; extract to another disk",
+                directory, path);
+  }
+  return {};
+}
+
+Status list_snapshots(upkeep::Engine& engine, Reply& reply) {
+  for (const tree::NamedSnapshot& named : RSFS_TRY(engine.tree().snapshots.list())) {
+    reply.snapshots.push_back({named.name, named.snapshot.created});
+  }
+  return {};
+}
+
+Status dispatch(const Request& request, upkeep::Engine& engine, const MountControls& mount,
+                upkeep::Progress& progress, Reply& reply) {
+  switch (request.kind) {
+    case Kind::kStatus:
+      reply.status = engine.status();
+      return {};
+    case Kind::kSync:
+      mount.flush();
+      return engine.read_only() ? Status() : engine.commit();
+    case Kind::kStop:
+      mount.stop();
+      return {};
+    case Kind::kScrub:
+      RSFS_TRY(check_new_members(request.scrub.paths, mount));
+      reply.scrub = RSFS_TRY(engine.scrub(request.scrub, progress));
+      shorten(reply.scrub.damage, reply.scrub.problems);
+      return {};
+    case Kind::kCompact:
+      return engine.compact(progress);
+    case Kind::kAdd:
+      RSFS_TRY(check_new_members(request.paths, mount));
+      reply.warnings = RSFS_TRY(engine.add(request.paths));
+      return {};
+    case Kind::kReplace:
+      if (request.paths.size() != 1) return fail(EINVAL, "a member is replaced by one directory");
+      RSFS_TRY(check_new_members(request.paths, mount));
+      return engine.replace(request.name, request.paths.front(), progress);
+    case Kind::kRemove:
+      return engine.remove(request.name, progress);
+    case Kind::kReshape:
+      return engine.reshape(request.shape, progress);
+    case Kind::kCreateSnapshot:
+      mount.flush();
+      return engine.tree().snapshots.create(request.name);
+    case Kind::kDeleteSnapshot:
+      return engine.tree().snapshots.remove(request.name);
+    case Kind::kListSnapshots:
+      return list_snapshots(engine, reply);
+    case Kind::kExtract:
+      RSFS_TRY(check_output(request.name, engine, mount));
+      mount.flush();
+      progress.begin("extract", request.paths.empty() ? engine.space().used_bytes : 0);
+      reply.extract = RSFS_TRY(extract(engine.tree(), request.paths, request.name, progress));
+      shorten(reply.extract.damage, reply.extract.problems);
+      return {};
+  }
+  return fail(EINVAL);
+}
+
+}  // namespace
+
+Reply execute(const Request& request, upkeep::Engine& engine, const MountControls& mount,
+              upkeep::Progress& progress) {
+  Reply reply;
+  if (const Status done = dispatch(request, engine, mount, progress, reply); !done) {
+    reply.error = done.error();
+  }
+  return reply;
+}
+
+}  // namespace rsfs::control
