@@ -1,0 +1,20 @@
+#pragma once
+
+// What is done before a pool is opened for mounting.
+
+#include "fs/control/discovery.hpp"
+#include "fs/fuse/daemon_options.hpp"
+
+namespace rsfs::fuse {
+
+// Refuses what cannot work, judging by paths alone. `mountpoint` is resolved.
+Status check_layout(const std::vector<std::string>& members, const std::string& mountpoint,
+                    const MountOptions& options);
+
+// Refuses a mountpoint that is absent or in use. Takes away a mount whose daemon has died.
+Status prepare_mountpoint(const std::string& mountpoint, const MountOptions& options);
+
+// Returns once every member's directory holds something, or after `limit`.
+void await_members(const std::vector<std::string>& paths, Duration limit);
+
+}  // namespace rsfs::fuse
