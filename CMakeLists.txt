@@ -25,3 +25,5 @@ find_library(ROCKSDB_LIBRARY rocksdb REQUIRED)
 
 add_subdirectory(codec)
 add_subdirectory(fs)
+add_subdirectory(tools)
+add_subdirectory(systemd)

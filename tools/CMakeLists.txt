@@ -1,0 +1,21 @@
+add_subdirectory(cli)
+
+function(rsfs_program name source destination)
+  add_executable(${name} ${source})
+  target_compile_options(${name} PRIVATE ${RSFS_WARNINGS})
+  target_link_libraries(${name} PRIVATE rsfs-cli)
+  install(TARGETS ${name} DESTINATION ${destination})
+endfunction()
+
+rsfs_program(rsfs rsfs.cpp ${CMAKE_INSTALL_BINDIR})
+rsfs_program(rsfs-scrub rsfs_scrub.cpp ${CMAKE_INSTALL_BINDIR})
+rsfs_program(mount.rsfs mount_rsfs.cpp ${CMAKE_INSTALL_SBINDIR})
+rsfs_program(umount.fuse.rsfs umount_rsfs.cpp ${CMAKE_INSTALL_SBINDIR})
+
+install(FILES man/rsfs.1 man/rsfs-scrub.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+install(FILES man/rsfs.conf.5 DESTINATION ${CMAKE_INSTALL_MANDIR}/man5)
+install(FILES man/mount.rsfs.8 man/umount.fuse.rsfs.8 DESTINATION ${CMAKE_INSTALL_MANDIR}/man8)
+foreach(program rsfs rsfs-scrub)
+  install(FILES completion.bash RENAME ${program}
+    DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+endforeach()

@@ -1,0 +1,90 @@
+#include "tools/cli/access.hpp"
+
+#include <atomic>
+#include <csignal>
+
+#include "tools/cli/config.hpp"
+#include "tools/cli/terminal.hpp"
+
+namespace rsfs::cli {
+namespace {
+
+std::atomic<bool> interrupted = false;  // NOLINT(*-non-const-global-variables): a handler sets it.
+
+// A second signal ends the process, which a pool survives as it does any crash.
+void catch_interruption() {
+  struct sigaction action {};
+  action.sa_handler = [](int) { interrupted = true; };
+  action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
+  for (const int signal : {SIGINT, SIGTERM}) ::sigaction(signal, &action, nullptr);
+}
+
+}  // namespace
+
+Operand pool_operand(Operand::Count count) {
+  return {"POOL", "A mountpoint, members joined by colons, or one member", count};
+}
+
+Option config_option() {
+  return {"--config", "FILE", "Take the pool from a service's file, such as /etc/rsfs/tank.conf"};
+}
+
+Result<std::string> chosen_pool(const Arguments& arguments) {
+  if (arguments.has("POOL") == arguments.has("--config")) {
+    return fail(kUsageError, "give either POOL or --config");
+  }
+  if (arguments.has("POOL")) return arguments.get("POOL");
+  const Config config = RSFS_TRY(read_config(arguments.get("--config")));
+  const auto mount = control::mount_at(control::resolved_path(config.mountpoint));
+  return mount && mount->is_pool() ? mount->mountpoint : control::join_escaped(config.members, ':');
+}
+
+// A command reports what it finds itself, so neither of these logs the pool's events.
+
+pool::Options reading_options() {
+  return {.read_only = true, .force = true, .on_event = [](const Event&) {}};
+}
+
+pool::Options writing_options() {
+  return {.on_event = [](const Event&) {}};
+}
+
+Status with_pool(const std::string& pool, const pool::Options& options,
+                 FunctionRef<Status(control::Connection&)> work) {
+  auto connection = RSFS_TRY(control::Connection::open(RSFS_TRY(control::locate(pool)), options));
+  if (connection.local() != nullptr && !options.read_only) warn(connection.local()->warnings());
+  Status worked = work(connection);
+  Status closed = connection.close();
+  return worked ? closed : worked;
+}
+
+Result<control::Reply> perform(control::Connection& pool, const control::Request& request,
+                               const std::function<void()>& on_start) {
+  catch_interruption();
+  auto reply = [&] {
+    ProgressLine line;
+    bool started = false;
+    return pool.call(request, [&](const std::optional<upkeep::WorkStatus>& work) {
+      if (work && on_start && !std::exchange(started, true)) on_start();
+      if (work) line.show(*work);
+      return !interrupted;
+    });
+  }();
+  if (reply) warn(reply->warnings);
+  if (reply.code() == ECANCELED && request.kind != control::Request::Kind::kExtract) {
+    return fail(ECANCELED, "interrupted; nothing is lost, and the same command goes on from here");
+  }
+  return reply;
+}
+
+Result<control::Reply> request_once(const std::string& pool, const pool::Options& options,
+                                    const control::Request& request) {
+  control::Reply reply;
+  RSFS_TRY(with_pool(pool, options, [&](control::Connection& connection) -> Status {
+    reply = RSFS_TRY(perform(connection, request));
+    return {};
+  }));
+  return reply;
+}
+
+}  // namespace rsfs::cli

@@ -1,0 +1,31 @@
+#include "fs/base/text.hpp"
+#include "tools/cli/access.hpp"
+#include "tools/cli/commands.hpp"
+#include "tools/cli/terminal.hpp"
+
+namespace rsfs::cli {
+namespace {
+
+Result<int> run_compact(const Arguments& arguments) {
+  upkeep::SpaceStatus space;
+  RSFS_TRY(with_pool(arguments.get("POOL"), writing_options(),
+                     [&space](control::Connection& pool) -> Status {
+                       RSFS_TRY(perform(pool, {.kind = control::Request::Kind::kCompact}));
+                       space = RSFS_TRY(pool.status()).space;
+                       return {};
+                     }));
+  say("Compacted: {} used, {} available.", format_bytes(space.used_bytes),
+      format_bytes(space.available_bytes));
+  return 0;
+}
+
+}  // namespace
+
+Command compact_command() {
+  return {.name = "rsfs compact",
+          .summary = "Reclaim dead space now",
+          .operands = {pool_operand()},
+          .run = run_compact};
+}
+
+}  // namespace rsfs::cli

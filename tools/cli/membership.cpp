@@ -1,0 +1,83 @@
+#include "tools/cli/membership.hpp"
+
+#include "tools/cli/service_files.hpp"
+#include "tools/cli/terminal.hpp"
+#include "tools/cli/values.hpp"
+
+namespace rsfs::cli {
+namespace {
+
+using Paths = std::vector<std::string>;
+
+// The path as it stands comes first, since resolving it would hang on a hung disk.
+std::string identify_member(const std::string& typed, const Paths& members) {
+  std::string absolute = control::absolute_path(typed);
+  if (std::ranges::count(members, absolute) > 0) return absolute;
+  const bool is_id = typed.find_first_not_of("0123456789") == std::string::npos;
+  return is_id ? typed : control::look_at({absolute}).front().path;
+}
+
+// The services of one pool.
+class Services {
+ public:
+  explicit Services(const Paths& members) : services_(files_.find(members)), members_(members) {}
+
+  void follow(const Paths& members) {
+    if (std::exchange(members_, members) == members) return;
+    for (auto& [name, config] : services_) {
+      config.members = members;
+      const Status written = files_.write(name, config);
+      if (written) continue;
+      warn(fmt::format("{}; list the pool's members in {} by hand", written.error().text(),
+                       files_.config_path(name)));
+    }
+  }
+
+  void report() const {
+    say("The members are now {}", shell_word(control::join_escaped(members_, ':')));
+    if (services_.empty()) say("Use that list wherever they are named, as in /etc/fstab.");
+  }
+
+ private:
+  ServiceFiles files_;
+  std::vector<std::pair<std::string, Config>> services_;
+  Paths members_;
+};
+
+}  // namespace
+
+std::vector<std::string> member_paths(const upkeep::PoolStatus& status) {
+  Paths paths;
+  for (const upkeep::MemberStatus& member : status.members) {
+    if (std::ranges::count(paths, member.path) == 0) paths.push_back(member.path);
+  }
+  return paths;
+}
+
+Status change_members(const std::string& pool, control::Request request) {
+  for (std::string& path : request.paths) {
+    if (path.empty()) return fail(kUsageError, "a directory's name is empty");
+    path = control::absolute_path(path);
+  }
+  pool::Options options = writing_options();
+  if (!request.name.empty()) options.giving_up = identify_member(request.name, {});
+  return with_pool(pool, options, [&request](control::Connection& connection) -> Status {
+    const Paths before = member_paths(RSFS_TRY(connection.status()));
+    if (!request.name.empty()) request.name = identify_member(request.name, before);
+    Services services(before);
+    // If the power fails during the work, the service must find the new member.
+    const auto reply = perform(connection, request, [&] {
+      Paths both = before;
+      for (const control::Sighting& seen : control::look_at(request.paths)) {
+        if (std::ranges::count(both, seen.path) == 0) both.push_back(seen.path);
+      }
+      services.follow(both);
+    });
+    if (!reply) return reply.error();
+    services.follow(member_paths(RSFS_TRY(connection.status())));
+    services.report();
+    return {};
+  });
+}
+
+}  // namespace rsfs::cli

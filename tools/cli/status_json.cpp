@@ -1,0 +1,122 @@
+#include <nlohmann/json.hpp>
+
+#include "fs/base/text.hpp"
+#include "tools/cli/status_view.hpp"
+
+namespace rsfs::cli {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+// JSON can spell control characters, but not bytes that are not UTF-8: those become \xNN.
+Json json_text(std::string_view bytes) {
+  std::string text;
+  while (true) {
+    const auto* control =
+        std::ranges::find_if(bytes, [](unsigned char byte) { return byte < ' '; });
+    text += printable({bytes.begin(), control});
+    if (control == bytes.end()) return text;
+    text += *control;
+    bytes = {control + 1, bytes.end()};
+  }
+}
+
+Json text_or_null(const std::string& bytes) { return bytes.empty() ? Json() : json_text(bytes); }
+
+template <typename Item, typename Convert>
+Json json_list(const std::vector<Item>& items, Convert convert) {
+  Json list = Json::array();
+  for (const Item& item : items) list.push_back(convert(item));
+  return list;
+}
+
+Json damage_json(const upkeep::DamagedRange& range) {
+  return {{"path", json_text(range.path)}, {"offset", range.offset}, {"length", range.length}};
+}
+
+Json disk_json(const upkeep::MemberStatus& disk) {
+  return {{"id", raw(disk.id)},
+          {"path", json_text(disk.path)},
+          {"state", word_for(disk.state)},
+          {"reason", text_or_null(disk.reason)},
+          {"slow", disk.slow},
+          {"total_bytes", disk.total_bytes},
+          {"free_bytes", disk.free_bytes},
+          {"stored_bytes", disk.stored_bytes},
+          {"read_errors", disk.read_errors},
+          {"write_errors", disk.write_errors},
+          {"checksum_errors", disk.checksum_errors}};
+}
+
+Json space_json(const upkeep::SpaceStatus& space) {
+  return {{"total_bytes", space.total_bytes},
+          {"used_bytes", space.used_bytes},
+          {"available_bytes", space.available_bytes},
+          {"reclaimable_bytes", space.reclaimable_bytes}};
+}
+
+Json work_json(const upkeep::WorkStatus& work) {
+  return {{"name", json_text(work.name)},
+          {"done_bytes", work.done_bytes},
+          {"total_bytes", work.total_bytes},
+          {"elapsed_seconds", std::chrono::duration<double>(work.elapsed).count()}};
+}
+
+Json last_scrub_json(const upkeep::LastScrub& scrub) {
+  return {{"finished", scrub.finished.seconds},
+          {"outcome", word_for(scrub.outcome)},
+          {"repaired_blocks", scrub.repaired_blocks}};
+}
+
+Json step_json(const Step& step) {
+  return {{"text", json_text(step.text)}, {"command", text_or_null(step.command)}};
+}
+
+std::string dump_json(const Json& json) { return json.dump(2) + '\n'; }
+
+}  // namespace
+
+std::string status_json(const StatusView& view) {
+  const upkeep::PoolStatus& pool = view.pool;
+  return dump_json({{"state", word_for(pool.state)},
+                    {"k", pool.shape.k},
+                    {"m", pool.shape.m},
+                    {"margin", pool.margin},
+                    {"id", fmt::format("{:016x}", raw(pool.id))},
+                    {"pid", view.mountpoint.empty() ? Json() : Json(view.pid)},
+                    {"mountpoint", text_or_null(view.mountpoint)},
+                    {"read_only", view.mounted_read_only || !pool.read_only_reason.empty()},
+                    {"read_only_reason", text_or_null(pool.read_only_reason)},
+                    {"kernel", json_text(view.kernel)},
+                    {"space", space_json(pool.space)},
+                    {"metadata_bytes", pool.metadata_bytes},
+                    {"segments", pool.segments},
+                    {"segments_to_reshape", pool.segments_to_reshape},
+                    {"segments_to_repair", pool.segments_to_repair},
+                    {"snapshots", pool.snapshots},
+                    {"disks", json_list(pool.members, disk_json)},
+                    {"work", pool.work ? work_json(*pool.work) : Json()},
+                    {"last_scrub", pool.last_scrub ? last_scrub_json(*pool.last_scrub) : Json()},
+                    {"damage", json_list(pool.damage, damage_json)},
+                    {"next", json_list(next_steps(view), step_json)}});
+}
+
+std::string unknown_status_json(const Error& why) {
+  return dump_json({{"state", "unknown"}, {"error", json_text(why.text())}});
+}
+
+std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run) {
+  return dump_json({{"outcome", word_for(report.outcome)},
+                    {"dry_run", dry_run},
+                    {"resumed", report.resumed},
+                    {"segments", report.segments},
+                    {"bytes_read", report.bytes_read},
+                    {"bad_blocks", report.bad_blocks},
+                    {"repaired_blocks", report.repaired_blocks},
+                    {"missing_members", json_list(report.missing_members, json_text)},
+                    {"rebuilt_members", json_list(report.rebuilt_members, json_text)},
+                    {"damage", json_list(report.damage, damage_json)},
+                    {"problems", json_list(report.problems, json_text)}});
+}
+
+}  // namespace rsfs::cli

@@ -1,0 +1,40 @@
+#pragma once
+
+// A pool's status and a scrub's report, for people, scripts and Prometheus.
+
+#include "fs/control/messages.hpp"
+
+namespace rsfs::cli {
+
+struct StatusView {
+  std::string name;  // What to give as POOL in a command.
+  upkeep::PoolStatus pool;
+  std::string mountpoint;  // Empty if it is not mounted.
+  std::uint32_t pid = 0;   // Of the daemon.
+  bool mounted_read_only = false;
+  std::string kernel;  // The codec's.
+  Timestamp now;
+};
+
+std::string_view word_for(upkeep::PoolStatus::State state);
+std::string_view word_for(upkeep::MemberStatus::State state);
+std::string_view word_for(upkeep::ScrubReport::Outcome outcome);
+
+struct Step {
+  std::string text;
+  std::string command;  // May be empty.
+};
+
+// What the owner should do, the most urgent first.
+std::vector<Step> next_steps(const StatusView& view);
+
+std::string status_text(const StatusView& view, bool colour);
+std::string status_json(const StatusView& view);
+std::string status_metrics(const StatusView& view);
+// For a pool whose status cannot be had.
+std::string unknown_status_json(const Error& why);
+std::string unknown_status_metrics(const std::string& name);
+
+std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run);
+
+}  // namespace rsfs::cli

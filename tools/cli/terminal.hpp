@@ -1,0 +1,49 @@
+#pragma once
+
+// What commands print.
+
+#include <string>
+#include <vector>
+
+#include "fs/upkeep/reports.hpp"
+
+namespace rsfs::cli {
+
+// Writes to standard output, as it is.
+void print(std::string_view text);
+// Writes one line there, whatever bytes it was made from.
+void say_line(std::string_view line);
+
+template <typename... Args>
+void say(fmt::format_string<Args...> format, Args&&... args) {
+  say_line(fmt::format(format, std::forward<Args>(args)...));
+}
+
+void warn(std::string_view line);
+void warn(const std::vector<std::string>& lines);
+
+// Only on a terminal, and not with NO_COLOR.
+bool output_takes_colour();
+
+// Such as "[###.......]".
+std::string usage_bar(std::uint64_t part, std::uint64_t whole, std::size_t width);
+// With a bar, the rate and the time left.
+std::string describe_work(const upkeep::WorkStatus& work);
+std::string describe_damage(const upkeep::DamagedRange& range);
+
+// A line on standard error, if that is a terminal, which is redrawn and at last erased.
+class ProgressLine {
+ public:
+  ProgressLine();
+  ProgressLine(const ProgressLine&) = delete;
+  ProgressLine& operator=(const ProgressLine&) = delete;
+  ~ProgressLine();
+
+  void show(const upkeep::WorkStatus& work);
+
+ private:
+  bool enabled_;
+  bool shown_ = false;
+};
+
+}  // namespace rsfs::cli

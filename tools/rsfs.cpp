@@ -1,0 +1,10 @@
+#include "tools/cli/commands.hpp"
+
+int main(int argc, char** argv) {
+  using namespace rsfs::cli;
+  return run_main({create_command(), mount_command(), unmount_command(), status_command(),
+                   add_command(), replace_command(), remove_command(), reshape_command(),
+                   compact_command(), snapshot_create_command(), snapshot_delete_command(),
+                   snapshot_list_command(), extract_command(), service_command()},
+                  {argv, argv + argc});
+}

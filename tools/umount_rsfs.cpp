@@ -1,0 +1,6 @@
+#include "tools/cli/commands.hpp"
+
+int main(int argc, char** argv) {
+  using namespace rsfs::cli;
+  return run_main({unmount_helper_command()}, {argv, argv + argc});
+}
