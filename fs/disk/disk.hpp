@@ -56,6 +56,8 @@ class Disk {
   virtual Status remove(const std::string& name) = 0;
   // Succeeds if the directory is there already.
   virtual Status make_directory(const std::string& name) = 0;
+  // Only for tidiness: does nothing unless the directory is empty.
+  virtual void remove_directory(const std::string& /*name*/) {}
   virtual Status sync_directory(const std::string& name) = 0;
   // The names in a directory, without the directory's own name in front.
   virtual Result<std::vector<std::string>> list(const std::string& name) = 0;

@@ -28,6 +28,8 @@ std::string this_host();
 struct Options {
   // The members' directories, in any order. One alone finds the others where they last were.
   std::vector<std::string> paths;
+  // Look there for members that the list lacks too, unless one on the list has moved.
+  bool follow = false;
   // Write nothing to the members.
   bool read_only = false;
   // Write without a majority, or take over from another host. With `read_only`: open the pool
@@ -35,6 +37,9 @@ struct Options {
   bool force = false;
   // Take over the directories of lost members, where they hold nothing but this pool's files.
   bool adopt = false;
+  // A member that is about to be replaced or removed. If it is missing, it is taken to be lost
+  // for good, and so is no reason to doubt the majority.
+  std::string giving_up;
 
   // How long to wait for another process to let go of the pool, before EBUSY.
   Duration lock_wait{};

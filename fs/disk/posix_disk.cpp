@@ -1,0 +1,276 @@
+// The only system calls on members.
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/file.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/vfs.h>
+
+#include <algorithm>
+#include <boost/filesystem/operations.hpp>
+
+#include "fs/disk/attachment.hpp"
+#include "fs/disk/disk.hpp"
+#include "fs/disk/file_cache.hpp"
+
+namespace rsfs::disk {
+namespace {
+
+// A stream of writes is handed to the disk in steps of this size, so that it never idles while
+// dirty pages gather.
+constexpr std::uint64_t kWritebackBytes = 2 * kMiB;
+// The kernel cuts a longer hint down to its readahead window.
+constexpr std::uint64_t kPrefetchStepBytes = 128 * kKiB;
+
+off_t as_offset(std::uint64_t offset) { return static_cast<off_t>(offset); }
+
+class PosixDisk final : public Disk {
+ public:
+  PosixDisk(Descriptor directory, Identity identity, std::size_t descriptors)
+      : directory_(std::move(directory)),
+        identity_(std::move(identity)),
+        attachment_(directory_.get()),
+        files_(descriptors) {}
+
+  [[nodiscard]] const Identity& identity() const override { return identity_; }
+
+  Status create(const std::string& name) override {
+    // A new inode, so that nothing is inherited from a file whose writeback once failed.
+    if (const Status removed = remove(name); !removed && removed.code() != ENOENT) return removed;
+    Descriptor file = RSFS_TRY(open(name, O_RDWR | O_CREAT | O_EXCL));
+    RSFS_TRY(give_to_owner(name));
+    files_.insert(name, std::make_shared<OpenFile>(std::move(file), true));
+    return {};
+  }
+
+  Status write(const std::string& name, std::uint64_t offset, Bytes bytes) override {
+    const auto file = RSFS_TRY(open_file(name, true));
+    for (std::size_t done = 0; done < bytes.size();) {
+      const Bytes rest = bytes.subspan(done);
+      const ssize_t count =
+          ::pwrite(file->fd(), rest.data(), rest.size(), as_offset(offset + done));
+      if (count < 0 && errno == EINTR) continue;
+      if (count < 0) return failure(name);
+      if (count == 0) return failure(name, EIO);
+      done += static_cast<std::size_t>(count);
+      file->mark_dirty();
+    }
+    const std::uint64_t steps = (offset + bytes.size()) / kWritebackBytes;
+    if (!identity_.in_memory && steps > offset / kWritebackBytes) {
+      ::sync_file_range(file->fd(), 0, as_offset(steps * kWritebackBytes), SYNC_FILE_RANGE_WRITE);
+    }
+    return {};
+  }
+
+  Status sync(const std::string& name) override {
+    const auto file = RSFS_TRY(open_file(name, true));
+    file->flush();
+    const int now = file->take_error();
+    const int earlier = files_.take_error(name);
+    if (now != 0 || earlier != 0) return failure(name, earlier != 0 ? earlier : now);
+    return {};
+  }
+
+  Status allocate(const std::string& name, std::uint64_t bytes) override {
+    const auto file = RSFS_TRY(open_file(name, true));
+    const int error = ::posix_fallocate(file->fd(), 0, as_offset(bytes));
+    return error == 0 ? Status() : failure(name, error);
+  }
+
+  Result<std::size_t> read(const std::string& name, std::uint64_t offset,
+                           MutableBytes out) override {
+    const auto file = RSFS_TRY(open_file(name, false));
+    std::size_t done = 0;
+    while (done < out.size()) {
+      const MutableBytes rest = out.subspan(done);
+      const ssize_t count = ::pread(file->fd(), rest.data(), rest.size(), as_offset(offset + done));
+      if (count < 0 && errno == EINTR) continue;
+      if (count < 0) return failure(name);
+      if (count == 0) break;
+      done += static_cast<std::size_t>(count);
+    }
+    return done;
+  }
+
+  Result<std::uint64_t> size(const std::string& name) override {
+    struct stat info {};
+    if (::fstatat(directory_.get(), name.c_str(), &info, AT_SYMLINK_NOFOLLOW) != 0) {
+      return failure(name);
+    }
+    return static_cast<std::uint64_t>(info.st_size);
+  }
+
+  Status rename(const std::string& from, const std::string& to) override {
+    files_.forget(from);
+    if (::renameat(directory_.get(), from.c_str(), directory_.get(), to.c_str()) != 0) {
+      return failure(from);
+    }
+    files_.forget(to);
+    return {};
+  }
+
+  Status remove(const std::string& name) override {
+    files_.forget(name);
+    return ::unlinkat(directory_.get(), name.c_str(), 0) == 0 ? Status() : failure(name);
+  }
+
+  Status make_directory(const std::string& name) override {
+    if (::mkdirat(directory_.get(), name.c_str(), 0700) == 0) return give_to_owner(name);
+    return errno == EEXIST ? Status() : failure(name);
+  }
+
+  void remove_directory(const std::string& name) override {
+    ::unlinkat(directory_.get(), name.c_str(), AT_REMOVEDIR);
+  }
+
+  Status sync_directory(const std::string& name) override {
+    const Descriptor directory = RSFS_TRY(open(name, O_RDONLY | O_DIRECTORY));
+    // Some network filesystems have no such call: their server has made the change already.
+    return ::fsync(directory.get()) == 0 || errno == EINVAL ? Status() : failure(name);
+  }
+
+  Result<std::vector<std::string>> list(const std::string& name) override {
+    const Descriptor directory = RSFS_TRY(open(name, O_RDONLY | O_DIRECTORY));
+    std::vector<std::string> names;
+    Buffer buffer(64 * kKiB);
+    while (true) {
+      const ssize_t size = ::getdents64(directory.get(), buffer.bytes().data(), buffer.size());
+      if (size < 0) return failure(name);
+      if (size == 0) return names;
+      for (std::size_t at = 0; at < static_cast<std::size_t>(size);) {
+        const auto* entry = reinterpret_cast<const dirent64*>(&buffer.bytes()[at]);
+        const std::string_view found = entry->d_name;
+        if (found != "." && found != "..") names.emplace_back(found);
+        at += entry->d_reclen;
+      }
+    }
+  }
+
+  void prefetch(const std::string& name, std::uint64_t offset, std::uint64_t bytes) override {
+    const auto file = open_file(name, false);
+    if (!file) return;
+    for (std::uint64_t done = 0; done < bytes; done += kPrefetchStepBytes) {
+      const std::uint64_t step = std::min(kPrefetchStepBytes, bytes - done);
+      ::posix_fadvise((*file)->fd(), as_offset(offset + done), as_offset(step),
+                      POSIX_FADV_WILLNEED);
+    }
+  }
+
+  void uncache(const std::string& name) override {
+    files_.close_if_clean(name);  // The name may mean another file by now.
+    if (identity_.in_memory) return;
+    const auto file = open_file(name, false);
+    if (file) ::posix_fadvise((*file)->fd(), 0, 0, POSIX_FADV_DONTNEED);
+  }
+
+  Result<Space> space() override {
+    struct statfs info {};
+    if (::fstatfs(directory_.get(), &info) != 0) return failure("");
+    const auto unit = static_cast<std::uint64_t>(info.f_frsize);
+    const bool out_of_inodes = info.f_files != 0 && info.f_ffree < kSpareInodes;
+    return Space{info.f_blocks * unit, out_of_inodes ? 0 : info.f_bavail * unit};
+  }
+
+  Status lock(Lock lock) override {
+    const int kind = lock == Lock::kNone ? LOCK_UN : lock == Lock::kShared ? LOCK_SH : LOCK_EX;
+    if (::flock(directory_.get(), kind | LOCK_NB) == 0) return {};
+    // Where a filesystem has no locks, the host named in the root record is the only guard.
+    return errno == EWOULDBLOCK ? failure("") : Status();
+  }
+
+  Result<std::uint64_t> presence() override {
+    RSFS_TRY(attachment_.check());
+    struct stat info {};
+    if (::fstat(directory_.get(), &info) != 0) return failure("");
+    if (info.st_nlink == 0) return fail(ENODEV, "its directory was deleted");
+    return static_cast<std::uint64_t>(info.st_mtim.tv_sec) * 1'000'000'000 +
+           static_cast<std::uint64_t>(info.st_mtim.tv_nsec);
+  }
+
+ private:
+  // Kept for the metadata of a filesystem that is running out of them.
+  static constexpr std::uint64_t kSpareInodes = 24;
+
+  [[nodiscard]] Error failure(const std::string& name, int code = errno) const {
+    const int ours = code == EDQUOT ? ENOSPC : code;
+    return fail(ours, "{}{}{}: {}", identity_.path, name.empty() ? "" : "/", name,
+                fail(code).text());
+  }
+
+  Result<Descriptor> open(const std::string& name, int flags) {
+    files_.make_room();
+    const char* path = name.empty() ? "." : name.c_str();
+    // O_NONBLOCK, lest a FIFO in a file's place hold us for ever.
+    flags |= O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK;
+    int fd = ::openat(directory_.get(), path, flags | O_NOATIME, 0600);
+    if (fd < 0 && errno == EPERM) fd = ::openat(directory_.get(), path, flags, 0600);
+    if (fd < 0) return failure(name);
+    return Descriptor(fd);
+  }
+
+  Result<std::shared_ptr<OpenFile>> open_file(const std::string& name, bool writable) {
+    if (auto file = files_.find(name, writable)) return file;
+    Descriptor file = RSFS_TRY(open(name, writable ? O_RDWR : O_RDONLY));
+    return files_.insert(name, std::make_shared<OpenFile>(std::move(file), writable));
+  }
+
+  // What root adds to a user's pool must stay that user's.
+  Status give_to_owner(const std::string& name) {
+    if (::geteuid() != 0 || identity_.owner == 0) return {};
+    const int result = ::fchownat(directory_.get(), name.c_str(), identity_.owner,
+                                  static_cast<gid_t>(-1), AT_SYMLINK_NOFOLLOW);
+    return result == 0 || errno == EPERM ? Status() : failure(name);  // EPERM: root is squashed.
+  }
+
+  const Descriptor directory_;
+  const Identity identity_;
+  const Attachment attachment_;
+  FileCache files_;
+};
+
+// How many files each member may keep open, beside its directory.
+std::size_t descriptors_per_member(std::size_t members) {
+  constexpr std::uint64_t kForOtherUses = 96;
+  rlimit limit{};
+  ::getrlimit(RLIMIT_NOFILE, &limit);
+  const std::uint64_t share =
+      minus_or_zero(limit.rlim_cur, kForOtherUses) / std::max<std::size_t>(members, 8);
+  return std::clamp<std::uint64_t>(share, 2, 257) - 1;
+}
+
+class PosixProvider final : public Provider {
+ public:
+  Result<std::shared_ptr<Disk>> open(const std::string& path, std::size_t pool_members) override {
+    Descriptor directory(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    struct stat info {};
+    struct statfs filesystem {};
+    if (!directory.valid() || ::fstat(directory.get(), &info) != 0 ||
+        ::fstatfs(directory.get(), &filesystem) != 0) {
+      return fail_errno(path);
+    }
+    boost::system::error_code error;
+    const boost::filesystem::path canonical = boost::filesystem::canonical(path, error);
+    if (error) return fail(error.value(), "{}: {}", path, error.message());
+
+    Identity identity{canonical.string(), info.st_dev, info.st_ino, owner_of(directory),
+                      filesystem.f_type == TMPFS_MAGIC};
+    return std::make_shared<PosixDisk>(std::move(directory), std::move(identity),
+                                       descriptors_per_member(pool_members));
+  }
+
+ private:
+  // Whoever made the member, or else whoever is about to.
+  static std::uint32_t owner_of(const Descriptor& directory) {
+    struct stat info {};
+    const bool made = ::fstatat(directory.get(), "logs", &info, AT_SYMLINK_NOFOLLOW) == 0;
+    return made ? info.st_uid : ::geteuid();
+  }
+};
+
+}  // namespace
+
+std::shared_ptr<Provider> posix_provider() { return std::make_shared<PosixProvider>(); }
+
+}  // namespace rsfs::disk

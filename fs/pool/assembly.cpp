@@ -1,0 +1,355 @@
+#include "fs/pool/assembly.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <thread>
+
+namespace rsfs::pool {
+namespace {
+
+using State = Member::State;
+
+const Label* label_of(const Probe& probe) { return probe.contents.latest(); }
+
+std::vector<disk::Identity> identities_of(std::span<const Probe> probes) {
+  std::vector<disk::Identity> identities;
+  for (const Probe& probe : probes) {
+    if (probe.drive) identities.push_back(probe.drive->identity());
+  }
+  return identities;
+}
+
+Status check_usable(const Probe& probe) {
+  if (probe.status.code() == EWOULDBLOCK) {
+    return fail(EBUSY, "{} is in use by another rsfs process: unmount its pool, or wait for it",
+                probe.path);
+  }
+  return probe.status.code() == EPROTONOSUPPORT ? probe.status : Status();
+}
+
+Status open_listed(std::vector<Probe>& probes, const Options& options, std::size_t pool_members) {
+  probes = open_directories(options.paths, pool_members, options, options.dead_after);
+  RSFS_TRY(check_distinct(identities_of(probes)));
+  look_into(probes, options);
+  for (const Probe& probe : probes) RSFS_TRY(check_usable(probe));
+  return {};
+}
+
+Error no_member_in(std::span<const Probe> probes) {
+  const auto refused = std::ranges::find(probes, EACCES, [](auto& p) { return p.status.code(); });
+  if (refused != probes.end()) {
+    return fail(EACCES, "{}: only the pool's owner and root may open it",
+                refused->status.error().text());
+  }
+  std::vector<std::string> causes;
+  for (const Probe& probe : probes) {
+    causes.push_back(probe.status ? probe.path + ": no rsfs label" : probe.status.error().text());
+  }
+  return fail(ENODEV, "no member of a pool was found ({}): check that the disks are mounted",
+              fmt::join(causes, "; "));
+}
+
+// The latest root of the pool that most of the directories belong to. All must.
+Result<Root> identify(std::span<const Probe> probes) {
+  std::map<PoolId, std::vector<Label>> pools;
+  for (const Probe& probe : probes) {
+    if (const Label* label = label_of(probe)) pools[label->root.pool].push_back(*label);
+  }
+  if (pools.empty()) return no_member_in(probes);
+  const auto& [pool, labels] =
+      *std::ranges::max_element(pools, {}, [](const auto& each) { return each.second.size(); });
+  for (const Probe& probe : probes) {
+    if (label_of(probe) == nullptr || label_of(probe)->root.pool == pool) continue;
+    return fail(EINVAL, "{} is a member of another pool: leave it out of the list", probe.path);
+  }
+  return elect(labels).root;
+}
+
+bool has_moved(const Probe& probe, const Root& root) {
+  const RootMember* member = label_of(probe) != nullptr ? root.find(label_of(probe)->member) : nullptr;
+  return member != nullptr && member->path != probe.real_path();
+}
+
+// Adds the directories where the latest root says that its members are, and says if any was new.
+Result<bool> follow(std::vector<Probe>& probes, const Options& options) {
+  const Root root = RSFS_TRY(identify(probes));
+  std::vector<std::string> paths;
+  for (const RootMember& member : root.members) {
+    const auto is_it = [&](const Probe& probe) {
+      return probe.path == member.path || probe.real_path() == member.path;
+    };
+    const bool seen = std::ranges::any_of(probes, is_it) || std::ranges::count(paths, member.path) > 0;
+    if (member.path_trusted && !seen) paths.push_back(member.path);
+  }
+  auto found = open_directories(paths, root.members.size(), options, options.dead_after);
+  for (Probe& probe : found) {  // A path may have become another name for one that we hold.
+    const auto is_it = [&](const Probe& held) { return held.real_path() == probe.real_path(); };
+    if (std::ranges::any_of(probes, is_it)) probe.drive = nullptr;
+  }
+  look_into(found, options);
+  for (Probe& probe : found) {
+    if (label_of(probe) != nullptr && label_of(probe)->root.pool != root.pool) {
+      probe.contents = {};
+      probe.status = fail(EINVAL, "{} is now a member of another pool", probe.path);
+    }
+    probes.push_back(std::move(probe));
+  }
+  for (const Probe& probe : probes) RSFS_TRY(check_usable(probe));
+  return !paths.empty();
+}
+
+Status survey(std::vector<Probe>& probes, const Options& options) {
+  RSFS_TRY(open_listed(probes, options, options.paths.size()));
+  const bool single = options.paths.size() == 1;
+  if (!single && !options.follow) return {};
+  const Root root = RSFS_TRY(identify(probes));
+  if (std::ranges::any_of(probes, [&](const Probe& probe) { return has_moved(probe, root); })) {
+    if (!single) return {};
+    return fail(EINVAL,
+                "{} was last at {}, so where the other members are is not known: give all of "
+                "them, joined by colons",
+                probes[0].path, root.find(label_of(probes[0])->member)->path);
+  }
+  if (root.members.size() > 2 * probes.size() + 16) {  // Its share of descriptors was too large.
+    close_directories(probes, options);
+    RSFS_TRY(open_listed(probes, options, root.members.size()));
+  }
+  for (bool more = true; more;) more = RSFS_TRY(follow(probes, options));
+  return {};
+}
+
+Result<std::vector<Probe>> survey_when_free(const Options& options) {
+  const Instant deadline = Clock::now() + options.lock_wait;
+  while (true) {
+    std::vector<Probe> probes;
+    const Status status = survey(probes, options);
+    if (status) return probes;
+    close_directories(probes, options);
+    if (status.code() != EBUSY || Clock::now() >= deadline) return status.error();
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  }
+}
+
+Result<Election> hold_election(std::span<const Probe> probes) {
+  const PoolId pool = RSFS_TRY(identify(probes)).pool;
+  std::vector<Label> labels;
+  for (const Probe& probe : probes) {
+    for (const std::optional<Label>& label : probe.contents.labels) {
+      if (label && label->root.pool == pool) labels.push_back(*label);
+    }
+  }
+  Election election = elect(labels);
+  if (election.forked.empty()) return election;
+  std::array<std::vector<std::string>, 2> sides;
+  for (const Probe& probe : probes) {
+    if (label_of(probe) == nullptr) continue;
+    sides.at(election.forked.count(label_of(probe)->member)).push_back(probe.path);
+  }
+  return fail(EUCLEAN,
+              "the pool has forked: {} and {} were written to apart, and cannot be merged. Mount "
+              "each side alone to save its files, then empty one side and rebuild it from the other",
+              fmt::join(sides[0], ":"), fmt::join(sides[1], ":"));
+}
+
+// Gives each directory its seat, if it has one.
+class Usher {
+ public:
+  Usher(Assembly& assembly, std::vector<Probe>& probes, const Options& options)
+      : assembly_(assembly), root_(assembly.election.root), probes_(probes), options_(options) {}
+
+  void seat_all() {
+    for (const RootMember& member : root_.members) assembly_.seats[member.id];
+    // Of a member and its clone, the later one gets the seat, or else the one that has not moved.
+    std::ranges::stable_sort(probes_, std::greater(), [this](const Probe& probe) {
+      const Label* label = label_of(probe);
+      return std::pair(label != nullptr ? label->rank() : Label().rank(), !has_moved(probe, root_));
+    });
+    const bool moved = std::ranges::any_of(probes_, [&](auto& p) { return has_moved(p, root_); });
+    std::erase_if(probes_, [this](Probe& probe) { return seat_by_contents(probe); });
+    for (RootMember& member : root_.members) {
+      const auto at_its_path = [&](const Probe& probe) { return probe.real_path() == member.path; };
+      explain_absence(member, std::ranges::find_if(probes_, at_its_path));
+    }
+    for (RootMember& member : root_.members) {
+      if (!is_open(member.id)) continue;
+      member.path_trusted = member.path_trusted && !moved;
+      if (moved || options_.adopt) explain_absence(member, probes_.begin());
+      if (is_open(member.id)) assembly_.seats[member.id].reason = "it was not among those given";
+    }
+    for (const Probe& probe : probes_) warn("{} is not a member, and is left alone", probe.path);
+    close_directories(probes_, options_);
+  }
+
+ private:
+  template <typename... Args>
+  void warn(fmt::format_string<Args...> format, Args&&... args) {
+    assembly_.warnings.push_back(fmt::format(format, std::forward<Args>(args)...));
+  }
+
+  [[nodiscard]] bool is_open(MemberId member) const {
+    const auto seat = assembly_.seats.find(member);
+    return seat != assembly_.seats.end() && seat->second.probe.path.empty();
+  }
+
+  void seat(MemberId id, Probe& probe, State state, std::string reason) {
+    RootMember& member = *root_.find(id);
+    const bool adopted = options_.adopt && !options_.read_only && !member.leaving &&
+                         state != State::kOnline && can_adopt(probe, root_.pool);
+    member.path = probe.real_path();
+    member.path_trusted = true;
+    if (state == State::kMissing && !adopted) close_directories({&probe, 1}, options_);
+    assembly_.seats[id] = {state, std::move(reason), std::move(probe), adopted};
+  }
+
+  bool seat_by_contents(Probe& probe) {
+    const std::optional<ShardHeader>& header = probe.contents.header;
+    if (header && header->pool == root_.pool && is_open(header->member)) {
+      seat(header->member, probe, State::kUnlabelled, "its labels are lost");
+      return true;
+    }
+    const Label* label = label_of(probe);
+    if (label == nullptr) return false;
+    if (is_open(label->member)) {
+      // A member whose last root is not the pool's has been away, or was put back from a copy.
+      if (label->root.sequence < root_.sequence) root_.find(label->member)->complete = false;
+      seat(label->member, probe, State::kOnline, "");
+    } else {
+      const RootMember* twin = root_.find(label->member);
+      warn("{} {}, and is left alone", probe.path,
+           twin != nullptr ? "is a copy of " + twin->path : "is no longer a member");
+      close_directories({&probe, 1}, options_);
+    }
+    return true;
+  }
+
+  // Takes a directory that holds no member to be where `member` should have been.
+  void explain_absence(const RootMember& member, std::vector<Probe>::iterator probe) {
+    if (probe == probes_.end() || !is_open(member.id)) return;
+    std::string reason = probe->contents.empty ? "its directory is empty" : "it has no rsfs label";
+    if (!probe->status) reason = probe->status.error().text();
+    seat(member.id, *probe, State::kMissing, std::move(reason));
+    probes_.erase(probe);
+  }
+
+  Assembly& assembly_;
+  Root& root_;
+  std::vector<Probe>& probes_;
+  const Options& options_;
+};
+
+// Who is there, as each rule counts them.
+struct Roll {
+  std::set<MemberId> labelled;
+  std::set<MemberId> accounted_for;  // Labelled, or declared lost by whoever opens the pool.
+  std::vector<std::string> missing;
+  std::size_t unwritable = 0;
+};
+
+Roll call_roll(Assembly& assembly, const Options& options) {
+  Roll roll;
+  Root& root = assembly.election.root;
+  for (RootMember& member : root.members) {
+    const Seat& seat = assembly.seats.at(member.id);
+    const bool online = seat.state == State::kOnline;
+    if (online) roll.labelled.insert(member.id);
+    if (online || seat.adopted || &member == root.find(options.giving_up)) {
+      roll.accounted_for.insert(member.id);
+    }
+    if (seat.state == State::kMissing) roll.missing.push_back(member.path);
+    if (online) continue;
+    member.complete = false;
+    if (seat.adopted) continue;
+    ++roll.unwritable;
+    assembly.warnings.push_back(fmt::format("{} is {}: {}", member.path,
+                                            seat.state == State::kMissing ? "missing" : "not in use",
+                                            seat.reason));
+  }
+  return roll;
+}
+
+Status decide_access(Assembly& assembly, const Options& options) {
+  const Root& root = assembly.election.root;
+  const Roll roll = call_roll(assembly, options);
+  const bool too_few = roll.missing.size() > root.shape.m;
+  if (too_few && !(options.force && (options.read_only || roll.unwritable <= root.shape.m))) {
+    return fail(ENXIO,
+                "{} members are missing ({}), and a {}+{} pool can do without {}. Bring them "
+                "back, or mount with -o ro,force to save what is left",
+                roll.missing.size(), fmt::join(roll.missing, ", "), root.shape.k, root.shape.m,
+                root.shape.m);
+  }
+  const bool elsewhere = !root.host.empty() && root.host != options.host;
+  if (elsewhere && !options.force) {
+    return fail(EREMOTE,
+                "the pool is open on another host, {}. Unmount it there, or if that host has "
+                "stopped, use -o force",
+                root.host);
+  }
+  assembly.forced = too_few || elsewhere || !assembly.election.has_majority(roll.labelled);
+  if (root.features_to_write != 0) {
+    assembly.read_only_reason = fmt::format(
+        "writing needs features ({:#x}) of a later release of rsfs", root.features_to_write);
+  } else if (roll.unwritable > root.shape.m && !too_few) {
+    assembly.read_only_reason = "too many members have lost their labels: run rsfs-scrub --rebuild";
+  } else if (!assembly.election.has_majority(roll.accounted_for) &&
+             (options.read_only || !options.force)) {
+    assembly.read_only_reason =
+        "no majority of the members is here, and the others may hold later changes. Bring them "
+        "back, or if they are lost for good, use -o force";
+  }
+  return {};
+}
+
+}  // namespace
+
+bool can_adopt(const Probe& probe, PoolId pool) {
+  const Contents& contents = probe.contents;
+  return probe.drive && probe.status && contents.stranger.empty() && contents.latest() == nullptr &&
+         (!contents.header || contents.header->pool == pool);
+}
+
+Result<Assembly> assemble(const Options& options) {
+  if (options.paths.empty() || options.paths.size() > kMaxMembers) {
+    return fail(EINVAL, "{} directories were given, and a pool has at most {}",
+                options.paths.size(), kMaxMembers);
+  }
+  std::vector<Probe> probes = RSFS_TRY(survey_when_free(options));
+  Assembly assembly;
+  for (const Probe& probe : probes) assembly.paths.push_back(probe.path);
+  const Status status = [&]() -> Status {
+    assembly.election = RSFS_TRY(hold_election(probes));
+    Usher(assembly, probes, options).seat_all();
+    return decide_access(assembly, options);
+  }();
+  if (status) return assembly;
+  for (auto& [id, seat] : assembly.seats) probes.push_back(std::move(seat.probe));
+  close_directories(probes, options);
+  return status.error();
+}
+
+Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
+                                       std::vector<disk::Identity> others, const Options& options) {
+  const std::size_t members = paths.size() + others.size();
+  if (members > kMaxMembers) return fail(EINVAL, "a pool has at most {} members", kMaxMembers);
+  std::vector<Probe> probes = open_directories(paths, members, options, options.dead_after);
+  const Status status = [&]() -> Status {
+    for (const Probe& probe : probes) RSFS_TRY(probe.status);
+    std::ranges::copy(identities_of(probes), std::back_inserter(others));
+    RSFS_TRY(check_distinct(others));
+    look_into(probes, options);
+    for (const Probe& probe : probes) {
+      RSFS_TRY(check_usable(probe));
+      RSFS_TRY(probe.status);
+      if (probe.contents.empty) continue;
+      return fail(ENOTEMPTY, "{} is not empty{}: a new member needs an empty directory", probe.path,
+                  label_of(probe) != nullptr ? " (it holds a member of a pool)" : "");
+    }
+    return {};
+  }();
+  if (status) return probes;
+  close_directories(probes, options);
+  return status.error();
+}
+
+}  // namespace rsfs::pool

@@ -1,0 +1,39 @@
+#pragma once
+
+// From paths to a pool: which directory is which member. Nothing here writes.
+
+#include <map>
+
+#include "fs/pool/member.hpp"
+#include "fs/pool/probe.hpp"
+#include "fs/pool/quorum.hpp"
+
+namespace rsfs::pool {
+
+// A member, and the directory that was found for it.
+struct Seat {
+  Member::State state = Member::State::kMissing;
+  std::string reason;
+  Probe probe;
+  bool adopted = false;  // The directory is to be labelled as this member.
+};
+
+struct Assembly {
+  Election election;  // Its root has the members' paths and completeness as they were found.
+  std::map<MemberId, Seat> seats;
+  std::vector<std::string> paths;  // Where a missing member may turn up.
+  std::vector<std::string> warnings;
+  std::string read_only_reason;  // Empty if the pool may be written.
+  bool forced = false;           // It may be written only because of `force` or `adopt`.
+};
+
+Result<Assembly> assemble(const Options& options);
+
+// Opens and locks directories that are to become members, beside those that `others` are.
+Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
+                                       std::vector<disk::Identity> others, const Options& options);
+
+// Whether a rebuild may take the directory over.
+bool can_adopt(const Probe& probe, PoolId pool);
+
+}  // namespace rsfs::pool

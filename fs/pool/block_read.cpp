@@ -1,0 +1,53 @@
+#include "fs/pool/block_read.hpp"
+
+#include <algorithm>
+
+namespace rsfs::pool {
+
+BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t first_block,
+                       MutableBytes out) {
+  const std::size_t count = out.size() / kBlockBytes;
+  RSFS_ASSERT(count <= kMaxRunBlocks);
+  const auto whole = disk.read(name, first_block * kBlockBytes, out);
+  if (whole) return {first_blocks(*whole / kBlockBytes)};
+  if (whole.code() == ENOENT) return {};
+  BlocksRead result{.failed = true};
+  for (std::size_t i = 0; i < count && count > 1; ++i) {
+    const auto one = disk.read(name, (first_block + i) * kBlockBytes, blocks_of(out, i));
+    result.present[i] = one && *one == kBlockBytes;
+  }
+  return result;
+}
+
+BlockRead::BlockRead(Member& member, std::string name, std::uint64_t first_block, MutableBytes out)
+    : member_(&member), out_(out) {
+  const std::shared_ptr<Drive> drive = member.drive();
+  if (!drive) return;
+  if (!drive->identity().in_memory) {
+    if (drive->hung()) return;
+    staging_ = std::make_shared<Buffer>(out.size());
+    out = staging_->bytes();
+  }
+  pending_ = drive->start([name = std::move(name), first_block, out,
+                           keep = staging_](disk::Disk& disk) -> Result<BlocksRead> {
+    return read_blocks(disk, name, first_block, out);
+  });
+}
+
+std::optional<BlockMask> BlockRead::finish(Instant deadline) {
+  if (!pending_) return std::nullopt;
+  if (!pending_->wait_until(deadline)) {
+    member_->note_slow();
+    return std::nullopt;
+  }
+  const Result<BlocksRead> read = pending_->wait();
+  if (!read) return std::nullopt;
+  if (read->failed) {
+    ++member_->errors.reads;
+    member_->suspect = true;
+  }
+  if (staging_) std::ranges::copy(staging_->bytes(), out_.begin());
+  return read->present;
+}
+
+}  // namespace rsfs::pool

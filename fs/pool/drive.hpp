@@ -1,0 +1,132 @@
+#pragma once
+
+#include <condition_variable>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+
+#include "fs/base/clock.hpp"
+#include "fs/disk/disk.hpp"
+
+namespace rsfs::pool {
+
+template <typename T>
+class Pending;
+
+// A Disk behind threads of its own, so that members work in parallel and one that hangs holds up
+// only those threads. Nobody ever waits for them without a limit, so a task must own all that it
+// touches. Tasks for a disk in memory run at once, on the caller's thread. Thread-safe.
+class Drive : public std::enable_shared_from_this<Drive> {
+ public:
+  using Task = std::function<void(disk::Disk&)>;
+
+  Drive(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after);
+  Drive(const Drive&) = delete;
+  Drive& operator=(const Drive&) = delete;
+  ~Drive();
+
+  [[nodiscard]] const disk::Identity& identity() const { return identity_; }
+
+  // `task` takes the Disk and gives a Result. Tasks may run in any order.
+  template <typename F>
+  auto start(F task);
+  // Work that may be dropped. Hints run one at a time, in order.
+  void hint(Task task);
+
+  // For how long its oldest running task has run.
+  [[nodiscard]] Duration silence() const;
+  [[nodiscard]] bool hung() const { return silence() > dead_after_; }
+  [[nodiscard]] bool busy() const;
+  // Forgets the tasks that have not started.
+  void cancel();
+  // Lets go of the disk, once running tasks have ended.
+  void close();
+  void wait_until_closed(Instant deadline) const;
+
+ private:
+  class Queue;
+
+  [[nodiscard]] std::shared_ptr<disk::Disk> disk_in_memory() const;
+  void submit(Task task);
+
+  const disk::Identity identity_;
+  const Duration dead_after_;
+  const std::shared_ptr<Queue> queue_;  // Shared with the threads, which may outlive this.
+};
+
+// The outcome of a task, which may be yet to come.
+template <typename T>
+class Pending {
+ public:
+  Pending(T outcome) : outcome_(std::move(outcome)) {}
+
+  // False if the deadline came first. A drive that hangs ends the wait too, with ETIMEDOUT.
+  bool wait_until(Instant deadline) {
+    constexpr auto kSlice = std::chrono::milliseconds(50);
+    while (!outcome_) {
+      std::unique_lock lock(slot_->mutex);
+      const Instant until = std::min(deadline, Clock::now() + kSlice);
+      if (slot_->filled.wait_until(lock, until, [this] { return slot_->outcome.has_value(); })) {
+        outcome_ = std::move(slot_->outcome);
+        break;
+      }
+      lock.unlock();
+      if (drive_->hung()) outcome_ = fail(ETIMEDOUT, "{}: no answer", drive_->identity().path);
+      if (!outcome_ && Clock::now() >= deadline) return false;
+    }
+    return true;
+  }
+
+  // Once only.
+  T wait() {
+    wait_until(Instant::max());
+    return std::move(*outcome_);
+  }
+
+ private:
+  friend class Drive;
+
+  struct Slot {
+    std::mutex mutex;  // Guards the outcome.
+    std::condition_variable filled;
+    std::optional<T> outcome;
+  };
+
+  // The task's end of a slot. If the task is dropped, this says so.
+  struct Promise {
+    std::shared_ptr<Slot> slot = std::make_shared<Slot>();
+    bool kept = false;
+
+    void keep(T outcome) {
+      kept = true;
+      const std::lock_guard lock(slot->mutex);
+      slot->outcome = std::move(outcome);
+      slot->filled.notify_one();
+    }
+    ~Promise() {
+      if (!kept) keep(fail(ENODEV, "the member is out of use"));
+    }
+  };
+
+  Pending(std::shared_ptr<Drive> drive, std::shared_ptr<Slot> slot)
+      : drive_(std::move(drive)), slot_(std::move(slot)) {}
+
+  std::shared_ptr<Drive> drive_;
+  std::shared_ptr<Slot> slot_;
+  std::optional<T> outcome_;
+};
+
+template <typename F>
+auto Drive::start(F task) {
+  using Outcome = Pending<std::invoke_result_t<F&, disk::Disk&>>;
+  if (const auto disk = disk_in_memory()) return Outcome(task(*disk));
+  auto promise = std::make_shared<typename Outcome::Promise>();
+  Outcome pending(shared_from_this(), promise->slot);
+  submit([promise = std::move(promise), task = std::move(task)](disk::Disk& disk) mutable {
+    promise->keep(task(disk));
+  });
+  return pending;
+}
+
+}  // namespace rsfs::pool

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <atomic>
+
+#include "fs/base/ids.hpp"
+#include "fs/pool/drive.hpp"
+
+namespace rsfs::pool {
+
+struct ErrorCounts {
+  std::atomic<std::uint64_t> reads = 0;
+  std::atomic<std::uint64_t> writes = 0;
+  std::atomic<std::uint64_t> checksums = 0;
+};
+
+// One member: its drive, if it has one just now, and its health. Thread-safe.
+class Member {
+ public:
+  enum class State {
+    kOnline,      // Read and written.
+    kUnlabelled,  // Read when no other will do.
+    kFailed,      // Likewise.
+    kMissing,
+  };
+
+  explicit Member(MemberId id) : id_(id) {}
+
+  [[nodiscard]] MemberId id() const { return id_; }
+  [[nodiscard]] State state() const { return state_; }
+  [[nodiscard]] bool online() const { return state_ == State::kOnline; }
+  // Changes whenever the state does: what was begun under one value is not to be continued
+  // under another, since the member may have lost unsynced writes in between.
+  [[nodiscard]] std::uint64_t tenure() const { return tenure_; }
+  // Why it is not online.
+  [[nodiscard]] std::string reason() const;
+  [[nodiscard]] std::shared_ptr<Drive> drive() const;
+
+  // For the Pool alone, which must hear of every change.
+  void set(State state, std::shared_ptr<Drive> drive, std::string reason);
+
+  // Runs a task that changes nothing on the disk.
+  template <typename F>
+  auto ask(F task) const -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
+    const std::shared_ptr<Drive> held = drive();
+    if (!held || held->hung()) return {fail(ENODEV, "member {} is not there", raw(id_))};
+    return held->start(std::move(task));
+  }
+
+  // Runs a task that may write. Its outcome belongs in Pool::check_write().
+  template <typename F>
+  auto change(F task) const -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
+    if (!online()) return {fail(ENODEV, "member {} is out of use", raw(id_))};
+    return ask(std::move(task));
+  }
+
+  // Whether reads should try the others first.
+  [[nodiscard]] bool avoided() const { return !online() || slow(); }
+  [[nodiscard]] bool slow() const;
+  // A read has outwaited its patience. The member is slow until it answers that.
+  void note_slow() { slow_since_ = Clock::now(); }
+
+  [[nodiscard]] disk::Space space() const;
+  void set_space(disk::Space space);
+
+  ErrorCounts errors;
+  // A read has failed, so whether the disk is still alive should be looked into.
+  std::atomic<bool> suspect = false;
+  // Which label file holds the older label, and is the one to overwrite first.
+  std::atomic<std::size_t> spare_label = 0;
+  std::atomic<bool> has_ballast = false;
+
+ private:
+  const MemberId id_;
+  std::atomic<State> state_ = State::kMissing;
+  std::atomic<std::uint64_t> tenure_ = 0;
+  mutable std::atomic<Instant> slow_since_{};
+
+  mutable std::mutex mutex_;  // Guards the three below.
+  std::shared_ptr<Drive> drive_;
+  std::string reason_;
+  disk::Space space_;
+};
+
+}  // namespace rsfs::pool

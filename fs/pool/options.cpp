@@ -1,0 +1,22 @@
+#include "fs/pool/options.hpp"
+
+#include <unistd.h>
+
+#include <array>
+#include <climits>
+#include <fstream>
+
+#include "fs/base/checksum.hpp"
+
+namespace rsfs::pool {
+
+// Two machines may share a name, and two containers a machine id: it takes both.
+std::string this_host() {
+  std::array<char, HOST_NAME_MAX + 1> name{};
+  ::gethostname(name.data(), name.size() - 1);
+  std::string machine;
+  std::ifstream("/etc/machine-id") >> machine;
+  return fmt::format("{} ({:08x})", name.data(), checksum(as_bytes(machine), 0) >> 32);
+}
+
+}  // namespace rsfs::pool

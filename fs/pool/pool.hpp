@@ -1,0 +1,97 @@
+#pragma once
+
+#include <map>
+
+#include "fs/base/function_ref.hpp"
+#include "fs/pool/assembly.hpp"
+#include "fs/pool/placement.hpp"
+
+namespace rsfs::pool {
+
+// The members, their states, and the root record that makes those states durable. Thread-safe.
+class Pool {
+ public:
+  // Neither writes anything: the first publish() does.
+  static Result<std::unique_ptr<Pool>> create(const Options& options, Shape shape);
+  static Result<std::unique_ptr<Pool>> open(const Options& options);
+  // Lets go of every member that answers.
+  ~Pool();
+
+  [[nodiscard]] PoolId id() const { return id_; }
+  [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
+  [[nodiscard]] Root root() const;
+  [[nodiscard]] Shape shape() const;
+  [[nodiscard]] Budget budget() const;
+
+  // A Member lasts as long as the Pool. An id that is not the pool's gives one that is missing.
+  [[nodiscard]] Member& member(MemberId id) const;
+  [[nodiscard]] std::vector<Member*> members() const;
+  [[nodiscard]] std::string path_of(MemberId id) const;
+  // Whether new files may go to it: it is online, and not leaving.
+  [[nodiscard]] bool takes_files(MemberId id) const;
+  // Changes whenever a member's state does, or the set of members, or the shape.
+  [[nodiscard]] std::uint64_t version() const { return version_; }
+
+  // Whether it will never write.
+  [[nodiscard]] bool read_only() const { return read_only_; }
+  // Whether it may write just now, and if not, why.
+  [[nodiscard]] Status writable() const;
+  // Why it may not write, or could not if it had been opened to. Empty if there is no such reason.
+  [[nodiscard]] std::string obstacle() const;
+  void make_read_only(const std::string& reason);
+
+  // Gives the outcome of a write back, having drawn the conclusion: a full member loses its
+  // ballast, and one that failed in any other way is marked out.
+  Status check_write(Member& member, Status outcome);
+  void mark_out(Member& member, const std::string& reason);
+  // Changes a member's state. One that comes online is taken to lack files.
+  void seat(Member& member, Member::State state, Probe probe, std::string reason);
+
+  // Changes the root, and makes it durable on every online member. After a failure the change
+  // stays, to be published with the next.
+  Status publish(FunctionRef<void(Root&)> change);
+  // Publishes, if any member's state has changed since the last time.
+  Status settle();
+  // Makes members of empty directories, together with `change`, which gets their ids.
+  Status add(std::vector<Probe> probes,
+             FunctionRef<void(Root&, const std::vector<MemberId>&)> change);
+  // Counts the bad blocks of an online member's labels.
+  std::uint64_t count_bad_label_blocks(Member& member);
+
+  // Where a missing member may turn up.
+  [[nodiscard]] std::vector<std::string> paths() const;
+  void notify(Event::Kind kind, Priority priority, std::string message,
+              std::string member = {}) const;
+
+ private:
+  Pool(Options options, PoolId id) : options_(std::move(options)), id_(id) {}
+
+  void enrol(Probe probe);
+  void reconsider();
+  [[nodiscard]] std::set<MemberId> online() const;
+  Status publish_locked();
+  bool send(const Root& root, const std::set<MemberId>& to, std::size_t turn);
+
+  const Options options_;
+  const PoolId id_;
+  std::vector<std::string> warnings_;
+  std::atomic<bool> read_only_ = false;
+  std::atomic<bool> writable_ = false;
+  std::atomic<std::uint64_t> version_ = 1;
+  std::atomic<std::uint64_t> published_version_ = 0;
+
+  std::mutex publish_mutex_;  // Held across the writing of labels.
+
+  mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
+  mutable std::map<MemberId, Member> members_;
+  Root root_;
+  // The last confirmed root and the proposals since: a new root needs half the voters of each.
+  std::vector<Root> electorates_;
+  std::vector<std::string> paths_;
+  std::string read_only_reason_;
+  std::string stopped_reason_;
+  Budget budget_;
+};
+
+}  // namespace rsfs::pool

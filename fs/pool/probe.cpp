@@ -1,0 +1,174 @@
+#include "fs/pool/probe.hpp"
+
+#include <algorithm>
+#include <future>
+#include <thread>
+
+#include "fs/pool/block_read.hpp"
+#include "fs/pool/file_names.hpp"
+
+namespace rsfs::pool {
+namespace {
+
+Result<Label> read_label(disk::Disk& disk, const std::string& name) {
+  disk.uncache(name);
+  const std::uint64_t size = std::min<std::uint64_t>(RSFS_TRY(disk.size(name)), kMaxLabelFileBytes);
+  std::string bytes(size - size % kBlockBytes, '\0');
+  const MutableBytes all = std::as_writable_bytes(std::span(bytes));
+  const std::size_t blocks = all.size() / kBlockBytes;
+  for (std::size_t first = 0; first < blocks; first += kMaxRunBlocks) {
+    read_blocks(disk, name, first, blocks_of(all, first, std::min(kMaxRunBlocks, blocks - first)));
+  }
+  return decode_label_file(bytes);
+}
+
+std::optional<ShardHeader> find_shard_header(disk::Disk& disk) {
+  constexpr std::size_t kMostTried = 32;
+  Buffer block(kBlockBytes);
+  std::size_t tried = 0;
+  for (unsigned index = 0; index < kShardDirectories; ++index) {
+    const auto names = disk.list(shard_directory(index));
+    if (!names) continue;
+    for (const std::string& name : *names) {
+      if (++tried > kMostTried) return std::nullopt;
+      const std::string file = shard_directory(index) + '/' + name;
+      if (read_blocks(disk, file, 0, block.bytes()).present.none()) continue;
+      const auto header = ShardHeader::decode(block.bytes());
+      if (header && file == shard_file(header->segment, header->shard)) return *header;
+    }
+  }
+  return std::nullopt;
+}
+
+bool is_inside(const std::string& inner, const std::string& outer) {
+  return inner.starts_with(outer.ends_with('/') ? outer : outer + '/');
+}
+
+}  // namespace
+
+const Label* Contents::latest() const {
+  const std::optional<Label>& label = labels.at(1 - spare_label());
+  return label ? &*label : nullptr;
+}
+
+std::size_t Contents::spare_label() const {
+  if (!labels[0] || !labels[1]) return labels[0] ? 1 : 0;
+  const auto worth = [](const Label& label) {
+    return std::pair(label.root.confirmed, label.root.sequence);
+  };
+  return worth(*labels[0]) > worth(*labels[1]) ? 1 : 0;
+}
+
+Result<Contents> read_contents(disk::Disk& disk) {
+  Contents contents;
+  for (const std::string& name : RSFS_TRY(disk.list(""))) {
+    if (name == "lost+found") continue;
+    contents.empty = false;
+    if (name == kBallastFile) contents.has_ballast = true;
+    if (!is_top_level_name(name)) contents.stranger = name;
+  }
+  contents.space = RSFS_TRY(disk.space());
+  for (std::size_t slot = 0; slot < kLabelFiles.size(); ++slot) {
+    Result<Label> label = read_label(disk, kLabelFiles.at(slot));
+    if (label.code() == EPROTONOSUPPORT) {
+      return fail(EPROTONOSUPPORT, "{}: {}", disk.identity().path, label.error().message);
+    }
+    if (label) contents.labels.at(slot) = label.take();
+  }
+  const auto& [a, b] = contents.labels;
+  if (a && b && a->root.pool == b->root.pool && a->member != b->member) contents.labels = {};
+  if (contents.latest() == nullptr && !contents.empty) {
+    // Labels that we may not read are not lost.
+    if (const auto logs = disk.list(kLogDirectory); logs.code() == EACCES) return logs.error();
+    contents.header = find_shard_header(disk);
+  }
+  return contents;
+}
+
+std::vector<Probe> open_directories(std::span<const std::string> paths, std::size_t pool_members,
+                                    const Options& options, Duration patience) {
+  using Opened = Result<std::shared_ptr<Drive>>;
+  // A large pool has few descriptors for each member, and each busy thread holds one.
+  const std::size_t threads = pool_members > 64 ? 2 : 4;
+  std::vector<std::future<Opened>> opening;
+  for (const std::string& path : paths) {
+    std::packaged_task<Opened()> open(
+        [=, disks = options.disks, dead_after = options.dead_after]() -> Opened {
+          auto disk = RSFS_TRY(disks->open(path, pool_members));
+          return std::make_shared<Drive>(std::move(disk), threads, dead_after);
+        });
+    opening.push_back(open.get_future());
+    if (options.threads) {
+      std::thread(std::move(open)).detach();
+    } else {
+      open();
+    }
+  }
+  const Instant deadline = Clock::now() + patience;
+  std::vector<Probe> probes(paths.size());
+  for (std::size_t i = 0; i < paths.size(); ++i) {
+    const bool answered = opening[i].wait_until(deadline) == std::future_status::ready;
+    Opened drive = answered ? opening[i].get() : fail(ETIMEDOUT, "{}: no answer", paths[i]);
+    probes[i].path = paths[i];
+    if (drive) {
+      probes[i].drive = drive.take();
+    } else {
+      probes[i].status = drive.error();
+    }
+  }
+  return probes;
+}
+
+void look_into(std::span<Probe> probes, const Options& options) {
+  const disk::Lock lock = options.read_only ? disk::Lock::kShared : disk::Lock::kExclusive;
+  std::vector<std::pair<Probe*, Pending<Result<Contents>>>> looking;
+  for (Probe& probe : probes) {
+    if (!probe.drive) continue;
+    looking.emplace_back(&probe, probe.drive->start([lock](disk::Disk& disk) -> Result<Contents> {
+      RSFS_TRY(disk.lock(lock));
+      return read_contents(disk);
+    }));
+  }
+  for (auto& [probe, pending] : looking) {
+    Result<Contents> contents = pending.wait();
+    if (contents) {
+      probe->contents = contents.take();
+    } else {
+      probe->status = contents.error();
+    }
+  }
+}
+
+Status check_distinct(std::span<const disk::Identity> directories) {
+  for (const disk::Identity& a : directories) {
+    for (const disk::Identity& b : directories) {
+      if (&a == &b) continue;
+      if (a.path == b.path || (a.device == b.device && a.inode == b.inode && a.inode != 0)) {
+        return fail(EINVAL, "{} is given twice{}: each member needs a directory of its own", a.path,
+                    a.path == b.path ? "" : ", also as " + b.path);
+      }
+      if (is_inside(a.path, b.path)) {
+        return fail(EINVAL, "{} is inside {}: members must not contain each other", a.path, b.path);
+      }
+    }
+  }
+  return {};
+}
+
+void close_drives(std::span<const std::shared_ptr<Drive>> drives, const Options& options) {
+  for (const auto& drive : drives) drive->close();
+  const Instant deadline = Clock::now() + options.slow_after;
+  for (const auto& drive : drives) {
+    if (drive->silence() < options.slow_after) drive->wait_until_closed(deadline);
+  }
+}
+
+void close_directories(std::span<Probe> probes, const Options& options) {
+  std::vector<std::shared_ptr<Drive>> drives;
+  for (Probe& probe : probes) {
+    if (probe.drive) drives.push_back(std::move(probe.drive));
+  }
+  close_drives(drives, options);
+}
+
+}  // namespace rsfs::pool

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <span>
+
+#include "fs/pool/drive.hpp"
+#include "fs/pool/root.hpp"
+#include "fs/pool/shard_header.hpp"
+
+namespace rsfs::pool {
+
+// What a directory holds.
+struct Contents {
+  std::array<std::optional<Label>, 2> labels;  // By label file.
+  std::optional<ShardHeader> header;           // Of one of its shard files, if it has no label.
+  bool empty = true;                           // But for lost+found.
+  std::string stranger;                        // A name in it that rsfs does not give, if any.
+  disk::Space space;
+  bool has_ballast = false;
+
+  [[nodiscard]] const Label* latest() const;
+  [[nodiscard]] std::size_t spare_label() const;
+};
+
+// Reads from the medium, not from a cache. Fails if the directory cannot be listed, or holds a
+// label that needs a later release.
+Result<Contents> read_contents(disk::Disk& disk);
+
+// A directory that has been opened and looked into.
+struct Probe {
+  std::string path;              // As it was given.
+  std::shared_ptr<Drive> drive;  // Null if it could not be opened.
+  Status status;
+  Contents contents;
+
+  // The path to record for it.
+  [[nodiscard]] const std::string& real_path() const {
+    return drive ? drive->identity().path : path;
+  }
+};
+
+// Opens the directories, all at once, giving up on any that is silent for `patience`.
+std::vector<Probe> open_directories(std::span<const std::string> paths, std::size_t pool_members,
+                                    const Options& options, Duration patience);
+
+// Takes the lock that `options` call for, and then reads the contents, of each that is open.
+// A directory that another process has locked gets the status EWOULDBLOCK.
+void look_into(std::span<Probe> probes, const Options& options);
+
+// Fails if two are the same directory, or one is inside another.
+Status check_distinct(std::span<const disk::Identity> directories);
+
+// Lets go of the directories, waiting briefly for that to be done.
+void close_drives(std::span<const std::shared_ptr<Drive>> drives, const Options& options);
+void close_directories(std::span<Probe> probes, const Options& options);
+
+}  // namespace rsfs::pool

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "fs/base/ids.hpp"
+#include "fs/pool/options.hpp"
+
+namespace rsfs::pool {
+
+inline constexpr std::uint32_t kFormatVersion = 1;
+inline constexpr std::size_t kMaxAncestors = 64;
+inline constexpr std::size_t kMaxLabelFileBytes = 16 * kMiB;
+
+struct RootMember {
+  MemberId id{};
+  std::string path;
+  bool path_trusted = true;  // Not once the others have moved without it: it may be a stranger's.
+  bool voter = true;         // It counts towards a majority.
+  bool complete = true;      // As far as is known, it holds every file that it should.
+  bool leaving = false;      // It gets nothing new, and is dropped once it is empty.
+  MemberId heir{};           // Where its shards go when it leaves. Zero: wherever they fit.
+  std::uint64_t last_sequence = 0;  // Of the last root that was sent to it.
+};
+
+struct Ancestor {
+  std::uint64_t sequence = 0;
+  RootId id{};
+
+  auto operator<=>(const Ancestor&) const = default;
+};
+
+// What must be known before the metadata can be read. Every member has it in its label.
+struct Root {
+  PoolId pool{};
+  RootId id{};
+  std::uint64_t sequence = 0;
+  // A root is first proposed to every member, and only then confirmed. Nothing is written under a
+  // proposal, so two proposals may disagree; two confirmed roots that do are a fork.
+  bool confirmed = false;
+  std::uint64_t base_sequence = 0;  // Of the last confirmed root before it.
+  std::vector<Ancestor> ancestors;  // The latest, oldest first.
+
+  std::uint64_t features_to_read = 0;   // A bit that this release does not know refuses the pool,
+  std::uint64_t features_to_write = 0;  // or here, makes it read-only.
+  Shape shape;
+  std::string host;  // That has the pool open for writing. Empty after a clean stop.
+  // Set by force and by damaged metadata: a shard file that the metadata does not know may matter.
+  bool keep_strays = false;
+  std::string catalogue;  // Where it is, in the store's own encoding.
+  MemberId next_member{1};
+  std::vector<RootMember> members;
+
+  [[nodiscard]] const RootMember* find(MemberId member) const;
+  [[nodiscard]] RootMember* find(MemberId member);
+  // By its path, or by its id in decimal.
+  [[nodiscard]] const RootMember* find(const std::string& name) const;
+};
+
+struct Label {
+  MemberId member{};
+  Root root;
+
+  // Later labels have greater ranks.
+  [[nodiscard]] std::pair<std::uint64_t, bool> rank() const {
+    return {root.sequence, root.confirmed};
+  }
+};
+
+// The bytes of a label file: many copies of the label, each at the start of a block.
+std::string encode_label_file(MemberId member, const Root& root);
+// The latest intact copy. EPROTONOSUPPORT if it is in a later format.
+Result<Label> decode_label_file(std::string_view bytes);
+
+}  // namespace rsfs::pool
