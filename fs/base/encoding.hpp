@@ -105,6 +105,7 @@ class Decoder {
   }
 
   [[nodiscard]] bool ok() const { return ok_; }
+  [[nodiscard]] bool at_end() const { return rest_.empty(); }
 
   // Gives `value` if every field was sound. Bytes left over are fields of a later release.
   template <typename T>

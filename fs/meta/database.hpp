@@ -50,7 +50,8 @@ class Database {
   Status load();
   void note_change();
   Status write_batch();
-  Status retire_empty_segments();
+  void retire_empty_segments();
+  std::unique_lock<std::shared_mutex> exclude_others();
   std::optional<Duration> commit_when_due();
 
   pool::Pool& pool_;

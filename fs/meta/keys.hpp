@@ -29,6 +29,10 @@ enum class Table : char {
   kDamage = 'w',
 };
 
+// Names in the state table.
+inline constexpr std::string_view kGenerationState = "generation";
+inline constexpr std::string_view kNextInodeState = "next-inode";
+
 // The keys from `first` up to, but without, `limit`.
 struct KeyRange {
   std::string first;

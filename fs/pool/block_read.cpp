@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "fs/base/buffer_pool.hpp"
+
 namespace rsfs::pool {
 
 BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t first_block,
@@ -25,8 +27,8 @@ BlockRead::BlockRead(Member& member, std::string name, std::uint64_t first_block
   if (!drive) return;
   if (!drive->identity().in_memory) {
     if (drive->hung()) return;
-    staging_ = std::make_shared<Buffer>(out.size());
-    out = staging_->bytes();
+    staging_ = borrow_buffer(out.size());
+    out = staging_->bytes().first(out.size());
   }
   pending_ = drive->start([name = std::move(name), first_block, out,
                            keep = staging_](disk::Disk& disk) -> Result<BlocksRead> {
@@ -46,7 +48,7 @@ std::optional<BlockMask> BlockRead::finish(Instant deadline) {
     ++member_->errors.reads;
     member_->suspect = true;
   }
-  if (staging_) std::ranges::copy(staging_->bytes(), out_.begin());
+  if (staging_) std::ranges::copy(staging_->bytes().first(out_.size()), out_.begin());
   return read->present;
 }
 

@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include <array>
 #include <deque>
 #include <set>
 #include <thread>
@@ -11,21 +12,23 @@ namespace rsfs::pool {
 class Drive::Queue : public std::enable_shared_from_this<Queue> {
  public:
   Queue(std::shared_ptr<disk::Disk> disk, std::size_t most_threads)
-      : in_memory_(disk->identity().in_memory),
-        most_threads_(most_threads),
-        disk_(std::move(disk)) {}
+      : most_threads_(most_threads), disk_(std::move(disk)) {}
 
   std::shared_ptr<disk::Disk> disk() const {
     const std::lock_guard lock(mutex_);
-    return disk_;
+    return closing_ ? nullptr : disk_;
   }
 
-  void push(Task task, bool is_hint) {
-    const std::lock_guard lock(mutex_);
-    if (closing_ || (is_hint && hints_.size() >= kMostHints)) return;
-    (is_hint ? hints_ : tasks_).push_back(std::move(task));
-    const std::size_t wanted = running_.size() + tasks_.size() + (hint_ready() ? 1 : 0);
+  void push(Task task, Lane lane) {
+    std::unique_lock lock(mutex_);
+    Line& line = lines_.at(static_cast<std::size_t>(lane));
+    if (closing_ || (lane == Lane::kHint && line.tasks.size() >= kMostHints)) return;
+    line.tasks.push_back(std::move(task));
+    if (line.ready() == 0) return;  // The thread that is in this lane will get to it.
+    std::size_t wanted = running_.size();
+    for (const Line& each : lines_) wanted += each.ready();
     if (threads_ < std::min(wanted, most_threads_)) add_thread();
+    lock.unlock();
     work_.notify_one();
   }
 
@@ -34,25 +37,19 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
     return running_.empty() ? Duration{} : Clock::now() - *running_.begin();
   }
 
-  bool busy() const {
-    const std::lock_guard lock(mutex_);
-    return !running_.empty() || !tasks_.empty();
-  }
-
   void cancel() {
-    std::deque<Task> dropped;
+    std::vector<std::deque<Task>> dropped;
     const std::lock_guard lock(mutex_);
-    dropped.swap(tasks_);
-    hints_.clear();
+    for (Line& line : lines_) dropped.push_back(std::exchange(line.tasks, {}));
   }
 
   void close() {
     {
       const std::lock_guard lock(mutex_);
       if (std::exchange(closing_, true)) return;
-      if (in_memory_) disk_.reset();
-      closed_ = in_memory_;
-      if (!in_memory_ && threads_ == 0) add_thread();  // Closing a descriptor can hang too.
+      closed_ = most_threads_ == 0;
+      if (closed_) disk_.reset();
+      if (!closed_ && threads_ == 0) add_thread();  // Closing a descriptor can hang too.
     }
     cancel();
     work_.notify_all();
@@ -64,9 +61,25 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
   }
 
  private:
-  static constexpr std::size_t kMostHints = 64;
+  static constexpr std::size_t kMostHints = 256;
 
-  bool hint_ready() const { return !hints_.empty() && !hinting_; }
+  struct Line {
+    bool serial = true;
+    bool occupied = false;
+    std::deque<Task> tasks;
+
+    // How many of its tasks could start now.
+    [[nodiscard]] std::size_t ready() const {
+      return serial ? static_cast<std::size_t>(!occupied && !tasks.empty()) : tasks.size();
+    }
+  };
+
+  Line* next_line() {
+    for (Line& line : lines_) {
+      if (line.ready() > 0) return &line;
+    }
+    return nullptr;
+  }
 
   void add_thread() {
     ++threads_;
@@ -77,9 +90,9 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
     pthread_setname_np(pthread_self(), "rsfs-drive");
     std::unique_lock lock(mutex_);
     while (true) {
-      work_.wait(lock, [this] { return closing_ || !tasks_.empty() || hint_ready(); });
+      work_.wait(lock, [this] { return closing_ || next_line() != nullptr; });
       if (closing_) break;
-      run_next(lock);
+      run_next(*next_line(), lock);
     }
     if (--threads_ > 0) return;
     std::shared_ptr<disk::Disk> disk = std::move(disk_);
@@ -90,56 +103,52 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
     ended_.notify_all();
   }
 
-  void run_next(std::unique_lock<std::mutex>& lock) {
-    const bool is_hint = tasks_.empty();
-    std::deque<Task>& queue = is_hint ? hints_ : tasks_;
-    Task task = std::move(queue.front());
-    queue.pop_front();
-    if (is_hint) hinting_ = true;
+  void run_next(Line& line, std::unique_lock<std::mutex>& lock) {
+    Task task = std::move(line.tasks.front());
+    line.tasks.pop_front();
+    line.occupied = true;
     const auto started = running_.insert(Clock::now());
     lock.unlock();
     task(*disk_);
     task = nullptr;
     lock.lock();
     running_.erase(started);
-    if (is_hint) hinting_ = false;
+    line.occupied = false;
+    if (line.ready() > 0 && next_line() != &line) work_.notify_one();
   }
 
-  const bool in_memory_;
   const std::size_t most_threads_;
   mutable std::mutex mutex_;  // Guards all below. Never held across a call on the disk.
   std::condition_variable work_;
   std::condition_variable ended_;
   std::shared_ptr<disk::Disk> disk_;  // Stays while any thread does.
-  std::deque<Task> tasks_;
-  std::deque<Task> hints_;
+  std::array<Line, 3> lines_ = {Line{.serial = false}, Line{}, Line{}};  // By Lane.
   std::multiset<Instant> running_;  // When each running task began.
   std::size_t threads_ = 0;
-  bool hinting_ = false;
   bool closing_ = false;
   bool closed_ = false;
 };
 
 Drive::Drive(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after)
     : identity_(disk->identity()),
+      threaded_(most_threads > 0),
       dead_after_(dead_after),
       queue_(std::make_shared<Queue>(std::move(disk), most_threads)) {}
 
 Drive::~Drive() { close(); }
 
 void Drive::hint(Task task) {
-  if (!identity_.in_memory) queue_->push(std::move(task), true);
+  if (!identity_.in_memory) submit(std::move(task), Lane::kHint);
 }
 
 Duration Drive::silence() const { return queue_->silence(); }
-bool Drive::busy() const { return queue_->busy(); }
 void Drive::cancel() { queue_->cancel(); }
 void Drive::close() { queue_->close(); }
 void Drive::wait_until_closed(Instant deadline) const { queue_->wait_until_closed(deadline); }
-void Drive::submit(Task task) { queue_->push(std::move(task), false); }
+void Drive::submit(Task task, Lane lane) { queue_->push(std::move(task), lane); }
 
-std::shared_ptr<disk::Disk> Drive::disk_in_memory() const {
-  return identity_.in_memory ? queue_->disk() : nullptr;
+std::shared_ptr<disk::Disk> Drive::direct(Lane lane) const {
+  return !threaded_ || (identity_.in_memory && lane == Lane::kAtOnce) ? queue_->disk() : nullptr;
 }
 
 }  // namespace rsfs::pool

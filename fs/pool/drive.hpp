@@ -16,11 +16,12 @@ class Pending;
 
 // A Disk behind threads of its own, so that members work in parallel and one that hangs holds up
 // only those threads. Nobody ever waits for them without a limit, so a task must own all that it
-// touches. Tasks for a disk in memory run at once, on the caller's thread. Thread-safe.
+// touches. Thread-safe.
 class Drive : public std::enable_shared_from_this<Drive> {
  public:
   using Task = std::function<void(disk::Disk&)>;
 
+  // Without threads, every task runs at once on the caller's.
   Drive(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after);
   Drive(const Drive&) = delete;
   Drive& operator=(const Drive&) = delete;
@@ -28,16 +29,20 @@ class Drive : public std::enable_shared_from_this<Drive> {
 
   [[nodiscard]] const disk::Identity& identity() const { return identity_; }
 
-  // `task` takes the Disk and gives a Result. Tasks may run in any order.
+  enum class Lane {
+    kAtOnce,   // In any order. For a disk in memory, on the caller's thread.
+    kInOrder,  // One at a time, in the background.
+    kHint,     // Likewise, but after the others, and dropped when there are many.
+  };
+
+  // `task` takes the Disk and gives a Result.
   template <typename F>
-  auto start(F task);
-  // Work that may be dropped. Hints run one at a time, in order.
+  auto start(F task, Lane lane = Lane::kAtOnce);
   void hint(Task task);
 
   // For how long its oldest running task has run.
   [[nodiscard]] Duration silence() const;
   [[nodiscard]] bool hung() const { return silence() > dead_after_; }
-  [[nodiscard]] bool busy() const;
   // Forgets the tasks that have not started.
   void cancel();
   // Lets go of the disk, once running tasks have ended.
@@ -47,10 +52,12 @@ class Drive : public std::enable_shared_from_this<Drive> {
  private:
   class Queue;
 
-  [[nodiscard]] std::shared_ptr<disk::Disk> disk_in_memory() const;
-  void submit(Task task);
+  // The disk, if tasks of this lane run on the caller's thread.
+  [[nodiscard]] std::shared_ptr<disk::Disk> direct(Lane lane) const;
+  void submit(Task task, Lane lane);
 
   const disk::Identity identity_;
+  const bool threaded_;
   const Duration dead_after_;
   const std::shared_ptr<Queue> queue_;  // Shared with the threads, which may outlive this.
 };
@@ -105,7 +112,7 @@ class Pending {
       slot->filled.notify_one();
     }
     ~Promise() {
-      if (!kept) keep(fail(ENODEV, "the member is out of use"));
+      if (!kept) keep(fail(ECANCELED, "the member is out of use"));
     }
   };
 
@@ -118,14 +125,15 @@ class Pending {
 };
 
 template <typename F>
-auto Drive::start(F task) {
+auto Drive::start(F task, Lane lane) {
   using Outcome = Pending<std::invoke_result_t<F&, disk::Disk&>>;
-  if (const auto disk = disk_in_memory()) return Outcome(task(*disk));
+  if (const auto disk = direct(lane)) return Outcome(task(*disk));
   auto promise = std::make_shared<typename Outcome::Promise>();
   Outcome pending(shared_from_this(), promise->slot);
-  submit([promise = std::move(promise), task = std::move(task)](disk::Disk& disk) mutable {
+  auto run = [promise = std::move(promise), task = std::move(task)](disk::Disk& disk) mutable {
     promise->keep(task(disk));
-  });
+  };
+  submit(std::move(run), lane);
   return pending;
 }
 

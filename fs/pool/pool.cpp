@@ -133,11 +133,16 @@ void Pool::make_read_only(const std::string& reason) {
   notify(Event::Kind::kWritesStopped, Priority::kCritical, "the pool is read-only: " + reason);
 }
 
+void Pool::keep_strays() {
+  const std::lock_guard lock(mutex_);
+  root_.keep_strays = true;
+}
+
 Status Pool::check_write(Member& member, Status outcome) {
   if (outcome) return outcome;
   if (outcome.code() == ENOSPC) {
     drop_ballast(member);
-  } else if (member.online()) {
+  } else if (member.online() && outcome.code() != ECANCELED) {
     ++member.errors.writes;
     mark_out(member, outcome.error().text());
   }
@@ -202,6 +207,16 @@ Status Pool::add(std::vector<Probe> probes,
     reconsider();
   }
   return publish_locked();
+}
+
+Status Pool::prepare() {
+  RSFS_TRY(writable());
+  std::vector<std::pair<Member*, Pending<Status>>> writes;
+  for (Member* each : members()) writes.emplace_back(each, each->change(make_directories));
+  for (auto& [each, write] : writes) {
+    if (const Status outcome = write.wait(); !outcome) mark_out(*each, outcome.error().text());
+  }
+  return writable();
 }
 
 Status Pool::publish(FunctionRef<void(Root&)> change) {

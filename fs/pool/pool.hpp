@@ -11,7 +11,7 @@ namespace rsfs::pool {
 // The members, their states, and the root record that makes those states durable. Thread-safe.
 class Pool {
  public:
-  // Neither writes anything: the first publish() does.
+  // Neither writes anything.
   static Result<std::unique_ptr<Pool>> create(const Options& options, Shape shape);
   static Result<std::unique_ptr<Pool>> open(const Options& options);
   // Lets go of every member that answers.
@@ -40,14 +40,19 @@ class Pool {
   // Why it may not write, or could not if it had been opened to. Empty if there is no such reason.
   [[nodiscard]] std::string obstacle() const;
   void make_read_only(const std::string& reason);
+  // Sets Root::keep_strays, from the next root on.
+  void keep_strays();
 
   // Gives the outcome of a write back, having drawn the conclusion: a full member loses its
-  // ballast, and one that failed in any other way is marked out.
+  // ballast, and one that failed in any other way is marked out. ECANCELED is no news: it says
+  // that the write was never tried, because the member was out.
   Status check_write(Member& member, Status outcome);
   void mark_out(Member& member, const std::string& reason);
   // Changes a member's state. One that comes online is taken to lack files.
   void seat(Member& member, Member::State state, Probe probe, std::string reason);
 
+  // Makes the directories that the online members lack. Comes before any other write.
+  Status prepare();
   // Changes the root, and makes it durable on every online member. After a failure the change
   // stays, to be published with the next.
   Status publish(FunctionRef<void(Root&)> change);

@@ -93,9 +93,10 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
   std::vector<std::future<Opened>> opening;
   for (const std::string& path : paths) {
     std::packaged_task<Opened()> open(
-        [=, disks = options.disks, dead_after = options.dead_after]() -> Opened {
+        [=, disks = options.disks, dead_after = options.dead_after, threaded = options.threads]() -> Opened {
           auto disk = RSFS_TRY(disks->open(path, pool_members));
-          return std::make_shared<Drive>(std::move(disk), threads, dead_after);
+          const bool direct = !threaded && disk->identity().in_memory;
+          return std::make_shared<Drive>(std::move(disk), direct ? 0 : threads, dead_after);
         });
     opening.push_back(open.get_future());
     if (options.threads) {

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "fs/base/bytes.hpp"
+
+namespace rsfs {
+
+// A buffer of at least `size` bytes, which goes back for reuse when its last owner lets go. The
+// page faults of fresh memory cost more than the work that is done in it. Thread-safe.
+std::shared_ptr<Buffer> borrow_buffer(std::size_t size);
+
+}  // namespace rsfs

@@ -1,0 +1,172 @@
+#include "fs/meta/database.hpp"
+
+namespace rsfs::meta {
+namespace {
+
+constexpr Duration kIdleAfter = std::chrono::milliseconds(100);
+constexpr Duration kCommitEvery = std::chrono::seconds(5) - 2 * kIdleAfter;
+constexpr Duration kRetryAfter = std::chrono::seconds(1);
+
+// More than one transaction can have handed out. A crash skips as many, since the numbers of files
+// that it lost may still be in an NFS client's hands.
+constexpr std::uint64_t kUncommittedInodes = 1U << 17;
+
+}  // namespace
+
+Database::Database(pool::Pool& pool, store::LogStore& logs, store::SegmentStore& segments)
+    : pool_(pool), logs_(logs), segments_(segments), full_bytes_(pool.budget().journal_bytes) {}
+
+Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, store::LogStore& logs,
+                                                 store::SegmentStore& segments) {
+  std::unique_ptr<Database> database(new Database(pool, logs, segments));
+  database->store_ = RSFS_TRY(KeyValueStore::open(pool, logs));
+  RSFS_TRY(database->load());
+  return database;
+}
+
+Database::~Database() {
+  committer_.stop();
+  logs_.detach();  // Whatever RocksDB does as it stops, the members do not see it.
+}
+
+Status Database::load() {
+  const Reader reader = read();
+  if (const auto next = RSFS_TRY(reader.load<Number>(state_key(kNextInodeState)))) {
+    saved_next_inode_ = InodeId{next->value};
+    next_inode_ = InodeId{next->value + (pool_.root().host.empty() ? 0 : kUncommittedInodes)};
+  }
+  if (const auto generation = RSFS_TRY(reader.load<Number>(state_key(kGenerationState)))) {
+    timeline_.current = static_cast<Generation>(generation->value);
+  }
+  RSFS_TRY(reader.scan(keys_of(Table::kSnapshot), [this](std::string_view, std::string_view value) -> Result<Step> {
+    timeline_.snapshots.insert(RSFS_TRY(decode<Snapshot>(value)).generation);
+    return Step::kContinue;
+  }));
+  return segments_.load([&](std::string_view prefix, store::SegmentStore::RecordVisitor visit) {
+    return reader.scan(keys_with_prefix(prefix), [&](std::string_view key, std::string_view value) -> Result<Step> {
+      RSFS_TRY(visit(key, value));
+      return Step::kContinue;
+    });
+  });
+}
+
+Status Database::start() {
+  RSFS_TRY(pool_.prepare());
+  {
+    const std::lock_guard committing(commit_mutex_);
+    RSFS_TRY(write_batch());
+    RSFS_TRY(logs_.make_durable());
+  }
+  RSFS_TRY(store_->start());
+  if (pool_.options().threads) committer_.start("rsfs-commit", [this] { return commit_when_due(); });
+  return {};
+}
+
+Status Database::close() {
+  committer_.stop();
+  RSFS_TRY(commit());
+  logs_.detach();
+  RSFS_TRY(store_->flush());
+  store_.reset();
+  return logs_.close();
+}
+
+Reader Database::read() {
+  const std::lock_guard gate(gate_);
+  return {*this, std::shared_lock(mutex_)};
+}
+
+std::unique_lock<std::shared_mutex> Database::exclude_others() {
+  const std::lock_guard gate(gate_);
+  return std::unique_lock(mutex_);
+}
+
+Result<Transaction> Database::begin(Intent intent) {
+  RSFS_TRY(pool_.writable());
+  if (open_bytes_ > full_bytes_) RSFS_TRY(commit());
+  while (intent == Intent::kGrow && !segments_.allocator.metadata_fits()) {
+    segments_.allocator.refresh();
+    if (!segments_.allocator.metadata_fits() && !reclaim()) return fail(ENOSPC, "the pool is full");
+  }
+  return Transaction(*this, exclude_others());
+}
+
+void Database::note_change() {
+  const bool was_small = open_bytes_.exchange(open_.bytes()) <= full_bytes_ / 2;
+  ++changes_;
+  const bool now_large = was_small && open_.bytes() > full_bytes_ / 2;
+  if (committer_asleep_.exchange(false) || now_large) committer_.wake();
+}
+
+Status Database::commit() {
+  const std::uint64_t wanted = changes_;
+  if (pool_.read_only()) return durable_changes_ >= wanted ? Status() : pool_.writable();
+  const std::lock_guard committing(commit_mutex_);
+  if (durable_changes_ >= wanted && !segments_.has_changes()) return {};
+  RSFS_TRY(pool_.writable());
+  const std::uint64_t covered = changes_;
+  // The root must know every member that the batch names. And while the logs cannot be written,
+  // batches must not pile up in memory behind them.
+  RSFS_TRY(logs_.make_durable());
+  RSFS_TRY(write_batch());
+  RSFS_TRY(logs_.make_durable());
+  durable_changes_ = covered;
+  segments_.release();
+  return {};
+}
+
+Status Database::write_batch() {
+  std::unique_lock lock = exclude_others();
+  retire_empty_segments();
+  if (std::exchange(saved_next_inode_, next_inode_) != next_inode_) {
+    open_.set(state_key(kNextInodeState), encode(Number{raw(next_inode_)}));
+  }
+  committing_ = std::exchange(open_, {});
+  open_bytes_ = 0;
+  const store::SegmentStore::Cut cut = segments_.cut();
+  lock.unlock();
+
+  const Result<std::uint64_t> bytes = store_->write(committing_.changes(), segments_.sync(cut));
+  if (!bytes) {
+    pool_.make_read_only(bytes.error().text());
+    return bytes.error();
+  }
+  lock = exclude_others();
+  const Overlay written = std::exchange(committing_, {});
+  lock.unlock();
+  segments_.allocator.refresh_if_stale(*bytes);
+  return {};
+}
+
+// A count that has gone wrong must not cost data, so the back-references have to agree.
+void Database::retire_empty_segments() {
+  const Reader reader(*this, {});
+  segments_.table.retire_empty([&](SegmentId segment) {
+    bool referenced = false;
+    const Status scanned = reader.scan(BackReference::keys_within(segment), [&](std::string_view, std::string_view) {
+      referenced = true;
+      return Step::kStop;
+    });
+    if (referenced) log(Priority::kError, "segment {:016x} is in use, though counted as empty", raw(segment));
+    return scanned && !referenced;
+  });
+}
+
+// `sync` never reaches a FUSE daemon, so changes are committed as soon as they pause.
+std::optional<Duration> Database::commit_when_due() {
+  committer_asleep_ = true;
+  const std::uint64_t changes = changes_;
+  if (changes == durable_changes_ || pool_.read_only()) {
+    commit_deadline_ = Instant::max();
+    return std::nullopt;
+  }
+  committer_asleep_ = false;
+  if (commit_deadline_ == Instant::max()) commit_deadline_ = Clock::now() + kCommitEvery;
+  const bool idle = std::exchange(changes_last_seen_, changes) == changes;
+  if (!idle && Clock::now() < commit_deadline_ && open_bytes_ <= full_bytes_ / 2) return kIdleAfter;
+  commit_deadline_ = Clock::now() + kCommitEvery;
+  if (!commit()) return kRetryAfter;
+  return open_bytes_ > full_bytes_ / 2 ? Duration{} : kIdleAfter;
+}
+
+}  // namespace rsfs::meta

@@ -1,0 +1,162 @@
+#include "fs/meta/key_value_store.hpp"
+
+#include <rocksdb/cache.h>
+#include <rocksdb/db.h>
+#include <rocksdb/filter_policy.h>
+#include <rocksdb/listener.h>
+#include <rocksdb/table.h>
+#include <rocksdb/utilities/table_properties_collectors.h>
+
+#include <algorithm>
+
+#include "fs/meta/log_file_system.hpp"
+
+namespace rsfs::meta {
+namespace {
+
+Status checked(const rocksdb::Status& status) {
+  if (status.ok()) return {};
+  return fail(EIO, "metadata: {}", status.ToString());
+}
+
+class SilentLogger final : public rocksdb::Logger {
+ public:
+  using Logger::Logv;
+  void Logv(const char*, va_list) override {}
+  void Logv(const rocksdb::InfoLogLevel, const char*, va_list) override {}
+};
+
+// A compaction fails when it cannot read, and may well succeed once members have returned.
+class RetryCompactions final : public rocksdb::EventListener {
+ public:
+  void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
+    if (reason == rocksdb::BackgroundErrorReason::kCompaction) *error = rocksdb::Status::OK();
+  }
+};
+
+rocksdb::BlockBasedTableOptions table_options() {
+  rocksdb::BlockBasedTableOptions table;
+  // Pinned, since the format of tables is part of the format of the pool.
+  table.format_version = 5;
+  table.checksum = rocksdb::kXXH3;
+  table.block_cache = rocksdb::NewLRUCache(32 * kMiB, 2);
+  table.cache_index_and_filter_blocks = true;
+  table.pin_l0_filter_and_index_blocks_in_cache = true;
+  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
+  return table;
+}
+
+rocksdb::Options options_for(const pool::Pool& pool) {
+  const pool::Budget budget = pool.budget();
+  rocksdb::Options options;
+  options.create_if_missing = pool.root().sequence == 0;
+  options.info_log = std::make_shared<SilentLogger>();
+  options.listeners.push_back(std::make_shared<RetryCompactions>());
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table_options()));
+  options.compression = rocksdb::kLZ4Compression;
+  // The logs have been cut after a whole batch, so anything less is damage.
+  options.wal_recovery_mode = rocksdb::WALRecoveryMode::kAbsoluteConsistency;
+
+  // Compaction needs room for its output, and only the reserve is sure to be there.
+  options.write_buffer_size = 2 * budget.journal_bytes;
+  options.target_file_size_base = budget.journal_bytes;
+  options.max_bytes_for_level_base = 4 * budget.journal_bytes;
+  options.max_compaction_bytes = 8 * budget.journal_bytes;
+  options.max_manifest_file_size = budget.journal_bytes / 256 + 16 * kKiB;
+  options.level_compaction_dynamic_level_bytes = true;
+  options.memtable_prefix_bloom_size_ratio = 0.02;
+  options.memtable_whole_key_filtering = true;
+  options.table_properties_collector_factories.push_back(
+      rocksdb::NewCompactOnDeletionCollectorFactory(0, 0, 0.5));
+
+  // Tables are opened when they are needed, so that a damaged one costs only what it holds.
+  options.max_open_files = 4096;
+  options.max_file_opening_threads = 1;
+  options.skip_stats_update_on_db_open = true;
+  options.disable_auto_compactions = true;
+
+  // An idle pool does no I/O.
+  options.stats_dump_period_sec = 0;
+  options.stats_persist_period_sec = 0;
+  options.ttl = 0;
+  options.periodic_compaction_seconds = 0;
+  options.avoid_flush_during_shutdown = true;
+  return options;
+}
+
+}  // namespace
+
+Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, store::LogStore& logs) {
+  std::unique_ptr<KeyValueStore> store(new KeyValueStore(pool));
+  store->env_ = rocksdb::NewCompositeEnv(make_log_file_system(logs));
+  rocksdb::Options options = options_for(pool);
+  options.env = store->env_.get();
+  rocksdb::DB* db = nullptr;
+  RSFS_TRY(checked(rocksdb::DB::Open(options, "/rsfs", &db)));
+  store->db_.reset(db);
+  return store;
+}
+
+KeyValueStore::~KeyValueStore() = default;
+
+Status KeyValueStore::start() { return checked(db_->EnableAutoCompaction({db_->DefaultColumnFamily()})); }
+
+Result<std::optional<std::string>> KeyValueStore::get(std::string_view key) const {
+  std::string value;
+  const rocksdb::Status status = db_->Get(rocksdb::ReadOptions(), key, &value);
+  if (status.IsNotFound()) return std::nullopt;
+  RSFS_TRY(checked(status));
+  return value;
+}
+
+Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order) const {
+  const rocksdb::Slice first(range.first);
+  const rocksdb::Slice limit(range.limit);
+  rocksdb::ReadOptions options;
+  options.iterate_lower_bound = &first;
+  options.iterate_upper_bound = &limit;
+  const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options));
+  const bool ascending = order == Order::kAscending;
+  for (ascending ? cursor->Seek(first) : cursor->SeekToLast(); cursor->Valid();
+       ascending ? cursor->Next() : cursor->Prev()) {
+    if (RSFS_TRY(visit(cursor->key().ToStringView(), cursor->value().ToStringView())) == Step::kStop) break;
+  }
+  return checked(cursor->status());
+}
+
+Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes, const store::RecordChanges& more) {
+  rocksdb::WriteBatch batch;
+  const auto add = [&](const auto& all) -> Status {
+    for (const auto& [key, value] : all) RSFS_TRY(checked(value ? batch.Put(key, *value) : batch.Delete(key)));
+    return {};
+  };
+  RSFS_TRY(add(changes));
+  RSFS_TRY(add(more));
+  if (batch.Count() == 0) return std::uint64_t{0};
+  rocksdb::WriteOptions options;
+  options.sync = true;
+  options.memtable_insert_hint_per_batch = true;  // The keys come in order.
+  RSFS_TRY(checked(db_->Write(options, &batch)));
+  const std::uint64_t bytes = round_up(batch.GetDataSize(), kBlockBytes);
+  journal_bytes_ += bytes;
+  if (journal_bytes_ > pool_.budget().journal_bytes) RSFS_TRY(flush(!pool_.options().threads));
+  return bytes;
+}
+
+Status KeyValueStore::flush() { return flush(true); }
+
+Status KeyValueStore::flush(bool wait) {
+  journal_bytes_ = 0;
+  rocksdb::FlushOptions options;
+  options.wait = wait;
+  options.allow_write_stall = true;
+  RSFS_TRY(checked(db_->Flush(options)));
+  if (!pool_.options().threads) {
+    // Returns once the work that the flush set off has ended, so that a run can be replayed.
+    RSFS_TRY(checked(db_->PauseBackgroundWork()));
+    RSFS_TRY(checked(db_->ContinueBackgroundWork()));
+  }
+  return {};
+}
+
+}  // namespace rsfs::meta

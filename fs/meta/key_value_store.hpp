@@ -1,0 +1,43 @@
+#pragma once
+
+#include <memory>
+
+#include "fs/meta/overlay.hpp"
+#include "fs/store/log_store.hpp"
+#include "fs/store/segment_records.hpp"
+
+namespace rocksdb {
+class DB;
+class Env;
+}  // namespace rocksdb
+
+namespace rsfs::meta {
+
+// RocksDB, living in mirrored logs. Reads are thread-safe; one thread at a time may write.
+class KeyValueStore {
+ public:
+  static Result<std::unique_ptr<KeyValueStore>> open(pool::Pool& pool, store::LogStore& logs);
+  ~KeyValueStore();
+
+  Result<std::optional<std::string>> get(std::string_view key) const;
+  Status scan(const KeyRange& range, Visitor visit, Order order) const;
+
+  // One atomic batch, synced. Gives its size.
+  Result<std::uint64_t> write(const Overlay::Changes& changes, const store::RecordChanges& more);
+  // Empties the write-ahead log into a table.
+  Status flush();
+  // Lets it compact, once the logs are attached.
+  Status start();
+
+ private:
+  explicit KeyValueStore(pool::Pool& pool) : pool_(pool) {}
+
+  Status flush(bool wait);
+
+  pool::Pool& pool_;
+  std::unique_ptr<rocksdb::Env> env_;
+  std::unique_ptr<rocksdb::DB> db_;
+  std::uint64_t journal_bytes_ = 0;  // In frames, which RocksDB does not know of.
+};
+
+}  // namespace rsfs::meta

@@ -1,0 +1,214 @@
+#include "fs/meta/log_file_system.hpp"
+
+#include <rocksdb/file_system.h>
+
+#include <algorithm>
+
+namespace rsfs::meta {
+namespace {
+
+using rocksdb::FileOptions;
+using rocksdb::IODebugContext;
+using rocksdb::IOOptions;
+using rocksdb::IOStatus;
+using rocksdb::Slice;
+
+IOStatus as_io_status(const Status& status) {
+  if (status) return IOStatus::OK();
+  const std::string text = status.error().text();
+  return status.code() == ENOENT ? IOStatus::PathNotFound(text) : IOStatus::IOError(text);
+}
+
+std::string name_of(const std::string& path) { return path.substr(path.rfind('/') + 1); }
+
+// Journals grow by synced appends. Every other file is written once, and synced at its end.
+bool is_journal(const std::string& name) { return name.ends_with(".log") || name.starts_with("MANIFEST-"); }
+
+class SequentialFile final : public rocksdb::FSSequentialFile {
+ public:
+  explicit SequentialFile(std::string bytes) : bytes_(std::move(bytes)), rest_(bytes_) {}
+
+  IOStatus Read(size_t size, const IOOptions&, Slice* result, char* scratch, IODebugContext*) override {
+    *result = Slice(scratch, rest_.copy(scratch, size));
+    return Skip(size);
+  }
+
+  IOStatus Skip(uint64_t size) override {
+    rest_.remove_prefix(std::min<std::size_t>(size, rest_.size()));
+    return IOStatus::OK();
+  }
+
+ private:
+  const std::string bytes_;
+  std::string_view rest_;
+};
+
+class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
+ public:
+  RandomAccessFile(store::LogStore& logs, std::shared_ptr<store::Log> log) : logs_(logs), log_(std::move(log)) {}
+
+  IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
+                IODebugContext*) const override {
+    const Result<std::size_t> count = log_->read(offset, std::as_writable_bytes(std::span(scratch, size)));
+    if (!count) {
+      logs_.note_unreadable(*log_, count.error());
+      return as_io_status(count.error());
+    }
+    *result = Slice(scratch, *count);
+    return IOStatus::OK();
+  }
+
+ private:
+  store::LogStore& logs_;
+  const std::shared_ptr<store::Log> log_;
+};
+
+class WritableFile final : public rocksdb::FSWritableFile {
+ public:
+  WritableFile(store::LogStore& logs, const std::string& name)
+      : logs_(logs), log_(logs.create(name)), journal_(is_journal(name)) {}
+
+  using FSWritableFile::Append;
+  IOStatus Append(const Slice& data, const IOOptions&, IODebugContext*) override {
+    return as_io_status(log_->append(as_bytes(data.ToStringView())));
+  }
+
+  IOStatus Flush(const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
+
+  IOStatus Sync(const IOOptions&, IODebugContext*) override {
+    if (!journal_) return as_io_status(logs_.seal(*log_));
+    logs_.sync(*log_);
+    return IOStatus::OK();
+  }
+
+  // All that matters has been synced by now. A table that has not is about to be deleted.
+  IOStatus Close(const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
+
+  [[nodiscard]] bool IsSyncThreadSafe() const override { return true; }
+  uint64_t GetFileSize(const IOOptions&, IODebugContext*) override { return log_->size(); }
+
+ private:
+  store::LogStore& logs_;
+  const std::shared_ptr<store::Log> log_;
+  const bool journal_;
+};
+
+// The store makes each change of names durable by itself.
+class Directory final : public rocksdb::FSDirectory {
+ public:
+  IOStatus Fsync(const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
+  IOStatus Close(const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
+};
+
+// Not a FileSystemWrapper, which would send any call that is forgotten here to the host.
+class LogFileSystem final : public rocksdb::FileSystem {
+ public:
+  explicit LogFileSystem(store::LogStore& logs) : logs_(logs) {}
+
+  [[nodiscard]] const char* Name() const override { return "rsfs"; }
+
+  IOStatus NewSequentialFile(const std::string& path, const FileOptions&,
+                             std::unique_ptr<rocksdb::FSSequentialFile>* file, IODebugContext*) override {
+    return with_log(path, [&](const std::shared_ptr<store::Log>& log) -> Status {
+      *file = std::make_unique<SequentialFile>(RSFS_TRY(log->read_all()));
+      return {};
+    });
+  }
+
+  IOStatus NewRandomAccessFile(const std::string& path, const FileOptions&,
+                               std::unique_ptr<rocksdb::FSRandomAccessFile>* file, IODebugContext*) override {
+    return with_log(path, [&](const std::shared_ptr<store::Log>& log) {
+      *file = std::make_unique<RandomAccessFile>(logs_, log);
+      return Status();
+    });
+  }
+
+  IOStatus NewWritableFile(const std::string& path, const FileOptions&,
+                           std::unique_ptr<rocksdb::FSWritableFile>* file, IODebugContext*) override {
+    *file = std::make_unique<WritableFile>(logs_, name_of(path));
+    return IOStatus::OK();
+  }
+
+  IOStatus GetFileSize(const std::string& path, const IOOptions&, uint64_t* size, IODebugContext*) override {
+    return with_log(path, [&](const std::shared_ptr<store::Log>& log) {
+      *size = log->size();
+      return Status();
+    });
+  }
+
+  IOStatus FileExists(const std::string& path, const IOOptions&, IODebugContext*) override {
+    return logs_.find(name_of(path)) ? IOStatus::OK() : IOStatus::NotFound();
+  }
+
+  IOStatus GetChildren(const std::string&, const IOOptions&, std::vector<std::string>* names,
+                       IODebugContext*) override {
+    *names = logs_.names();
+    return IOStatus::OK();
+  }
+
+  IOStatus DeleteFile(const std::string& path, const IOOptions&, IODebugContext*) override {
+    return as_io_status(logs_.remove(name_of(path)));
+  }
+
+  IOStatus RenameFile(const std::string& from, const std::string& to, const IOOptions&, IODebugContext*) override {
+    return as_io_status(logs_.rename(name_of(from), name_of(to)));
+  }
+
+  IOStatus NewDirectory(const std::string&, const IOOptions&, std::unique_ptr<rocksdb::FSDirectory>* directory,
+                        IODebugContext*) override {
+    *directory = std::make_unique<Directory>();
+    return IOStatus::OK();
+  }
+
+  IOStatus CreateDirIfMissing(const std::string&, const IOOptions&, IODebugContext*) override {
+    return IOStatus::OK();
+  }
+
+  IOStatus IsDirectory(const std::string& path, const IOOptions&, bool* is_directory, IODebugContext*) override {
+    *is_directory = !logs_.find(name_of(path));
+    return IOStatus::OK();
+  }
+
+  IOStatus GetAbsolutePath(const std::string& path, const IOOptions&, std::string* absolute,
+                           IODebugContext*) override {
+    *absolute = path;
+    return IOStatus::OK();
+  }
+
+  // The members' locks keep other processes out.
+  IOStatus LockFile(const std::string&, const IOOptions&, rocksdb::FileLock** lock, IODebugContext*) override {
+    *lock = &lock_;
+    return IOStatus::OK();
+  }
+  IOStatus UnlockFile(rocksdb::FileLock*, const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
+
+  IOStatus CreateDir(const std::string&, const IOOptions&, IODebugContext*) override {
+    return IOStatus::NotSupported();
+  }
+  IOStatus DeleteDir(const std::string&, const IOOptions&, IODebugContext*) override {
+    return IOStatus::NotSupported();
+  }
+  IOStatus GetTestDirectory(const IOOptions&, std::string*, IODebugContext*) override {
+    return IOStatus::NotSupported();
+  }
+  IOStatus GetFileModificationTime(const std::string&, const IOOptions&, uint64_t*, IODebugContext*) override {
+    return IOStatus::NotSupported();
+  }
+
+ private:
+  IOStatus with_log(const std::string& path, FunctionRef<Status(const std::shared_ptr<store::Log>&)> use) {
+    const std::shared_ptr<store::Log> log = logs_.find(name_of(path));
+    return as_io_status(log ? use(log) : fail(ENOENT, "no metadata log is named {}", name_of(path)));
+  }
+
+  store::LogStore& logs_;
+  rocksdb::FileLock lock_;
+};
+
+}  // namespace
+
+std::shared_ptr<rocksdb::FileSystem> make_log_file_system(store::LogStore& logs) {
+  return std::make_shared<LogFileSystem>(logs);
+}
+
+}  // namespace rsfs::meta

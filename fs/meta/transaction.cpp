@@ -1,0 +1,154 @@
+#include "fs/meta/transaction.hpp"
+
+#include "fs/meta/database.hpp"
+
+namespace rsfs::meta {
+namespace {
+
+// Walks the changes of an overlay within a range, in either direction.
+class OverlayCursor {
+ public:
+  OverlayCursor(const Overlay& overlay, const KeyRange& range, Order order)
+      : first_(overlay.changes().lower_bound(range.first)),
+        limit_(overlay.changes().lower_bound(range.limit)),
+        ascending_(order == Order::kAscending) {}
+
+  [[nodiscard]] bool valid() const { return first_ != limit_; }
+  [[nodiscard]] const Overlay::Changes::value_type& change() const {
+    return ascending_ ? *first_ : *std::prev(limit_);
+  }
+  void advance() { ascending_ ? ++first_ : --limit_; }
+
+ private:
+  Overlay::Changes::const_iterator first_;
+  Overlay::Changes::const_iterator limit_;
+  bool ascending_;
+};
+
+// Visits the overlays' changes in step with a scan of the store. A newer change hides an older.
+class Merger {
+ public:
+  Merger(const Overlay& newer, const Overlay& older, const KeyRange& range, Order order, Visitor visit)
+      : newer_(newer, range, order), older_(older, range, order), order_(order), visit_(visit) {}
+
+  // Visits the changes that come before a stored record, and then that, unless one hides it.
+  Result<Step> visit_up_to(std::string_view key, std::string_view value) {
+    while (const auto* change = next_change()) {
+      if (comes_before(key, change->first)) break;
+      const Step step = RSFS_TRY(visit_change(*change));
+      if (step == Step::kStop || change->first == key) return note(step);
+    }
+    return note(RSFS_TRY(visit_(key, value)));
+  }
+
+  Status visit_rest() {
+    for (const auto* change = next_change(); change != nullptr && !stopped_; change = next_change()) {
+      note(RSFS_TRY(visit_change(*change)));
+    }
+    return {};
+  }
+
+ private:
+  using Change = Overlay::Changes::value_type;
+
+  [[nodiscard]] bool comes_before(std::string_view a, std::string_view b) const {
+    return order_ == Order::kAscending ? a < b : a > b;
+  }
+
+  [[nodiscard]] const Change* next_change() const {
+    if (!older_.valid()) return newer_.valid() ? &newer_.change() : nullptr;
+    const bool older_first = !newer_.valid() || comes_before(older_.change().first, newer_.change().first);
+    return older_first ? &older_.change() : &newer_.change();
+  }
+
+  Result<Step> visit_change(const Change& change) {
+    for (OverlayCursor* cursor : {&newer_, &older_}) {
+      if (cursor->valid() && cursor->change().first == change.first) cursor->advance();
+    }
+    if (!change.second) return Step::kContinue;
+    return visit_(change.first, *change.second);
+  }
+
+  Step note(Step step) {
+    stopped_ = step == Step::kStop;
+    return step;
+  }
+
+  OverlayCursor newer_;
+  OverlayCursor older_;
+  Order order_;
+  Visitor visit_;
+  bool stopped_ = false;
+};
+
+}  // namespace
+
+Result<std::optional<std::string>> Reader::get(std::string_view key) const {
+  for (const Overlay* overlay : {&database_->open_, &database_->committing_}) {
+    const auto change = overlay->changes().find(key);
+    if (change != overlay->changes().end()) return change->second;
+  }
+  return database_->store_->get(key);
+}
+
+Status Reader::scan(const KeyRange& range, Visitor visit, Order order) const {
+  if (range.first >= range.limit) return {};
+  Merger merger(database_->open_, database_->committing_, range, order, visit);
+  const auto visit_stored = [&](std::string_view key, std::string_view value) {
+    return merger.visit_up_to(key, value);
+  };
+  RSFS_TRY(database_->store_->scan(range, visit_stored, order));
+  return merger.visit_rest();
+}
+
+const Timeline& Reader::timeline() const { return database_->timeline_; }
+
+Transaction::~Transaction() {
+  for (; !undo_.empty(); undo_.pop_back()) database_->open_.undo(std::move(undo_.back()));
+}
+
+void Transaction::put(std::string key, std::string value) {
+  RSFS_ASSERT(exclusive_.owns_lock());
+  undo_.push_back(database_->open_.set(std::move(key), std::move(value)));
+}
+
+void Transaction::erase(std::string key) {
+  RSFS_ASSERT(exclusive_.owns_lock());
+  undo_.push_back(database_->open_.set(std::move(key), std::nullopt));
+}
+
+void Transaction::add_reference(const SegmentRange& range, bool shared) {
+  on_finish([&table = database_->segments_.table, range, shared] {
+    table.change_usage(range.segment, [&](store::Usage& usage) { usage.add(range.length, shared); });
+  });
+}
+
+void Transaction::drop_reference(const SegmentRange& range) {
+  on_finish([&table = database_->segments_.table, range] {
+    table.change_usage(range.segment, [&](store::Usage& usage) { usage.drop(range.length); });
+  });
+}
+
+void Transaction::on_finish(std::function<void()> action) { on_finish_.push_back(std::move(action)); }
+
+void Transaction::set_timeline(Timeline timeline) {
+  put(state_key(kGenerationState), encode(Number{raw(timeline.current)}));
+  on_finish([database = database_, timeline = std::move(timeline)]() mutable {
+    database->timeline_ = std::move(timeline);
+  });
+}
+
+Result<InodeId> Transaction::new_inode() {
+  InodeId& next = database_->next_inode_;
+  if (raw(next) >= 1ULL << kInodeBits) return fail(ENOSPC, "the pool has used up its inode numbers");
+  return std::exchange(next, successor(next));
+}
+
+void Transaction::finish() {
+  for (const std::function<void()>& action : on_finish_) action();
+  undo_.clear();
+  database_->note_change();
+  exclusive_.unlock();
+}
+
+}  // namespace rsfs::meta

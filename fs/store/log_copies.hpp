@@ -1,0 +1,42 @@
+#pragma once
+
+// Writing a log's copies. One caller at a time.
+
+#include "fs/store/log.hpp"
+
+namespace rsfs::store {
+
+// A file that nothing will need once the catalogue has been saved.
+struct Leftover {
+  MemberId member{};
+  std::string name;
+};
+
+enum class Spread {
+  kKeep,  // Choose members only if a copy fails, or there is none.
+  kFull,  // Bring the log to a full set of members in any case.
+};
+
+// Makes the log durable on m+2 members, or on all where there are fewer: then an open log is held
+// twice by each. A copy that fails is replaced by a new file. Copies that are given up go to
+// `leftovers`.
+Status persist(pool::Pool& pool, Log& log, Spread spread, std::vector<Leftover>& leftovers);
+
+struct HealCounts {
+  std::uint64_t bytes_read = 0;
+  std::uint64_t bad_blocks = 0;
+  std::uint64_t repaired_blocks = 0;
+
+  HealCounts& operator+=(const HealCounts& other) {
+    bytes_read += other.bytes_read;
+    bad_blocks += other.bad_blocks;
+    repaired_blocks += other.repaired_blocks;
+    return *this;
+  }
+};
+
+// Compares the copies on online members, or on `only` that one, with what they should hold, and
+// with `repair` rewrites the blocks that differ.
+Result<HealCounts> heal(pool::Pool& pool, Log& log, bool repair, std::optional<MemberId> only);
+
+}  // namespace rsfs::store

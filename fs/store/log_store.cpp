@@ -1,0 +1,267 @@
+#include "fs/store/log_store.hpp"
+
+#include <algorithm>
+
+#include "fs/pool/file_names.hpp"
+#include "fs/store/strays.hpp"
+
+namespace rsfs::store {
+
+Result<std::unique_ptr<LogStore>> LogStore::open(pool::Pool& pool) {
+  std::unique_ptr<LogStore> store(new LogStore(pool));
+  const pool::Root root = pool.root();
+  if (root.sequence == 0) return store;  // A pool that is being created.
+  const Status loaded = store->load(root.catalogue);
+  if (loaded) return store;
+  return fail(loaded.code(), "the pool's metadata cannot be read: {}. Bring back any missing members",
+              loaded.error().text());
+}
+
+Status LogStore::load(const std::string& location) {
+  catalogue_ = RSFS_TRY(load_log(RSFS_TRY(LogRecord::decode(location))));
+  for (const auto& [name, record] : RSFS_TRY(decode_last_catalogue(RSFS_TRY(catalogue_->read_all())))) {
+    logs_[name] = RSFS_TRY(load_log(record));
+  }
+  return {};
+}
+
+Result<std::shared_ptr<Log>> LogStore::load_log(const LogRecord& record) {
+  std::shared_ptr<Log> log = RSFS_TRY(Log::load(pool_, record));
+  if (!record.sealed && !log->lost_its_end) give_up(record);
+  if (!log->lost_its_end) return log;
+  if (pool_.options().force && !pool_.read_only()) {
+    pool_.keep_strays();
+  } else {
+    pool_.make_read_only(
+        "its latest metadata is damaged on every member that is here. Bring back any that are "
+        "missing; or save the files with rsfs extract; or use -o force to go on without the "
+        "latest changes");
+  }
+  return log;
+}
+
+std::vector<std::string> LogStore::names() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::string> names;
+  for (const auto& [name, log] : logs_) names.push_back(name);
+  return names;
+}
+
+std::shared_ptr<Log> LogStore::find(const std::string& name) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = logs_.find(name);
+  return found == logs_.end() ? nullptr : found->second;
+}
+
+std::map<std::string, std::shared_ptr<Log>> LogStore::listed_logs() const {
+  const std::lock_guard lock(mutex_);
+  auto logs = logs_;
+  std::erase_if(logs, [](const auto& each) { return !each.second->listed(); });
+  return logs;
+}
+
+std::vector<std::shared_ptr<Log>> LogStore::stored_logs() const {
+  std::vector<std::shared_ptr<Log>> logs;
+  for (auto& [name, log] : listed_logs()) logs.push_back(std::move(log));
+  const std::lock_guard lock(mutex_);
+  if (catalogue_) logs.push_back(catalogue_);
+  std::erase_if(logs, [](const auto& log) { return log->record()->copies.empty(); });
+  return logs;
+}
+
+std::shared_ptr<Log> LogStore::create(const std::string& name) {
+  const std::lock_guard writing(write_mutex_);
+  auto log = std::make_shared<Log>(pool_);
+  replace(name, log);
+  return log;
+}
+
+Status LogStore::rename(const std::string& from, const std::string& to) {
+  const std::lock_guard writing(write_mutex_);
+  const std::shared_ptr<Log> log = find(from);
+  if (!log) return fail(ENOENT, "no metadata log is named {}", from);
+  if (from == to) return {};
+  replace(to, log);
+  {
+    const std::lock_guard lock(mutex_);
+    logs_.erase(from);
+  }
+  write_through(nullptr);
+  return {};
+}
+
+Status LogStore::remove(const std::string& name) {
+  const std::lock_guard writing(write_mutex_);
+  if (!find(name)) return fail(ENOENT, "no metadata log is named {}", name);
+  replace(name, nullptr);
+  write_through(nullptr);
+  return {};
+}
+
+void LogStore::replace(const std::string& name, std::shared_ptr<Log> log) {
+  if (const std::shared_ptr<Log> old = find(name)) give_up(*old->record());
+  const std::lock_guard lock(mutex_);
+  logs_.erase(name);
+  if (log) logs_.emplace(name, std::move(log));
+}
+
+void LogStore::give_up(const LogRecord& record) {
+  for (const LogCopy& copy : record.copies) {
+    leftovers_.push_back({copy.member, pool::log_file(record.id, copy.serial)});
+  }
+}
+
+void LogStore::sync(Log& log) {
+  const std::lock_guard writing(write_mutex_);
+  log.end_append();
+  if (log.listed()) write_through(&log);
+}
+
+Status LogStore::seal(Log& log) {
+  if (log.record()->sealed) return {};
+  const std::lock_guard writing(write_mutex_);
+  RSFS_ASSERT(log.record()->copies.empty());
+  RSFS_TRY(log.seal());
+  write_through(&log);
+  return {};
+}
+
+void LogStore::note_unreadable(const Log& log, const Error& error) {
+  const auto is_online = [&](const LogCopy& copy) { return pool_.member(copy.member).online(); };
+  if (!pool_.writable() || !std::ranges::all_of(log.record()->copies, is_online)) return;
+  pool_.make_read_only(fmt::format(
+      "its metadata is damaged beyond repair ({}). Save the files with rsfs extract", error.text()));
+}
+
+// Brings a log, if one is given, and then the catalogue to the members. Detaches if it cannot.
+void LogStore::write_through(Log* log) {
+  if (!attached_) return;
+  const Status status = [&]() -> Status {
+    if (log != nullptr) {
+      const std::shared_ptr<const LogRecord> before = log->record();
+      RSFS_TRY(persist(pool_, *log, Spread::kKeep, leftovers_));
+      if (log->record()->copies == before->copies) return {};
+    }
+    return save_catalogue(false);
+  }();
+  attached_ = status.ok();
+}
+
+Status LogStore::save_catalogue(bool closing) {
+  Catalogue catalogue;
+  for (const auto& [name, log] : listed_logs()) catalogue.emplace(name, *log->record());
+  std::string bytes = encode_catalogue(catalogue);
+  const std::uint64_t most_bytes = std::max(pool_.budget().journal_bytes / 8, 4 * bytes.size());
+  if (!attached_ || catalogue_->stored_bytes() > most_bytes) {
+    if (catalogue_) give_up(*catalogue_->record());
+    const std::lock_guard lock(mutex_);
+    catalogue_ = std::make_shared<Log>(pool_);
+    saved_catalogue_.clear();
+  }
+  if (bytes != saved_catalogue_) RSFS_TRY(catalogue_->append(as_bytes(bytes)));
+  catalogue_->end_append();
+  if (closing) RSFS_TRY(catalogue_->seal());
+  RSFS_TRY(persist(pool_, *catalogue_, Spread::kKeep, leftovers_));
+  saved_catalogue_ = std::move(bytes);
+
+  std::string location = catalogue_->record()->encode();
+  if (location != saved_location_) {
+    RSFS_TRY(pool_.publish([&](pool::Root& root) {
+      root.catalogue = location;
+      root.host = closing ? "" : pool_.options().host;
+    }));
+    saved_location_ = std::move(location);
+  }
+  for (Leftover& leftover : std::exchange(leftovers_, {})) {
+    remove_in_background(pool_.member(leftover.member), std::move(leftover.name));
+  }
+  return {};
+}
+
+// Nothing here touches a file that the members' catalogue names, so until the root changes, a
+// crash finds what it would have found before.
+Status LogStore::attach(bool closing) {
+  attached_ = false;
+  RSFS_TRY(pool_.writable());
+  for (const auto& [name, log] : listed_logs()) {
+    const std::shared_ptr<const LogRecord> before = log->record();
+    if (before->sealed && !before->copies.empty()) continue;
+    if (!before->sealed) RSFS_TRY(closing ? log->seal() : log->detach());
+    give_up(*before);
+    RSFS_TRY(persist(pool_, *log, Spread::kKeep, leftovers_));
+  }
+  RSFS_TRY(save_catalogue(closing));
+  attached_ = !closing;
+  return {};
+}
+
+Status LogStore::make_durable() {
+  const std::lock_guard writing(write_mutex_);
+  // After any change among the members, the open logs start afresh on those now in use.
+  while (!attached_ || spread_version_ != pool_.version()) {
+    spread_version_ = pool_.version();
+    RSFS_TRY(attach(false));
+  }
+  return pool_.settle();
+}
+
+void LogStore::detach() {
+  const std::lock_guard writing(write_mutex_);
+  attached_ = false;
+}
+
+Status LogStore::close() {
+  const std::lock_guard writing(write_mutex_);
+  RSFS_TRY(attach(true));
+  wait_for_background(pool_);
+  return {};
+}
+
+Status LogStore::spread() {
+  RSFS_TRY(make_durable());
+  Status outcome;
+  for (const auto& [name, log] : listed_logs()) {
+    const std::lock_guard writing(write_mutex_);
+    if (!attached_) return fail(EIO, "the metadata cannot be written just now");
+    const std::shared_ptr<const LogRecord> before = log->record();
+    if (find(name) != log || !before->sealed) continue;
+    // The log is durable as it is, so failing to add a copy is no reason to detach.
+    const Status spread = persist(pool_, *log, Spread::kFull, leftovers_);
+    if (!spread) outcome = spread;
+    if (log->record() != before) write_through(nullptr);
+  }
+  RSFS_TRY(make_durable());
+  return outcome;
+}
+
+Result<HealCounts> LogStore::heal(Log& log, bool repair, std::optional<MemberId> only) {
+  const std::lock_guard writing(write_mutex_);
+  const auto logs = stored_logs();
+  if (std::ranges::count(logs, &log, &std::shared_ptr<Log>::get) == 0) return HealCounts();
+  Result<HealCounts> counts = store::heal(pool_, log, repair, only);
+  if (!counts && repair && log.record()->sealed) note_unreadable(log, counts.error());
+  return counts;
+}
+
+Status LogStore::sweep(pool::Member& member) {
+  const auto list = [](disk::Disk& disk) { return disk.list(pool::kLogDirectory); };
+  const std::vector<std::string> found = RSFS_TRY(member.ask(list).wait());
+  const std::lock_guard writing(write_mutex_);
+  if (!attached_) return fail(EIO, "the metadata cannot be written just now");
+  std::set<std::string> known;
+  for (const Leftover& leftover : leftovers_) known.insert(leftover.name);
+  for (const std::shared_ptr<Log>& log : stored_logs()) {
+    // Whichever member a copy is on: a file that is in the wrong place may be the last good one.
+    const std::shared_ptr<const LogRecord> record = log->record();
+    for (const LogCopy& copy : record->copies) known.insert(pool::log_file(record->id, copy.serial));
+  }
+  for (const std::string& name : found) {
+    const std::string file = fmt::format("{}/{}", pool::kLogDirectory, name);
+    if (pool::parse_file_name(name) && !known.contains(file)) {
+      RSFS_TRY(dispose_of_stray(pool_, member, file));
+    }
+  }
+  return {};
+}
+
+}  // namespace rsfs::store

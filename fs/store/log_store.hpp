@@ -1,0 +1,70 @@
+#pragma once
+
+#include "fs/store/log_copies.hpp"
+
+namespace rsfs::store {
+
+// The mirrored logs, by name: a filesystem for RocksDB. Thread-safe.
+//
+// A failed write would be fatal to RocksDB, so it never sees one. Instead the store *detaches*:
+// from then on changes stay in memory, and the members keep the state that a crash at that moment
+// would have left. make_durable() attaches it again, with new files and one change of the root.
+// The store also starts detached, so that recovery, and a read-only pool, write nothing.
+class LogStore {
+ public:
+  static Result<std::unique_ptr<LogStore>> open(pool::Pool& pool);
+
+  [[nodiscard]] std::vector<std::string> names() const;
+  [[nodiscard]] std::shared_ptr<Log> find(const std::string& name) const;
+  // Replaces any log of that name.
+  std::shared_ptr<Log> create(const std::string& name);
+  Status rename(const std::string& from, const std::string& to);
+  Status remove(const std::string& name);
+  // Ends an append, or the log, and while attached makes it durable.
+  void sync(Log& log);
+  Status seal(Log& log);
+  // Takes note that part of a log could not be read.
+  void note_unreadable(const Log& log, const Error& error);
+
+  // Succeeds once all that has been synced is durable, with every open log on healthy members.
+  Status make_durable();
+  void detach();
+  // Seals every log, and has the root say that the pool is closed. No change may follow.
+  Status close();
+
+  // Brings the sealed logs to a full set of members too.
+  Status spread();
+  // Every log that is on the members, the catalogue included.
+  [[nodiscard]] std::vector<std::shared_ptr<Log>> stored_logs() const;
+  Result<HealCounts> heal(Log& log, bool repair, std::optional<MemberId> only = {});
+  // Disposes of the files on a member that belong to no log.
+  Status sweep(pool::Member& member);
+
+ private:
+  explicit LogStore(pool::Pool& pool) : pool_(pool) {}
+
+  Status load(const std::string& location);
+  Result<std::shared_ptr<Log>> load_log(const LogRecord& record);
+  [[nodiscard]] std::map<std::string, std::shared_ptr<Log>> listed_logs() const;
+  void replace(const std::string& name, std::shared_ptr<Log> log);
+  void give_up(const LogRecord& record);
+  void write_through(Log* log);
+  Status attach(bool closing);
+  Status save_catalogue(bool closing);
+
+  pool::Pool& pool_;
+
+  // Held across every write to a log's copies. Guards the five below.
+  std::mutex write_mutex_;
+  bool attached_ = false;
+  std::uint64_t spread_version_ = 0;  // The pool's, when the open logs were last spread.
+  std::string saved_catalogue_;
+  std::string saved_location_;
+  std::vector<Leftover> leftovers_;
+
+  mutable std::mutex mutex_;  // Guards the two below, which change under both mutexes.
+  std::map<std::string, std::shared_ptr<Log>> logs_;
+  std::shared_ptr<Log> catalogue_;
+};
+
+}  // namespace rsfs::store

@@ -1,0 +1,31 @@
+#pragma once
+
+// Checking a segment's shard files, patching them, and building those that are missing. Only one
+// caller at a time may write to a segment.
+
+#include "fs/store/log_copies.hpp"
+#include "fs/store/shard_reader.hpp"
+
+namespace rsfs::store {
+
+struct MendResult {
+  HealCounts counts;
+  std::vector<SegmentRange> lost;  // Data that no shard and no parity could give.
+  Status outcome;                  // The first write that failed.
+};
+
+// Has the members forget what they cache of the segment, and with `read_ahead` begin to read it.
+// Comes before check_segment(), which then sees the media.
+void warm_segment(ReadContext& context, const Segment& segment, bool read_ahead);
+
+// Verifies every block on the online members, and that the parity matches the data. With
+// `repair`, puts right what it can, and finishes the segment if it has ended.
+MendResult check_segment(ReadContext& context, const Pin& pin, bool repair);
+
+// Writes these shards of `layout` whole, from the segment as it is. `layout` may put them on other
+// members, or have more parity. With `read_back`, it then verifies them from the medium. An open
+// segment must have ended.
+MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layout,
+                        std::span<const std::uint32_t> shards, bool read_back);
+
+}  // namespace rsfs::store

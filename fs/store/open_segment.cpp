@@ -1,0 +1,356 @@
+#include "fs/store/open_segment.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+
+#include "fs/base/buffer_pool.hpp"
+#include "fs/base/checksum.hpp"
+#include "fs/base/random.hpp"
+
+namespace rsfs::store {
+namespace {
+
+// A sync costs a disk a few seeks, so it is put off for as long as memory allows.
+constexpr std::uint64_t kSyncBytes = 64 * kMiB;
+constexpr std::uint64_t kTailPieceBytes = 64 * kKiB;
+constexpr std::array<std::byte, kBlockBytes> kPadding{};
+
+}  // namespace
+
+void Tail::read(std::uint64_t offset, MutableBytes out) const {
+  const std::size_t held = std::min<std::uint64_t>(out.size(), minus_or_zero(end, offset));
+  std::ranges::fill(out.subspan(held), std::byte{0});
+  for (std::size_t done = 0; done < held;) {
+    const std::uint64_t at = offset + done - first;
+    const std::size_t count = std::min<std::uint64_t>(held - done, stripe_bytes - at % stripe_bytes);
+    std::memcpy(&out[done], &stripes.at(at / stripe_bytes)->bytes()[at % stripe_bytes], count);
+    done += count;
+  }
+}
+
+OpenSegment::OpenSegment(pool::Pool& pool, SegmentId id, Layout layout, std::uint32_t capacity_rows)
+    : pool_(pool), id_(id), layout_(std::move(layout)), capacity_rows_(capacity_rows) {
+  tail_.stripe_bytes = layout_.stripe_bytes();
+  for (std::uint32_t i = 0; i < layout_.members.size(); ++i) {
+    pool::Member& member = pool.member(layout_.members[i]);
+    const ShardWriter writer(member, {pool.id(), id, i}, layout_, ShardWriter::Name::kFinal);
+    shards_.push_back({&member, writer, Checksums(capacity_rows)});
+    const auto drive = member.drive();
+    if (drive && !drive->identity().in_memory) sync_bytes_ = kSyncBytes;
+  }
+}
+
+Result<std::shared_ptr<OpenSegment>> OpenSegment::restore(
+    pool::Pool& pool, SegmentId id, const SegmentRecord& record,
+    const std::map<std::uint64_t, std::string>& checksums,
+    const std::map<std::uint64_t, std::string>& tail) {
+  const OpenState& open = *record.open;
+  const std::uint32_t rows = record.layout.rows_for(open.bytes);
+  auto segment = std::make_shared<OpenSegment>(pool, id, record.layout, rows);
+  for (std::size_t i = 0; i < open.shards.size(); ++i) {
+    Shard& shard = segment->shards_[i];
+    shard.writer.reset();
+    shard.finished = open.ended && open.shards[i] == ShardState::kFinished;
+    shard.lacking = open.shards[i] == ShardState::kLacking;
+    shard.rows = shard.finished ? rows : shard.lacking ? 0 : record.rows;
+  }
+  segment->sent_rows_ = segment->durable_rows_ = record.rows;
+  RSFS_TRY(segment->restore_checksums(checksums));
+
+  Tail& held = segment->tail_;
+  held.first = held.end = std::min(record.rows * record.layout.row_bytes(), open.bytes);
+  for (const auto& [offset, piece] : tail) {
+    const std::uint64_t end = offset + piece.size();
+    if (offset > held.end || end > open.bytes) break;
+    segment->logged_tail_.emplace_back(offset, end);
+    if (end > held.end) segment->fill(as_bytes(piece).subspan(held.end - offset));
+  }
+  if (held.end != open.bytes) return fail(EIO, "the tail of segment {:016x} is incomplete", raw(id));
+  segment->end_locked();
+  if (open.ended) segment->nonce_ = record.nonce;
+  return segment;
+}
+
+Status OpenSegment::restore_checksums(const std::map<std::uint64_t, std::string>& records) {
+  const std::size_t row_bytes = shards_.size() * kChecksumBytes;
+  for (const auto& [first_row, bytes] : records) {
+    if (first_row != logged_rows_ || first_row + bytes.size() / row_bytes > durable_rows_) break;
+    logged_checksums_.push_back(logged_rows_);
+    for (std::size_t at = 0; at + row_bytes <= bytes.size(); ++logged_rows_) {
+      for (Shard& shard : shards_) {
+        std::memcpy(&shard.checksums[logged_rows_], &bytes[at], kChecksumBytes);
+        at += kChecksumBytes;
+      }
+    }
+  }
+  if (logged_rows_ == durable_rows_) return {};
+  return fail(EIO, "the checksums of segment {:016x} are incomplete", raw(id_));
+}
+
+SegmentRange OpenSegment::append(Bytes bytes, bool align) {
+  const std::lock_guard lock(mutex_);
+  take_stock();
+  if (ended_) return {id_};
+  const std::uint64_t capacity = capacity_rows_ * layout_.row_bytes();
+  if (align) fill(std::span(kPadding).first(round_up(tail_.end, kBlockBytes) - tail_.end));
+  const SegmentRange range{id_, tail_.end, std::min<std::uint64_t>(bytes.size(), capacity - tail_.end)};
+  fill(bytes.first(range.length));
+  if (tail_.end == capacity) {
+    end_locked();
+  } else if ((sent_rows_ - syncing_rows_) * layout_.row_bytes() > sync_bytes_) {
+    syncs_.push_back({sent_rows_, start_sync()});
+  }
+  return range;
+}
+
+void OpenSegment::fill(Bytes bytes) {
+  while (!bytes.empty()) {
+    const std::uint64_t used = tail_.end % tail_.stripe_bytes;
+    if (used == 0) tail_.stripes.push_back(borrow_buffer(tail_.stripe_bytes));
+    const std::size_t count = std::min<std::uint64_t>(bytes.size(), tail_.stripe_bytes - used);
+    std::memcpy(&tail_.stripes.back()->bytes()[used], bytes.data(), count);
+    bytes = bytes.subspan(count);
+    tail_.end += count;
+    if (used + count == tail_.stripe_bytes) send_stripe(layout_.cell_blocks);
+  }
+}
+
+// Gives the last stripe its parity and its checksums, and each cell to its shard's writer.
+void OpenSegment::send_stripe(std::uint32_t rows) {
+  const auto [k, m] = layout_.shape;
+  const std::shared_ptr<const Buffer> data = tail_.stripes.back();
+  const std::shared_ptr<Buffer> parity = borrow_buffer(std::size_t{m} * rows * kBlockBytes);
+  std::vector<const void*> data_cells;
+  std::vector<void*> parity_cells;
+  for (std::size_t i = 0; i < k; ++i) data_cells.push_back(blocks_of(data->bytes(), i * rows).data());
+  for (std::size_t j = 0; j < m; ++j) parity_cells.push_back(blocks_of(parity->bytes(), j * rows).data());
+  if (m > 0) {
+    const codec::Status encoded =
+        code_for(layout_.shape).encode(data_cells, parity_cells, rows * kBlockBytes);
+    RSFS_ASSERT(encoded == codec::Status::kOk);
+  }
+  for (std::uint32_t i = 0; i < k + m; ++i) {
+    const std::shared_ptr<const Buffer> owner = i < k ? data : parity;
+    const Bytes cell = blocks_of(owner->bytes(), std::size_t{i < k ? i : i - k} * rows, rows);
+    const ShardId shard_id{pool_.id(), id_, i};
+    Shard& shard = shards_[i];
+    for (std::uint32_t row = 0; row < rows; ++row) {
+      shard.checksums[sent_rows_ + row] = shard_id.checksum_of(blocks_of(cell, row), sent_rows_ + row);
+    }
+    if (shard.writer) shard.writer->write(owner, cell);
+  }
+  sent_rows_ += rows;
+}
+
+OpenSegment::Outcomes OpenSegment::start_sync() {
+  Outcomes outcomes;
+  for (Shard& shard : shards_) {
+    if (shard.writer) outcomes.emplace_back(shard.member, shard.writer->sync());
+  }
+  syncing_rows_ = sent_rows_;
+  return outcomes;
+}
+
+void OpenSegment::end() {
+  const std::lock_guard lock(mutex_);
+  end_locked();
+}
+
+void OpenSegment::end_locked() {
+  if (std::exchange(ended_, true)) return;
+  nonce_ = static_cast<std::uint32_t>(random_bits());
+  if (const std::uint32_t rows = layout_.rows_for(tail_.end) - sent_rows_; rows > 0) {
+    const MutableBytes stripe = tail_.stripes.back()->bytes().first(rows * layout_.row_bytes());
+    std::ranges::fill(stripe.subspan(tail_.end % tail_.stripe_bytes), std::byte{0});
+    send_stripe(rows);
+  }
+  Sync last{sent_rows_};
+  for (Shard& shard : shards_) {
+    if (sent_rows_ == 0) shard.writer.reset();
+    if (!shard.writer) continue;
+    Checksums checksums(shard.checksums.begin(), shard.checksums.begin() + sent_rows_);
+    last.outcomes.emplace_back(shard.member, shard.writer->finish(std::move(checksums), nonce_));
+  }
+  syncs_.push_back(std::move(last));
+}
+
+void OpenSegment::flush() {
+  // A failure ends the segment, which sends the other shards more to write.
+  for (bool was_ended = false; !was_ended;) {
+    std::unique_lock lock(mutex_);
+    take_stock();
+    was_ended = ended_;
+    Outcomes outcomes = ended_ || sent_rows_ > durable_rows_ ? start_sync() : Outcomes();
+    lock.unlock();
+    wait_for(std::move(outcomes));
+    lock.lock();
+    if (!ended_) return;
+  }
+}
+
+bool OpenSegment::wait_for_some() {
+  std::unique_lock lock(mutex_);
+  take_stock();
+  const auto is_behind = [this](const Shard& shard) { return shard.writer && shard.rows < sent_rows_; };
+  const bool waiting = std::ranges::any_of(shards_, is_behind);
+  Outcomes outcomes;
+  if (waiting && syncs_.empty()) {
+    outcomes = start_sync();
+  } else if (waiting) {
+    outcomes = std::move(syncs_.front().outcomes);
+    syncs_.pop_front();
+  }
+  lock.unlock();
+  wait_for(std::move(outcomes));
+  return waiting;
+}
+
+void OpenSegment::wait_for(Outcomes outcomes) {
+  for (auto& [member, outcome] : outcomes) {
+    // The writer knows of any other failure, and take_stock() will hear of it there.
+    if (outcome.wait().code() == ETIMEDOUT) pool_.mark_out(*member, "it has stopped answering");
+  }
+  std::unique_lock lock(mutex_);
+  take_stock();
+  const auto failures = std::exchange(failures_, {});
+  lock.unlock();
+  for (const auto& [member, failure] : failures) (void)pool_.check_write(*member, failure);
+}
+
+// Learns how far the writers have come, and lets go of what is durable.
+void OpenSegment::take_stock() {
+  bool broken = false;
+  for (Shard& shard : shards_) {
+    if (!shard.writer) continue;
+    const Status health = shard.writer->health();
+    shard.finished = shard.writer->finished();
+    shard.rows = shard.writer->synced_rows();
+    if (shard.finished || !health) shard.writer.reset();
+    if (shard.finished || health) continue;
+    broken = true;
+    // A full member is no reason to make do with less redundancy: its rows stay in the tail.
+    shard.lacking = health.code() != ENOSPC;
+    if (shard.lacking) {
+      (void)pool_.check_write(*shard.member, health);
+    } else {
+      failures_.emplace_back(shard.member, health);
+    }
+  }
+  if (broken) end_locked();
+  advance_durable_rows();
+  while (!syncs_.empty() && syncs_.front().rows <= durable_rows_) syncs_.pop_front();
+}
+
+// Rows are durable once every shard has them, but for at most m whose members went out of use.
+void OpenSegment::advance_durable_rows() {
+  std::uint32_t rows = sent_rows_;
+  std::uint32_t excused = 0;
+  for (const Shard& shard : shards_) {
+    if (!shard.finished && !shard.writer && (shard.lacking || !shard.member->online())) {
+      ++excused;
+    } else {
+      rows = std::min(rows, shard.rows);
+    }
+  }
+  if (excused > layout_.shape.m || rows <= durable_rows_ || pool_.read_only()) return;
+  for (; durable_rows_ < rows; tail_.stripes.pop_front()) {
+    durable_rows_ = std::min(durable_rows_ + layout_.cell_blocks, rows);
+  }
+  tail_.first = std::min(durable_rows_ * layout_.row_bytes(), tail_.end);
+}
+
+std::vector<ShardState> OpenSegment::shard_states() const {
+  std::vector<ShardState> states;
+  for (const Shard& shard : shards_) {
+    states.push_back(shard.finished               ? ShardState::kFinished
+                     : shard.rows < durable_rows_ ? ShardState::kLacking
+                                                  : ShardState::kUnfinished);
+  }
+  return states;
+}
+
+OpenSegment::State OpenSegment::state() {
+  const std::lock_guard lock(mutex_);
+  take_stock();
+  State state{tail_.end, durable_rows_, nonce_, ended_};
+  state.closed = std::ranges::all_of(shards_, &Shard::finished);
+  state.being_written = std::ranges::any_of(shards_, [](auto& shard) { return shard.writer.has_value(); });
+  state.held_bytes = tail_.end - tail_.first;
+  state.waiting_bytes = (sent_rows_ - durable_rows_) * layout_.row_bytes();
+  if (state.being_written) {
+    const ShardGeometry whole(ended_ ? sent_rows_ : capacity_rows_);
+    state.promised_bytes = whole.bytes() - std::uint64_t{durable_rows_} * kBlockBytes;
+  }
+  state.shards = shard_states();
+  return state;
+}
+
+std::pair<Segment, Tail> OpenSegment::view(const Layout* layout, std::uint64_t first,
+                                           std::uint64_t limit) const {
+  const std::lock_guard lock(mutex_);
+  Tail part{tail_.first, tail_.end, tail_.stripe_bytes};
+  for (std::size_t i = 0; i < tail_.stripes.size(); ++i) {
+    const std::uint64_t start = tail_.first + i * tail_.stripe_bytes;
+    if (start >= limit) break;
+    if (start + tail_.stripe_bytes <= first) {
+      part.first += tail_.stripe_bytes;
+    } else {
+      part.stripes.push_back(tail_.stripes[i]);
+    }
+  }
+  return {{id_, layout, durable_rows_, nonce_}, std::move(part)};
+}
+
+void OpenSegment::mark_finished(std::uint32_t shard, MemberId member) {
+  const std::lock_guard lock(mutex_);
+  Shard& finished = shards_.at(shard);
+  finished.member = &pool_.member(member);
+  finished.rows = sent_rows_;
+  finished.finished = true;
+  advance_durable_rows();
+}
+
+void OpenSegment::describe(std::uint64_t bytes, SegmentRecord& record, RecordChanges& changes) {
+  const std::lock_guard lock(mutex_);
+  record.rows = durable_rows_;
+  record.nonce = nonce_;
+  bytes = std::max(bytes, tail_.first);
+  record.open = {bytes, ended_ && bytes == tail_.end, shard_states()};
+
+  if (logged_rows_ < durable_rows_) {
+    logged_checksums_.push_back(logged_rows_);
+    std::string sums;
+    for (; logged_rows_ < durable_rows_; ++logged_rows_) {
+      for (const Shard& shard : shards_) {
+        sums += as_text(std::as_bytes(std::span(&shard.checksums[logged_rows_], 1)));
+      }
+    }
+    changes.emplace_back(segment_key(SegmentTableKey::kChecksums, id_, logged_checksums_.back()),
+                         std::move(sums));
+  }
+  while (!logged_tail_.empty() && logged_tail_.front().second <= tail_.first) {
+    changes.emplace_back(segment_key(SegmentTableKey::kTail, id_, logged_tail_.front().first),
+                         std::nullopt);
+    logged_tail_.pop_front();
+  }
+  for (std::uint64_t at = logged_tail_.empty() ? tail_.first : logged_tail_.back().second;
+       at < bytes; at = logged_tail_.back().second) {
+    std::string piece(std::min(bytes - at, kTailPieceBytes), '\0');
+    tail_.read(at, std::as_writable_bytes(std::span(piece)));
+    logged_tail_.emplace_back(at, at + piece.size());
+    changes.emplace_back(segment_key(SegmentTableKey::kTail, id_, at), std::move(piece));
+  }
+}
+
+void OpenSegment::erase_records(RecordChanges& changes) {
+  const std::lock_guard lock(mutex_);
+  for (const std::uint32_t row : std::exchange(logged_checksums_, {})) {
+    changes.emplace_back(segment_key(SegmentTableKey::kChecksums, id_, row), std::nullopt);
+  }
+  for (const auto& [offset, end] : std::exchange(logged_tail_, {})) {
+    changes.emplace_back(segment_key(SegmentTableKey::kTail, id_, offset), std::nullopt);
+  }
+}
+
+}  // namespace rsfs::store

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "fs/store/appender.hpp"
+#include "fs/store/shard_reader.hpp"
+
+namespace rsfs::store {
+
+// File data: the segments, and their part in each commit. Thread-safe.
+class SegmentStore {
+ public:
+  explicit SegmentStore(pool::Pool& pool)
+      : allocator(pool, table), appender(pool, table, allocator), reads(pool), pool_(pool) {}
+
+  // Visits the records whose keys start with a prefix, in order.
+  using RecordVisitor = FunctionRef<Status(std::string_view key, std::string_view value)>;
+  using RecordSource = FunctionRef<Status(std::string_view prefix, RecordVisitor)>;
+  Status load(RecordSource source);
+
+  // EIO for a segment that the pool does not have.
+  Result<Pin> pin(SegmentId id);
+  Status read(const Pin& pin, std::uint64_t offset, MutableBytes out);
+  void prefetch(const SegmentRange& range);
+
+  // A commit takes three steps, and only one is under way at a time.
+  struct Cut {
+    std::vector<SegmentTable::Change> changes;
+    std::map<SegmentId, std::uint64_t> open_bytes;
+  };
+  // First, while no extent can change: what the commit covers.
+  Cut cut();
+  // Then this makes the stripes of that durable, and gives the records that say so.
+  RecordChanges sync(const Cut& cut);
+  // Last, once those are durable too: frees the segments that they no longer have.
+  void release();
+
+  // Whether a commit would record anything, though no extent has changed.
+  [[nodiscard]] bool has_changes() const;
+
+  SegmentTable table;
+  Allocator allocator;
+  Appender appender;
+  ReadContext reads;
+
+ private:
+  Status load_segment(SegmentId id, const SegmentRecord& record, RecordSource source);
+  void record(const SegmentTable::Change& change, std::uint64_t open_bytes, RecordChanges& changes);
+
+  pool::Pool& pool_;
+  mutable std::mutex mutex_;  // Guards the two below.
+  std::map<SegmentId, std::string> open_records_;  // As the metadata has them.
+  std::vector<Segment> dead_;
+};
+
+}  // namespace rsfs::store

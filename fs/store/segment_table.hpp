@@ -1,0 +1,119 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <set>
+
+#include "fs/base/function_ref.hpp"
+#include "fs/store/open_segment.hpp"
+
+namespace rsfs::store {
+
+class SegmentTable;
+
+// Keeps a segment from being freed.
+class Pin {
+ public:
+  Pin(Pin&& other) noexcept
+      : segment(other.segment),
+        open(std::move(other.open)),
+        table_(std::exchange(other.table_, nullptr)) {}
+  Pin& operator=(Pin&&) = delete;
+  ~Pin();
+
+  Segment segment;                    // As it was when it was pinned.
+  std::shared_ptr<OpenSegment> open;  // Null if it was closed. Otherwise this has its rows.
+
+ private:
+  friend class SegmentTable;
+  Pin(SegmentTable& table, Segment pinned, std::shared_ptr<OpenSegment> open_segment)
+      : segment(pinned), open(std::move(open_segment)), table_(&table) {}
+
+  SegmentTable* table_;
+};
+
+struct SegmentInfo {
+  Segment segment;
+  Usage usage;
+  bool open = false;
+};
+
+// Every segment of the pool, at 80 bytes each. Thread-safe.
+class SegmentTable {
+ public:
+  // Adds a segment: one from the metadata, or else a `new_one` for the next commit to record.
+  void insert(SegmentId id, const SegmentRecord& record, std::shared_ptr<OpenSegment> open,
+              bool new_one);
+  // Whether the id is taken, be it by a segment that is being freed.
+  [[nodiscard]] bool contains(SegmentId id) const;
+  // Nothing if there is no such segment, or it is being freed.
+  std::optional<Pin> pin(SegmentId id);
+  [[nodiscard]] std::optional<SegmentInfo> find(SegmentId id) const;
+  // Visits every segment from `first` on, in order, until the visitor gives false. The table is
+  // not locked meanwhile, so what it is told may be out of date.
+  void for_each(FunctionRef<bool(const SegmentInfo&)> visit, SegmentId first = {}) const;
+  [[nodiscard]] std::vector<std::shared_ptr<OpenSegment>> open_segments() const;
+
+  // These two are called under the metadata's lock, as extents come and go.
+  void change_usage(SegmentId id, FunctionRef<void(Usage&)> change);
+  // Offers each segment that nothing points at or pins, and marks it dead if `confirm` agrees.
+  void retire_empty(FunctionRef<bool(SegmentId)> confirm);
+  void set_layout(SegmentId id, const Layout& layout);
+  // The same Layout for equal ones. It lasts as long as the table.
+  const Layout* intern(const Layout& layout);
+
+  struct Totals {
+    std::uint64_t segments = 0;
+    std::uint64_t data_bytes = 0;  // Of closed segments, live or dead.
+    std::uint64_t dead_bytes = 0;  // Likewise.
+    std::uint64_t live_bytes = 0;  // Of all.
+  };
+  [[nodiscard]] Totals totals() const;
+  // The bytes of closed segments' shard files.
+  [[nodiscard]] std::map<MemberId, std::uint64_t> stored_bytes() const;
+  // Each layout that is in use, and by how many segments.
+  [[nodiscard]] std::vector<std::pair<const Layout*, std::uint64_t>> layouts() const;
+
+  // A segment's part in a commit.
+  struct Change {
+    SegmentInfo info;
+    std::shared_ptr<OpenSegment> open;
+    bool dead = false;
+  };
+  [[nodiscard]] bool has_changes() const;
+  // Those that have changed since the last call, and all that are open.
+  std::vector<Change> take_changes();
+  void mark_closed(SegmentId id, std::uint32_t rows, std::uint32_t nonce);
+  void erase(SegmentId id);
+
+ private:
+  friend class Pin;
+
+  struct Entry {
+    const Layout* layout = nullptr;
+    std::uint64_t referenced_bytes = 0;
+    std::uint64_t live_bytes : 48 = 0;
+    std::uint64_t rows : 13 = 0;  // Zero while it is open.
+    std::uint64_t exact : 1 = 1;
+    std::uint64_t dead : 1 = 0;
+    std::uint32_t nonce = 0;
+    std::uint32_t pins = 0;
+  };
+
+  static SegmentInfo info_of(SegmentId id, const Entry& entry);
+  static void set_usage(Entry& entry, const Usage& usage);
+  [[nodiscard]] std::shared_ptr<OpenSegment> open_of(SegmentId id) const;
+  void count(const Entry& entry, int sign);
+  void count_usage(const Entry& entry, int sign);
+
+  mutable std::mutex mutex_;  // Guards all below.
+  std::map<SegmentId, Entry> entries_;
+  std::map<SegmentId, std::shared_ptr<OpenSegment>> open_;
+  std::map<Layout, std::uint64_t> layouts_;
+  std::set<SegmentId> changed_;
+  std::set<SegmentId> empty_;
+  std::map<MemberId, std::uint64_t> stored_bytes_;
+  Totals totals_;
+};
+
+}  // namespace rsfs::store

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <atomic>
+
+#include "fs/pool/member.hpp"
+#include "fs/store/shard_format.hpp"
+
+namespace rsfs::store {
+
+// Writes one shard file from front to back, in the background, on its member's drive. After a
+// failure it does nothing more: a failed sync is never tried again. Calls must not overlap, but
+// those that ask how far it has come are thread-safe.
+class ShardWriter {
+ public:
+  enum class Name {
+    kFinal,
+    kDraft,  // It takes the place of any file of the final name only once it is finished.
+  };
+
+  ShardWriter(pool::Member& member, const ShardId& id, const Layout& layout, Name name);
+
+  // The next rows, which `owner` keeps alive.
+  pool::Pending<Status> write(std::shared_ptr<const void> owner, Bytes rows);
+  pool::Pending<Status> sync();
+  // Adds the trailer, and syncs.
+  pool::Pending<Status> finish(Checksums checksums, std::uint32_t nonce);
+
+  [[nodiscard]] std::uint32_t synced_rows() const;
+  [[nodiscard]] bool finished() const;
+  // ECANCELED if the member has been out of use since the file was begun.
+  [[nodiscard]] Status health() const;
+
+ private:
+  struct File;
+
+  template <typename F>
+  pool::Pending<Status> enqueue(F step);
+
+  pool::Member* member_;
+  std::uint64_t tenure_;
+  std::uint32_t steps_ = 0;
+  std::shared_ptr<File> file_;
+};
+
+}  // namespace rsfs::store
