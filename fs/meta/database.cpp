@@ -38,15 +38,18 @@ Status Database::load() {
   if (const auto generation = RSFS_TRY(reader.load<Number>(state_key(kGenerationState)))) {
     timeline_.current = static_cast<Generation>(generation->value);
   }
-  RSFS_TRY(reader.scan(keys_of(Table::kSnapshot), [this](std::string_view, std::string_view value) -> Result<Step> {
-    timeline_.snapshots.insert(RSFS_TRY(decode<Snapshot>(value)).generation);
-    return Step::kContinue;
-  }));
+  RSFS_TRY(reader.scan(keys_of(Table::kSnapshot),
+                       [this](std::string_view, std::string_view value) -> Result<Step> {
+                         timeline_.snapshots.insert(RSFS_TRY(decode<Snapshot>(value)).generation);
+                         return Step::kContinue;
+                       }));
+  snapshot_count_ = timeline_.snapshots.size();
   return segments_.load([&](std::string_view prefix, store::SegmentStore::RecordVisitor visit) {
-    return reader.scan(keys_with_prefix(prefix), [&](std::string_view key, std::string_view value) -> Result<Step> {
-      RSFS_TRY(visit(key, value));
-      return Step::kContinue;
-    });
+    return reader.scan(keys_with_prefix(prefix),
+                       [&](std::string_view key, std::string_view value) -> Result<Step> {
+                         RSFS_TRY(visit(key, value));
+                         return Step::kContinue;
+                       });
   });
 }
 
@@ -58,7 +61,8 @@ Status Database::start() {
     RSFS_TRY(logs_.make_durable());
   }
   RSFS_TRY(store_->start());
-  if (pool_.options().threads) committer_.start("rsfs-commit", [this] { return commit_when_due(); });
+  if (pool_.options().threads)
+    committer_.start("rsfs-commit", [this] { return commit_when_due(); });
   return {};
 }
 
@@ -74,6 +78,12 @@ Status Database::close() {
 Reader Database::read() {
   const std::lock_guard gate(gate_);
   return {*this, std::shared_lock(mutex_)};
+}
+
+Reader Database::read_committed() {
+  Reader reader(*this, {});
+  reader.frozen_ = store_->freeze();
+  return reader;
 }
 
 std::unique_lock<std::shared_mutex> Database::exclude_others() {
@@ -102,17 +112,27 @@ Status Database::commit() {
   const std::uint64_t wanted = changes_;
   if (pool_.read_only()) return durable_changes_ >= wanted ? Status() : pool_.writable();
   const std::lock_guard committing(commit_mutex_);
-  if (durable_changes_ >= wanted && !segments_.has_changes()) return {};
+  if (durable_changes_ >= wanted && !batch_in_doubt_ && !segments_.has_changes()) return {};
   RSFS_TRY(pool_.writable());
   const std::uint64_t covered = changes_;
   // The root must know every member that the batch names. And while the logs cannot be written,
   // batches must not pile up in memory behind them.
   RSFS_TRY(logs_.make_durable());
+  batch_in_doubt_ = true;
   RSFS_TRY(write_batch());
   RSFS_TRY(logs_.make_durable());
+  batch_in_doubt_ = false;
   durable_changes_ = covered;
   segments_.release();
   return {};
+}
+
+Status Database::tidy() {
+  RSFS_TRY(commit());
+  const std::lock_guard committing(commit_mutex_);
+  RSFS_TRY(store_->flush());
+  RSFS_TRY(store_->wait_for_compactions());
+  return logs_.make_durable();
 }
 
 Status Database::write_batch() {
@@ -128,7 +148,7 @@ Status Database::write_batch() {
 
   const Result<std::uint64_t> bytes = store_->write(committing_.changes(), segments_.sync(cut));
   if (!bytes) {
-    pool_.make_read_only(bytes.error().text());
+    pool_.note_damaged_metadata(bytes.error().text());
     return bytes.error();
   }
   lock = exclude_others();
@@ -143,11 +163,13 @@ void Database::retire_empty_segments() {
   const Reader reader(*this, {});
   segments_.table.retire_empty([&](SegmentId segment) {
     bool referenced = false;
-    const Status scanned = reader.scan(BackReference::keys_within(segment), [&](std::string_view, std::string_view) {
-      referenced = true;
-      return Step::kStop;
-    });
-    if (referenced) log(Priority::kError, "segment {:016x} is in use, though counted as empty", raw(segment));
+    const Status scanned =
+        reader.scan(BackReference::keys_within(segment), [&](std::string_view, std::string_view) {
+          referenced = true;
+          return Step::kStop;
+        });
+    if (referenced)
+      log(Priority::kError, "segment {:016x} is in use, though counted as empty", raw(segment));
     return scanned && !referenced;
   });
 }

@@ -31,10 +31,17 @@ class Database {
   Status close();
 
   Reader read();
+  // The records as of the last commit. It holds no lock, and has no timeline.
+  Reader read_committed();
   // Fails if the pool takes no writes. Waits while the open transaction is full.
   Result<Transaction> begin(Intent intent);
   // Makes every finished transaction durable, and then frees the segments that they emptied.
   Status commit();
+
+  // Takes no lock.
+  [[nodiscard]] std::size_t snapshot_count() const { return snapshot_count_; }
+  // Has RocksDB drop the records that are no longer needed.
+  Status tidy();
 
   // Frees space, and says whether it did. Called with no lock held.
   using Reclaimer = std::function<bool()>;
@@ -68,12 +75,14 @@ class Database {
   Timeline timeline_;
   InodeId next_inode_ = kFirstFreeInode;
 
-  std::mutex commit_mutex_;  // Held for the whole of a commit. Guards the one below.
+  std::mutex commit_mutex_;  // Held for the whole of a commit. Guards the two below.
   InodeId saved_next_inode_{};
+  bool batch_in_doubt_ = false;  // RocksDB has it, and the members may not.
 
   std::atomic<std::uint64_t> changes_ = 0;  // Counts finished transactions.
   std::atomic<std::uint64_t> durable_changes_ = 0;
   std::atomic<std::size_t> open_bytes_ = 0;
+  std::atomic<std::size_t> snapshot_count_ = 0;
   std::atomic<bool> committer_asleep_ = false;
 
   std::uint64_t changes_last_seen_ = 0;  // These two are the committer's own.

@@ -86,7 +86,8 @@ rocksdb::Options options_for(const pool::Pool& pool) {
 
 }  // namespace
 
-Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, store::LogStore& logs) {
+Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool,
+                                                           store::LogStore& logs) {
   std::unique_ptr<KeyValueStore> store(new KeyValueStore(pool));
   store->env_ = rocksdb::NewCompositeEnv(make_log_file_system(logs));
   rocksdb::Options options = options_for(pool);
@@ -99,35 +100,51 @@ Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, sto
 
 KeyValueStore::~KeyValueStore() = default;
 
-Status KeyValueStore::start() { return checked(db_->EnableAutoCompaction({db_->DefaultColumnFamily()})); }
+Status KeyValueStore::start() {
+  return checked(db_->EnableAutoCompaction({db_->DefaultColumnFamily()}));
+}
 
-Result<std::optional<std::string>> KeyValueStore::get(std::string_view key) const {
+KeyValueStore::Frozen KeyValueStore::freeze() const {
+  return {db_->GetSnapshot(),
+          [this](const rocksdb::Snapshot* each) { db_->ReleaseSnapshot(each); }};
+}
+
+Result<std::optional<std::string>> KeyValueStore::get(std::string_view key,
+                                                      const Frozen& when) const {
+  rocksdb::ReadOptions options;
+  options.snapshot = when.get();
   std::string value;
-  const rocksdb::Status status = db_->Get(rocksdb::ReadOptions(), key, &value);
+  const rocksdb::Status status = db_->Get(options, key, &value);
   if (status.IsNotFound()) return std::nullopt;
   RSFS_TRY(checked(status));
   return value;
 }
 
-Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order) const {
+Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order,
+                           const Frozen& when) const {
   const rocksdb::Slice first(range.first);
   const rocksdb::Slice limit(range.limit);
   rocksdb::ReadOptions options;
+  options.snapshot = when.get();
   options.iterate_lower_bound = &first;
   options.iterate_upper_bound = &limit;
   const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options));
   const bool ascending = order == Order::kAscending;
   for (ascending ? cursor->Seek(first) : cursor->SeekToLast(); cursor->Valid();
        ascending ? cursor->Next() : cursor->Prev()) {
-    if (RSFS_TRY(visit(cursor->key().ToStringView(), cursor->value().ToStringView())) == Step::kStop) break;
+    if (RSFS_TRY(visit(cursor->key().ToStringView(), cursor->value().ToStringView())) ==
+        Step::kStop)
+      break;
   }
   return checked(cursor->status());
 }
 
-Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes, const store::RecordChanges& more) {
+Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,
+                                           const store::RecordChanges& more) {
   rocksdb::WriteBatch batch;
   const auto add = [&](const auto& all) -> Status {
-    for (const auto& [key, value] : all) RSFS_TRY(checked(value ? batch.Put(key, *value) : batch.Delete(key)));
+    for (const auto& [key, value] : all)
+      RSFS_TRY(checked(value ? batch.Put(key, *value) : batch.Delete(key)));
     return {};
   };
   RSFS_TRY(add(changes));
@@ -151,12 +168,12 @@ Status KeyValueStore::flush(bool wait) {
   options.wait = wait;
   options.allow_write_stall = true;
   RSFS_TRY(checked(db_->Flush(options)));
-  if (!pool_.options().threads) {
-    // Returns once the work that the flush set off has ended, so that a run can be replayed.
-    RSFS_TRY(checked(db_->PauseBackgroundWork()));
-    RSFS_TRY(checked(db_->ContinueBackgroundWork()));
-  }
-  return {};
+  return pool_.options().threads ? Status() : wait_for_compactions();
+}
+
+Status KeyValueStore::wait_for_compactions() {
+  RSFS_TRY(checked(db_->PauseBackgroundWork()));
+  return checked(db_->ContinueBackgroundWork());
 }
 
 }  // namespace rsfs::meta

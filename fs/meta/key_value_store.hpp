@@ -9,6 +9,7 @@
 namespace rocksdb {
 class DB;
 class Env;
+class Snapshot;
 }  // namespace rocksdb
 
 namespace rsfs::meta {
@@ -19,13 +20,18 @@ class KeyValueStore {
   static Result<std::unique_ptr<KeyValueStore>> open(pool::Pool& pool, store::LogStore& logs);
   ~KeyValueStore();
 
-  Result<std::optional<std::string>> get(std::string_view key) const;
-  Status scan(const KeyRange& range, Visitor visit, Order order) const;
+  // The records at one moment. Null stands for the present.
+  using Frozen = std::shared_ptr<const rocksdb::Snapshot>;
+  [[nodiscard]] Frozen freeze() const;
+
+  Result<std::optional<std::string>> get(std::string_view key, const Frozen& when = {}) const;
+  Status scan(const KeyRange& range, Visitor visit, Order order, const Frozen& when = {}) const;
 
   // One atomic batch, synced. Gives its size.
   Result<std::uint64_t> write(const Overlay::Changes& changes, const store::RecordChanges& more);
   // Empties the write-ahead log into a table.
   Status flush();
+  Status wait_for_compactions();
   // Lets it compact, once the logs are attached.
   Status start();
 

@@ -10,7 +10,9 @@ constexpr unsigned kOffsetBytes = 5;
 
 Encoder start(Table table) { return Encoder(std::string(1, static_cast<char>(table))); }
 
-Encoder start(Table table, InodeId inode) { return std::move(start(table).fixed(inode, kInodeBytes)); }
+Encoder start(Table table, InodeId inode) {
+  return std::move(start(table).fixed(inode, kInodeBytes));
+}
 
 // The zero byte keeps one name from being the start of another, so history sorts as these do.
 std::string named(Table table, InodeId inode, std::string_view name) {
@@ -35,18 +37,24 @@ KeyRange keys_with_prefix(std::string_view prefix) {
 }
 
 KeyRange keys_of(Table table) { return keys_with_prefix(start(table).take()); }
-KeyRange keys_of(Table table, InodeId inode) { return keys_with_prefix(start(table, inode).take()); }
+KeyRange keys_of(Table table, InodeId inode) {
+  return keys_with_prefix(start(table, inode).take());
+}
 std::string key_after(std::string_view key) { return std::string(key) + '\0'; }
 
 std::string inode_key(InodeId inode) { return start(Table::kInode, inode).take(); }
 
-std::string entry_key(InodeId directory, std::string_view name) { return named(Table::kEntry, directory, name); }
+std::string entry_key(InodeId directory, std::string_view name) {
+  return named(Table::kEntry, directory, name);
+}
 
 std::string listing_key(InodeId directory, std::uint64_t cookie) {
   return start(Table::kListing, directory).fixed(cookie).take();
 }
 
-std::string xattr_key(InodeId inode, std::string_view name) { return named(Table::kXattr, inode, name); }
+std::string xattr_key(InodeId inode, std::string_view name) {
+  return named(Table::kXattr, inode, name);
+}
 
 std::string extent_key(InodeId inode, std::uint64_t file_offset) {
   return start(Table::kExtent, inode).fixed(file_offset).take();
@@ -63,7 +71,9 @@ InodeId inode_in(std::string_view key) {
   return in.fixed<InodeId>(kInodeBytes);
 }
 
-std::uint64_t number_in(std::string_view key) { return Decoder(after_inode(key)).fixed<std::uint64_t>(); }
+std::uint64_t number_in(std::string_view key) {
+  return Decoder(after_inode(key)).fixed<std::uint64_t>();
+}
 
 std::string_view name_in(std::string_view key) {
   const std::string_view rest = after_inode(key);
@@ -79,7 +89,11 @@ std::string death_key(Generation death, std::string_view key) {
 }
 
 std::string BackReference::key() const {
-  return at_offset(range.segment, range.offset).fixed(inode, kInodeBytes).fixed(file_offset).fixed(death).take();
+  return at_offset(range.segment, range.offset)
+      .fixed(inode, kInodeBytes)
+      .fixed(file_offset)
+      .fixed(death)
+      .take();
 }
 
 std::string BackReference::value() const { return encode(Number{range.length}); }
@@ -97,7 +111,8 @@ Result<BackReference> BackReference::decode(std::string_view key, std::string_vi
 }
 
 KeyRange BackReference::keys_within(const SegmentRange& range) {
-  return {at_offset(range.segment, range.offset).take(), at_offset(range.segment, range.end()).take()};
+  return {at_offset(range.segment, range.offset).take(),
+          at_offset(range.segment, range.end()).take()};
 }
 
 KeyRange BackReference::keys_within(SegmentId segment) {

@@ -26,7 +26,7 @@ enum class Table : char {
   kSnapshot = 'p',
   kPurge = 'q',
   kState = 'v',
-  kDamage = 'w',
+  kUpkeep = 'u',
 };
 
 // Names in the state table.

@@ -22,13 +22,16 @@ IOStatus as_io_status(const Status& status) {
 std::string name_of(const std::string& path) { return path.substr(path.rfind('/') + 1); }
 
 // Journals grow by synced appends. Every other file is written once, and synced at its end.
-bool is_journal(const std::string& name) { return name.ends_with(".log") || name.starts_with("MANIFEST-"); }
+bool is_journal(const std::string& name) {
+  return name.ends_with(".log") || name.starts_with("MANIFEST-");
+}
 
 class SequentialFile final : public rocksdb::FSSequentialFile {
  public:
   explicit SequentialFile(std::string bytes) : bytes_(std::move(bytes)), rest_(bytes_) {}
 
-  IOStatus Read(size_t size, const IOOptions&, Slice* result, char* scratch, IODebugContext*) override {
+  IOStatus Read(size_t size, const IOOptions&, Slice* result, char* scratch,
+                IODebugContext*) override {
     *result = Slice(scratch, rest_.copy(scratch, size));
     return Skip(size);
   }
@@ -45,11 +48,13 @@ class SequentialFile final : public rocksdb::FSSequentialFile {
 
 class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
  public:
-  RandomAccessFile(store::LogStore& logs, std::shared_ptr<store::Log> log) : logs_(logs), log_(std::move(log)) {}
+  RandomAccessFile(store::LogStore& logs, std::shared_ptr<store::Log> log)
+      : logs_(logs), log_(std::move(log)) {}
 
   IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
                 IODebugContext*) const override {
-    const Result<std::size_t> count = log_->read(offset, std::as_writable_bytes(std::span(scratch, size)));
+    const Result<std::size_t> count =
+        log_->read(offset, std::as_writable_bytes(std::span(scratch, size)));
     if (!count) {
       logs_.note_unreadable(*log_, count.error());
       return as_io_status(count.error());
@@ -108,7 +113,8 @@ class LogFileSystem final : public rocksdb::FileSystem {
   [[nodiscard]] const char* Name() const override { return "rsfs"; }
 
   IOStatus NewSequentialFile(const std::string& path, const FileOptions&,
-                             std::unique_ptr<rocksdb::FSSequentialFile>* file, IODebugContext*) override {
+                             std::unique_ptr<rocksdb::FSSequentialFile>* file,
+                             IODebugContext*) override {
     return with_log(path, [&](const std::shared_ptr<store::Log>& log) -> Status {
       *file = std::make_unique<SequentialFile>(RSFS_TRY(log->read_all()));
       return {};
@@ -116,7 +122,8 @@ class LogFileSystem final : public rocksdb::FileSystem {
   }
 
   IOStatus NewRandomAccessFile(const std::string& path, const FileOptions&,
-                               std::unique_ptr<rocksdb::FSRandomAccessFile>* file, IODebugContext*) override {
+                               std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
+                               IODebugContext*) override {
     return with_log(path, [&](const std::shared_ptr<store::Log>& log) {
       *file = std::make_unique<RandomAccessFile>(logs_, log);
       return Status();
@@ -124,12 +131,14 @@ class LogFileSystem final : public rocksdb::FileSystem {
   }
 
   IOStatus NewWritableFile(const std::string& path, const FileOptions&,
-                           std::unique_ptr<rocksdb::FSWritableFile>* file, IODebugContext*) override {
+                           std::unique_ptr<rocksdb::FSWritableFile>* file,
+                           IODebugContext*) override {
     *file = std::make_unique<WritableFile>(logs_, name_of(path));
     return IOStatus::OK();
   }
 
-  IOStatus GetFileSize(const std::string& path, const IOOptions&, uint64_t* size, IODebugContext*) override {
+  IOStatus GetFileSize(const std::string& path, const IOOptions&, uint64_t* size,
+                       IODebugContext*) override {
     return with_log(path, [&](const std::shared_ptr<store::Log>& log) {
       *size = log->size();
       return Status();
@@ -150,11 +159,13 @@ class LogFileSystem final : public rocksdb::FileSystem {
     return as_io_status(logs_.remove(name_of(path)));
   }
 
-  IOStatus RenameFile(const std::string& from, const std::string& to, const IOOptions&, IODebugContext*) override {
+  IOStatus RenameFile(const std::string& from, const std::string& to, const IOOptions&,
+                      IODebugContext*) override {
     return as_io_status(logs_.rename(name_of(from), name_of(to)));
   }
 
-  IOStatus NewDirectory(const std::string&, const IOOptions&, std::unique_ptr<rocksdb::FSDirectory>* directory,
+  IOStatus NewDirectory(const std::string&, const IOOptions&,
+                        std::unique_ptr<rocksdb::FSDirectory>* directory,
                         IODebugContext*) override {
     *directory = std::make_unique<Directory>();
     return IOStatus::OK();
@@ -164,7 +175,8 @@ class LogFileSystem final : public rocksdb::FileSystem {
     return IOStatus::OK();
   }
 
-  IOStatus IsDirectory(const std::string& path, const IOOptions&, bool* is_directory, IODebugContext*) override {
+  IOStatus IsDirectory(const std::string& path, const IOOptions&, bool* is_directory,
+                       IODebugContext*) override {
     *is_directory = !logs_.find(name_of(path));
     return IOStatus::OK();
   }
@@ -176,11 +188,14 @@ class LogFileSystem final : public rocksdb::FileSystem {
   }
 
   // The members' locks keep other processes out.
-  IOStatus LockFile(const std::string&, const IOOptions&, rocksdb::FileLock** lock, IODebugContext*) override {
+  IOStatus LockFile(const std::string&, const IOOptions&, rocksdb::FileLock** lock,
+                    IODebugContext*) override {
     *lock = &lock_;
     return IOStatus::OK();
   }
-  IOStatus UnlockFile(rocksdb::FileLock*, const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
+  IOStatus UnlockFile(rocksdb::FileLock*, const IOOptions&, IODebugContext*) override {
+    return IOStatus::OK();
+  }
 
   IOStatus CreateDir(const std::string&, const IOOptions&, IODebugContext*) override {
     return IOStatus::NotSupported();
@@ -191,14 +206,17 @@ class LogFileSystem final : public rocksdb::FileSystem {
   IOStatus GetTestDirectory(const IOOptions&, std::string*, IODebugContext*) override {
     return IOStatus::NotSupported();
   }
-  IOStatus GetFileModificationTime(const std::string&, const IOOptions&, uint64_t*, IODebugContext*) override {
+  IOStatus GetFileModificationTime(const std::string&, const IOOptions&, uint64_t*,
+                                   IODebugContext*) override {
     return IOStatus::NotSupported();
   }
 
  private:
-  IOStatus with_log(const std::string& path, FunctionRef<Status(const std::shared_ptr<store::Log>&)> use) {
+  IOStatus with_log(const std::string& path,
+                    FunctionRef<Status(const std::shared_ptr<store::Log>&)> use) {
     const std::shared_ptr<store::Log> log = logs_.find(name_of(path));
-    return as_io_status(log ? use(log) : fail(ENOENT, "no metadata log is named {}", name_of(path)));
+    return as_io_status(log ? use(log)
+                            : fail(ENOENT, "no metadata log is named {}", name_of(path)));
   }
 
   store::LogStore& logs_;

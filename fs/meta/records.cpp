@@ -8,9 +8,13 @@ namespace {
 constexpr std::uint64_t kMaxInode = (1ULL << kInodeBits) - 1;
 constexpr std::uint64_t kMaxSegmentOffset = (1ULL << 40) - 1;
 
-void encode_time(Encoder& out, Timestamp time) { out.signed_varint(time.seconds).varint(time.nanoseconds); }
+void encode_time(Encoder& out, Timestamp time) {
+  out.signed_varint(time.seconds).varint(time.nanoseconds);
+}
 
-Timestamp decode_time(Decoder& in) { return {in.signed_varint(), in.varint<std::uint32_t>(999'999'999)}; }
+Timestamp decode_time(Decoder& in) {
+  return {in.signed_varint(), in.varint<std::uint32_t>(999'999'999)};
+}
 
 bool is_device(std::uint32_t mode) { return S_ISCHR(mode) || S_ISBLK(mode); }
 
@@ -74,7 +78,8 @@ void Extent::encode(Encoder& out) const {
 
 Extent Extent::decode(Decoder& in) {
   in.varint(0);
-  const Extent extent{{in.fixed<SegmentId>(), in.varint(kMaxSegmentOffset), in.varint(kMaxExtentBytes)}};
+  const Extent extent{
+      {in.fixed<SegmentId>(), in.varint(kMaxSegmentOffset), in.varint(kMaxExtentBytes)}};
   in.require(extent.range.length > 0);
   return extent;
 }

@@ -28,7 +28,8 @@ class OverlayCursor {
 // Visits the overlays' changes in step with a scan of the store. A newer change hides an older.
 class Merger {
  public:
-  Merger(const Overlay& newer, const Overlay& older, const KeyRange& range, Order order, Visitor visit)
+  Merger(const Overlay& newer, const Overlay& older, const KeyRange& range, Order order,
+         Visitor visit)
       : newer_(newer, range, order), older_(older, range, order), order_(order), visit_(visit) {}
 
   // Visits the changes that come before a stored record, and then that, unless one hides it.
@@ -42,7 +43,8 @@ class Merger {
   }
 
   Status visit_rest() {
-    for (const auto* change = next_change(); change != nullptr && !stopped_; change = next_change()) {
+    for (const auto* change = next_change(); change != nullptr && !stopped_;
+         change = next_change()) {
       note(RSFS_TRY(visit_change(*change)));
     }
     return {};
@@ -57,7 +59,8 @@ class Merger {
 
   [[nodiscard]] const Change* next_change() const {
     if (!older_.valid()) return newer_.valid() ? &newer_.change() : nullptr;
-    const bool older_first = !newer_.valid() || comes_before(older_.change().first, newer_.change().first);
+    const bool older_first =
+        !newer_.valid() || comes_before(older_.change().first, newer_.change().first);
     return older_first ? &older_.change() : &newer_.change();
   }
 
@@ -84,6 +87,7 @@ class Merger {
 }  // namespace
 
 Result<std::optional<std::string>> Reader::get(std::string_view key) const {
+  if (frozen_) return database_->store_->get(key, frozen_);
   for (const Overlay* overlay : {&database_->open_, &database_->committing_}) {
     const auto change = overlay->changes().find(key);
     if (change != overlay->changes().end()) return change->second;
@@ -93,6 +97,7 @@ Result<std::optional<std::string>> Reader::get(std::string_view key) const {
 
 Status Reader::scan(const KeyRange& range, Visitor visit, Order order) const {
   if (range.first >= range.limit) return {};
+  if (frozen_) return database_->store_->scan(range, visit, order, frozen_);
   Merger merger(database_->open_, database_->committing_, range, order, visit);
   const auto visit_stored = [&](std::string_view key, std::string_view value) {
     return merger.visit_up_to(key, value);
@@ -119,7 +124,8 @@ void Transaction::erase(std::string key) {
 
 void Transaction::add_reference(const SegmentRange& range, bool shared) {
   on_finish([&table = database_->segments_.table, range, shared] {
-    table.change_usage(range.segment, [&](store::Usage& usage) { usage.add(range.length, shared); });
+    table.change_usage(range.segment,
+                       [&](store::Usage& usage) { usage.add(range.length, shared); });
   });
 }
 
@@ -129,18 +135,22 @@ void Transaction::drop_reference(const SegmentRange& range) {
   });
 }
 
-void Transaction::on_finish(std::function<void()> action) { on_finish_.push_back(std::move(action)); }
+void Transaction::on_finish(std::function<void()> action) {
+  on_finish_.push_back(std::move(action));
+}
 
 void Transaction::set_timeline(Timeline timeline) {
   put(state_key(kGenerationState), encode(Number{raw(timeline.current)}));
   on_finish([database = database_, timeline = std::move(timeline)]() mutable {
+    database->snapshot_count_ = timeline.snapshots.size();
     database->timeline_ = std::move(timeline);
   });
 }
 
 Result<InodeId> Transaction::new_inode() {
   InodeId& next = database_->next_inode_;
-  if (raw(next) >= 1ULL << kInodeBits) return fail(ENOSPC, "the pool has used up its inode numbers");
+  if (raw(next) >= 1ULL << kInodeBits)
+    return fail(ENOSPC, "the pool has used up its inode numbers");
   return std::exchange(next, successor(next));
 }
 

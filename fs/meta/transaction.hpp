@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "fs/base/function_ref.hpp"
+#include "fs/meta/key_value_store.hpp"
 #include "fs/meta/keys.hpp"
 #include "fs/meta/overlay.hpp"
 #include "fs/meta/records.hpp"
@@ -54,6 +55,7 @@ class Reader {
 
  private:
   std::shared_lock<std::shared_mutex> shared_;
+  KeyValueStore::Frozen frozen_;
 };
 
 // One operation's changes, which reach the disks together or not at all. It excludes every other

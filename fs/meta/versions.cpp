@@ -45,7 +45,8 @@ Result<std::optional<std::string>> View::get_bytes(std::string_view key) const {
     if (RSFS_TRY(birth_of(value)) <= snapshot_) past = value;
     return Step::kStop;
   };
-  RSFS_TRY(reader_.scan({history_key(key, successor(snapshot_)), keys_with_prefix(in_history(key)).limit}, visit));
+  RSFS_TRY(reader_.scan(
+      {history_key(key, successor(snapshot_)), keys_with_prefix(in_history(key)).limit}, visit));
   return past;
 }
 
@@ -60,7 +61,9 @@ Status View::scan_bytes(const KeyRange& range, Visitor visit, Order order) const
   for (KeyRange rest = range; step == Step::kContinue;) {
     const Found past = RSFS_TRY(first_in_history(reader_, snapshot_, rest, order));
     KeyRange before = rest;
-    if (past) step_past(before, past->first, order == Order::kAscending ? Order::kDescending : Order::kAscending);
+    if (past)
+      step_past(before, past->first,
+                order == Order::kAscending ? Order::kDescending : Order::kAscending);
     RSFS_TRY(reader_.scan(before, visit_live, order));
     if (!past || step == Step::kStop) break;
     step = RSFS_TRY(visit(past->first, past->second));
@@ -85,7 +88,8 @@ Status remove(Transaction& transaction, std::string key) {
   return {};
 }
 
-void put_history(Transaction& transaction, std::string_view key, Generation death, std::string value) {
+void put_history(Transaction& transaction, std::string_view key, Generation death,
+                 std::string value) {
   transaction.put(death_key(death, key), encode(Number{Decoder(value).varint()}));
   transaction.put(history_key(key, death), std::move(value));
 }

@@ -67,7 +67,8 @@ Result<Root> identify(std::span<const Probe> probes) {
 }
 
 bool has_moved(const Probe& probe, const Root& root) {
-  const RootMember* member = label_of(probe) != nullptr ? root.find(label_of(probe)->member) : nullptr;
+  const RootMember* member =
+      label_of(probe) != nullptr ? root.find(label_of(probe)->member) : nullptr;
   return member != nullptr && member->path != probe.real_path();
 }
 
@@ -79,7 +80,8 @@ Result<bool> follow(std::vector<Probe>& probes, const Options& options) {
     const auto is_it = [&](const Probe& probe) {
       return probe.path == member.path || probe.real_path() == member.path;
     };
-    const bool seen = std::ranges::any_of(probes, is_it) || std::ranges::count(paths, member.path) > 0;
+    const bool seen =
+        std::ranges::any_of(probes, is_it) || std::ranges::count(paths, member.path) > 0;
     if (member.path_trusted && !seen) paths.push_back(member.path);
   }
   auto found = open_directories(paths, root.members.size(), options, options.dead_after);
@@ -146,10 +148,11 @@ Result<Election> hold_election(std::span<const Probe> probes) {
     if (label_of(probe) == nullptr) continue;
     sides.at(election.forked.count(label_of(probe)->member)).push_back(probe.path);
   }
-  return fail(EUCLEAN,
-              "the pool has forked: {} and {} were written to apart, and cannot be merged. Mount "
-              "each side alone to save its files, then empty one side and rebuild it from the other",
-              fmt::join(sides[0], ":"), fmt::join(sides[1], ":"));
+  return fail(
+      EUCLEAN,
+      "the pool has forked: {} and {} were written to apart, and cannot be merged. Mount "
+      "each side alone to save its files, then empty one side and rebuild it from the other",
+      fmt::join(sides[0], ":"), fmt::join(sides[1], ":"));
 }
 
 // Gives each directory its seat, if it has one.
@@ -261,9 +264,9 @@ Roll call_roll(Assembly& assembly, const Options& options) {
     member.complete = false;
     if (seat.adopted) continue;
     ++roll.unwritable;
-    assembly.warnings.push_back(fmt::format("{} is {}: {}", member.path,
-                                            seat.state == State::kMissing ? "missing" : "not in use",
-                                            seat.reason));
+    assembly.warnings.push_back(
+        fmt::format("{} is {}: {}", member.path,
+                    seat.state == State::kMissing ? "missing" : "not in use", seat.reason));
   }
   return roll;
 }

@@ -111,9 +111,13 @@ std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths) {
     held.push_back(drive->identity());
     if (member->online() || drive->hung()) std::erase(paths, drive->identity().path);
   }
+  std::erase_if(paths,
+                [this](const std::string& path) { return Clock::now() < shunned_until_[path]; });
   const Options& options = pool_.options();
   std::vector<Probe> probes = open_directories(paths, members.size(), options, options.slow_after);
   std::erase_if(probes, [&](const Probe& probe) {
+    if (probe.status.code() == ETIMEDOUT)
+      shunned_until_[probe.path] = Clock::now() + options.dead_after;
     if (!probe.drive) return true;
     held.push_back(probe.drive->identity());
     if (check_distinct(held)) return false;
@@ -124,14 +128,13 @@ std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths) {
   return probes;
 }
 
-std::vector<std::string> Lookout::adopt(const std::vector<std::string>& paths) {
+void Lookout::adopt(const std::vector<std::string>& paths, std::optional<MemberId> only) {
   const Root root = pool_.root();
-  std::vector<std::string> adopted;
   const auto offer = [&](const RootMember& record, Probe& probe) {
     Member& member = pool_.member(record.id);
+    if (record.id != only.value_or(record.id)) return;
     if (member.online() || record.leaving || !can_adopt(probe, root.pool)) return;
     take_back(member, std::exchange(probe, {}));
-    if (member.online()) adopted.push_back(pool_.path_of(record.id));
   };
   std::vector<std::string> candidates = paths;
   for (const RootMember& record : root.members) {
@@ -152,7 +155,6 @@ std::vector<std::string> Lookout::adopt(const std::vector<std::string>& paths) {
     }
   }
   close_directories(probes, pool_.options());
-  return adopted;
 }
 
 }  // namespace rsfs::pool

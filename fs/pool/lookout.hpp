@@ -16,8 +16,8 @@ class Lookout {
   // unless `now` is set.
   void look_for_returns(bool now);
   // Gives lost members the directories that a rebuild may take over, at their own paths or else
-  // among `paths`. Returns their paths.
-  std::vector<std::string> adopt(const std::vector<std::string>& paths);
+  // among `paths`.
+  void adopt(const std::vector<std::string>& paths, std::optional<MemberId> only = {});
 
  private:
   struct Watch {
@@ -34,6 +34,8 @@ class Lookout {
 
   Pool& pool_;
   std::map<MemberId, Watch> watches_;
+  // Each try at a path that hangs costs a thread.
+  std::map<std::string, Instant> shunned_until_;
 };
 
 }  // namespace rsfs::pool

@@ -40,7 +40,8 @@ class Member {
 
   // Runs a task that changes nothing on the disk.
   template <typename F>
-  auto ask(F task, Drive::Lane lane = Drive::Lane::kAtOnce) const -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
+  auto ask(F task, Drive::Lane lane = Drive::Lane::kAtOnce) const
+      -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     const std::shared_ptr<Drive> held = drive();
     if (!held) return {fail(ECANCELED, "member {} is not there", raw(id_))};
     if (held->hung()) return {fail(ETIMEDOUT, "{}: no answer", held->identity().path)};
@@ -49,7 +50,8 @@ class Member {
 
   // Runs a task that may write. Its outcome belongs in Pool::check_write().
   template <typename F>
-  auto change(F task, Drive::Lane lane = Drive::Lane::kAtOnce) const -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
+  auto change(F task, Drive::Lane lane = Drive::Lane::kAtOnce) const
+      -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     if (!online()) return {fail(ECANCELED, "member {} is out of use", raw(id_))};
     return ask(std::move(task), lane);
   }

@@ -51,6 +51,9 @@ struct Options {
   // Without threads of its own a pool commits only when asked to or when its transaction is
   // full, and looks after itself only in Engine::tend(). A run can then be replayed.
   bool threads = true;
+  // Whether those threads also repair, compact and move data unasked. A command that opens the
+  // pool for one job turns this off.
+  bool background_upkeep = true;
   std::string host = this_host();
   std::shared_ptr<disk::Provider> disks = disk::posix_provider();
   // Gets every event. Without it, events are logged.

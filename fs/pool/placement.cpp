@@ -50,7 +50,8 @@ Status check_shape(Shape shape, std::size_t members) {
   }
   const std::uint64_t width = std::uint64_t{shape.k} + shape.m;
   if (width > members) {
-    return fail(EINVAL, "a shape of {}+{} needs {} members, and there are {}: lower k or m, or add members",
+    return fail(EINVAL,
+                "a shape of {}+{} needs {} members, and there are {}: lower k or m, or add members",
                 shape.k, shape.m, width, members);
   }
   return {};

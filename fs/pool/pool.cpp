@@ -61,10 +61,10 @@ Result<std::unique_ptr<Pool>> Pool::open(const Options& options) {
   return pool;
 }
 
-Pool::~Pool() {
+void Pool::let_go() {
   std::vector<std::shared_ptr<Drive>> drives;
-  for (auto& [id, member] : members_) {
-    if (auto drive = member.drive()) drives.push_back(std::move(drive));
+  for (const Member* each : members()) {
+    if (auto drive = each->drive()) drives.push_back(std::move(drive));
   }
   close_drives(drives, options_);
 }
@@ -131,6 +131,11 @@ void Pool::make_read_only(const std::string& reason) {
   writable_ = false;
   if (read_only_.exchange(true)) return;
   notify(Event::Kind::kWritesStopped, Priority::kCritical, "the pool is read-only: " + reason);
+}
+
+void Pool::note_damaged_metadata(const std::string& reason) {
+  metadata_damaged_ = true;
+  make_read_only(reason);
 }
 
 void Pool::keep_strays() {
@@ -237,6 +242,20 @@ Status Pool::publish(FunctionRef<void(Root&)> change) {
   return publish_locked();
 }
 
+Status Pool::drop(MemberId id) {
+  RSFS_TRY(publish([&](Root& root) {
+    if (const RootMember* going = root.find(id)) std::erase(paths_, std::string(going->path));
+    std::erase_if(root.members, [&](const RootMember& each) { return each.id == id; });
+  }));
+  Member& gone = member(id);
+  const Status erased = gone.change(erase_member, Drive::Lane::kInOrder).wait();
+  if (!erased && gone.online()) log(Priority::kWarning, "{}", erased.error().text());
+  const std::shared_ptr<Drive> drive = gone.drive();
+  gone.set(Member::State::kMissing, nullptr, "it was removed");
+  if (drive) close_drives({&drive, 1}, options_);
+  return {};
+}
+
 Status Pool::settle() {
   if (published_version_ == version_) return writable();
   const std::lock_guard publishing(publish_mutex_);
@@ -323,7 +342,8 @@ void Pool::reconsider() {
   std::string reason;
   if (out.size() > root_.shape.m || present.empty()) {
     reason = fmt::format("more than {} members are out ({})", root_.shape.m, fmt::join(out, ", "));
-  } else if (!std::ranges::all_of(electorates_, [&](auto& root) { return has_half(root, present); })) {
+  } else if (!std::ranges::all_of(electorates_,
+                                  [&](auto& root) { return has_half(root, present); })) {
     reason = fmt::format("more than half of the members are out ({})", fmt::join(out, ", "));
   }
   if (!read_only_ && stopped_reason_.empty() && !reason.empty()) {

@@ -14,8 +14,9 @@ class Pool {
   // Neither writes anything.
   static Result<std::unique_ptr<Pool>> create(const Options& options, Shape shape);
   static Result<std::unique_ptr<Pool>> open(const Options& options);
-  // Lets go of every member that answers.
-  ~Pool();
+  ~Pool() { let_go(); }
+  // Closes every member that answers. Whatever is asked of them afterwards fails.
+  void let_go();
 
   [[nodiscard]] PoolId id() const { return id_; }
   [[nodiscard]] const Options& options() const { return options_; }
@@ -40,6 +41,9 @@ class Pool {
   // Why it may not write, or could not if it had been opened to. Empty if there is no such reason.
   [[nodiscard]] std::string obstacle() const;
   void make_read_only(const std::string& reason);
+  // Does that too.
+  void note_damaged_metadata(const std::string& reason);
+  [[nodiscard]] bool metadata_damaged() const { return metadata_damaged_; }
   // Sets Root::keep_strays, from the next root on.
   void keep_strays();
 
@@ -61,6 +65,8 @@ class Pool {
   // Makes members of empty directories, together with `change`, which gets their ids.
   Status add(std::vector<Probe> probes,
              FunctionRef<void(Root&, const std::vector<MemberId>&)> change);
+  // Takes a member that holds nothing of use out of the root, and then empties its directory.
+  Status drop(MemberId id);
   // Counts the bad blocks of an online member's labels.
   std::uint64_t count_bad_label_blocks(Member& member);
 
@@ -83,6 +89,7 @@ class Pool {
   std::vector<std::string> warnings_;
   std::atomic<bool> read_only_ = false;
   std::atomic<bool> writable_ = false;
+  std::atomic<bool> metadata_damaged_ = false;
   std::atomic<std::uint64_t> version_ = 1;
   std::atomic<std::uint64_t> published_version_ = 0;
 

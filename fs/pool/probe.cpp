@@ -92,12 +92,12 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
   const std::size_t threads = pool_members > 64 ? 2 : 4;
   std::vector<std::future<Opened>> opening;
   for (const std::string& path : paths) {
-    std::packaged_task<Opened()> open(
-        [=, disks = options.disks, dead_after = options.dead_after, threaded = options.threads]() -> Opened {
-          auto disk = RSFS_TRY(disks->open(path, pool_members));
-          const bool direct = !threaded && disk->identity().in_memory;
-          return std::make_shared<Drive>(std::move(disk), direct ? 0 : threads, dead_after);
-        });
+    std::packaged_task<Opened()> open([=, disks = options.disks, dead_after = options.dead_after,
+                                       threaded = options.threads]() -> Opened {
+      auto disk = RSFS_TRY(disks->open(path, pool_members));
+      const bool direct = !threaded && disk->identity().in_memory;
+      return std::make_shared<Drive>(std::move(disk), direct ? 0 : threads, dead_after);
+    });
     opening.push_back(open.get_future());
     if (options.threads) {
       std::thread(std::move(open)).detach();

@@ -12,8 +12,10 @@ namespace {
 // Large cells keep a small read on one disk. But a stripe that is not full travels in the commits,
 // and is held in memory.
 std::uint32_t cell_blocks_for(std::uint32_t k, std::uint64_t shard_bytes) {
-  const std::uint64_t bytes = std::min({256 * kKiB, shard_bytes / 16, 2 * kMiB / k, shard_bytes / k});
-  return static_cast<std::uint32_t>(std::max<std::uint64_t>(std::bit_floor(bytes) / kBlockBytes, 1));
+  const std::uint64_t bytes =
+      std::min({256 * kKiB, shard_bytes / 16, 2 * kMiB / k, shard_bytes / k});
+  return static_cast<std::uint32_t>(
+      std::max<std::uint64_t>(std::bit_floor(bytes) / kBlockBytes, 1));
 }
 
 // The most rows, in whole stripes, whose shard file fits in `bytes`.
@@ -63,6 +65,15 @@ std::vector<pool::Room> Allocator::rooms(Claimant claimant) const {
   return rooms;
 }
 
+bool Allocator::has_room(Claimant claimant, std::uint64_t bytes) const {
+  const std::vector<pool::Room> best = rooms(claimant);
+  if (best.empty()) return false;
+  const pool::Shape now = pool::narrowed(pool_.shape(), best.size());
+  const std::uint32_t cell_blocks = cell_blocks_for(now.k, pool_.budget().shard_bytes);
+  return best[now.width() - 1].free_bytes >= ShardGeometry(cell_blocks).bytes() &&
+         pool::depth(best, now.width()) * now.k >= bytes;
+}
+
 Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) {
   const std::lock_guard lock(mutex_);
   RSFS_TRY(pool_.writable());
@@ -75,7 +86,8 @@ Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) 
   layout.shape = pool::narrowed(pool_.shape(), best.size());
   layout.cell_blocks = cell_blocks_for(layout.shape.k, budget.shard_bytes);
   const std::uint32_t width = layout.shape.width();
-  const std::uint32_t rows = rows_within(best[width - 1].free_bytes, full_rows(budget), layout.cell_blocks);
+  const std::uint32_t rows =
+      rows_within(best[width - 1].free_bytes, full_rows(budget), layout.cell_blocks);
   if (rows == 0) return fail(ENOSPC, "the pool is full");
 
   while (table_.contains(next_id_)) next_id_ = successor(next_id_);
@@ -86,10 +98,12 @@ Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) 
   const auto turn = static_cast<long>(raw(id) % width * std::max(layout.shape.m, 1U) % width);
   std::ranges::rotate(layout.members, layout.members.begin() + turn);
 
-  if (layout.shape.m < pool_.shape().m && std::exchange(warned_version_, pool_.version()) != pool_.version()) {
-    pool_.notify(Event::Kind::kRedundancyReduced, Priority::kError,
-                 fmt::format("only {} members are in use, so new data survives the loss of {}, not {}",
-                             best.size(), layout.shape.m, pool_.shape().m));
+  if (layout.shape.m < pool_.shape().m &&
+      std::exchange(warned_version_, pool_.version()) != pool_.version()) {
+    pool_.notify(
+        Event::Kind::kRedundancyReduced, Priority::kError,
+        fmt::format("only {} members are in use, so new data survives the loss of {}, not {}",
+                    best.size(), layout.shape.m, pool_.shape().m));
   }
   auto open = std::make_shared<OpenSegment>(pool_, id, layout, rows);
   table_.insert(id, record, open, true);
@@ -101,12 +115,15 @@ void Allocator::refresh() {
   refreshed_ = Clock::now();
   pool::refresh_space(pool_);
   const std::vector<pool::Room> left = pool::find_rooms(pool_, pool_.budget().metadata_reserve / 2);
-  const auto with_room = std::ranges::count_if(left, [](auto& room) { return room.free_bytes > 0; });
-  metadata_fits_ = static_cast<std::size_t>(with_room) >= std::min<std::size_t>(left.size(), pool_.shape().m + 1);
+  const auto with_room =
+      std::ranges::count_if(left, [](auto& room) { return room.free_bytes > 0; });
+  metadata_fits_ = static_cast<std::size_t>(with_room) >=
+                   std::min<std::size_t>(left.size(), pool_.shape().m + 1);
 }
 
 void Allocator::refresh_if_stale(std::uint64_t bytes) {
-  const bool old = !pool_.options().threads || Clock::now() > refreshed_.load() + std::chrono::seconds(1);
+  const bool old =
+      !pool_.options().threads || Clock::now() > refreshed_.load() + std::chrono::seconds(1);
   if ((bytes_since_refresh_ += bytes) > pool_.budget().journal_bytes / 8 || old) refresh();
 }
 
@@ -128,9 +145,11 @@ Capacity Allocator::capacity() const {
     return share(pool::depth(left, now.width()) * now.k, rows, ShardGeometry(rows).blocks());
   };
   std::uint64_t unwritten = 0;
-  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) unwritten += open->state().held_bytes;
+  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments())
+    unwritten += open->state().held_bytes;
   const std::uint64_t available = fits(totals.dead_bytes);
-  return {totals.live_bytes, minus_or_zero(available, unwritten), minus_or_zero(available, fits(0))};
+  return {totals.live_bytes, minus_or_zero(available, unwritten),
+          minus_or_zero(available, fits(0))};
 }
 
 }  // namespace rsfs::store

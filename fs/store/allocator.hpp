@@ -27,6 +27,8 @@ class Allocator {
   [[nodiscard]] pool::Shape shape() const;
   // What each member has left for a claimant, best first, by the last figures.
   [[nodiscard]] std::vector<pool::Room> rooms(Claimant claimant) const;
+  // Whether `bytes` of data would fit in new segments, by the last figures.
+  [[nodiscard]] bool has_room(Claimant claimant, std::uint64_t bytes) const;
   // Asks the members for fresh figures.
   void refresh();
   // Does so if `bytes` more of metadata, or the time that has passed, could have changed much.

@@ -23,15 +23,23 @@ void Appended::add(const SegmentRange& range, Pin pin) {
   pins.push_back(std::move(pin));
 }
 
+std::uint64_t Appended::bytes() const {
+  std::uint64_t total = 0;
+  for (const SegmentRange& range : ranges) total += range.length;
+  return total;
+}
+
 Status Appender::append(const Stream& stream, Bytes bytes, Appended& out) {
   RSFS_TRY(pool_.writable());
   if (version_seen_ != pool_.version()) end_outdated();
   if ((unchecked_bytes_ += bytes.size()) >= 256 * kKiB) RSFS_TRY(wait_for_memory());
 
-  const Claimant claimant = stream.kind == Stream::Kind::kMoved ? Claimant::kMover : Claimant::kUser;
+  const Claimant claimant =
+      stream.kind == Stream::Kind::kMoved ? Claimant::kMover : Claimant::kUser;
   Lane& lane = lanes_.at(choose_lane(stream));
   std::unique_lock lock(lane.mutex);
-  for (append_to(lane, stream.align, bytes, out); !bytes.empty(); append_to(lane, false, bytes, out)) {
+  for (append_to(lane, stream.align, bytes, out); !bytes.empty();
+       append_to(lane, false, bytes, out)) {
     Result<std::shared_ptr<OpenSegment>> opened = allocator_.open_segment(claimant);
     if (opened) {
       lane.segment = opened.take();
@@ -62,12 +70,14 @@ void Appender::append_to(Lane& lane, bool align, Bytes& bytes, Appended& out) {
 // written in turn lie in turn; or else the lane that was used longest ago.
 std::size_t Appender::choose_lane(const Stream& stream) {
   if (stream.kind == Stream::Kind::kMoved) return kMoverLane;
-  if (stream.kind == Stream::Kind::kSmall || pool_.shape().width() > kWidestWithLanes) return kSmallLane;
+  if (stream.kind == Stream::Kind::kSmall || pool_.shape().width() > kWidestWithLanes)
+    return kSmallLane;
   const Instant now = pool_.options().threads ? Clock::now() : Instant();
   const std::lock_guard lock(mutex_);
   const auto claim = [&](const Tenant& tenant) {
     const bool paused = tenant.last_use != 0 && now - tenant.last_time > std::chrono::seconds(1);
-    return std::tuple(tenant.file != stream.file, !paused, paused ? ~tenant.last_use : tenant.last_use);
+    return std::tuple(tenant.file != stream.file, !paused,
+                      paused ? ~tenant.last_use : tenant.last_use);
   };
   auto* const tenant = std::ranges::min_element(tenants_, {}, claim);
   *tenant = {stream.file, ++uses_, now};
@@ -95,7 +105,8 @@ Status Appender::wait_for_memory() {
     }
     if (waiting > limit && slowest && slowest->wait_for_some()) continue;
     // What is left could not be written to full members, and waits for a Mender.
-    if (waiting > kWaitingForDisks && !slowest) return fail(ENOSPC, "members have run out of space");
+    if (waiting > kWaitingForDisks && !slowest)
+      return fail(ENOSPC, "members have run out of space");
     unchecked_bytes_ = 0;
     return {};
   }

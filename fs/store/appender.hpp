@@ -25,6 +25,7 @@ struct Appended {
   std::vector<Pin> pins;
 
   void add(const SegmentRange& range, Pin pin);
+  [[nodiscard]] std::uint64_t bytes() const;
 };
 
 // Appends data to a few open segments, one for each lane. Thread-safe.

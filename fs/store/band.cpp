@@ -25,7 +25,8 @@ Slice& Band::slice(std::uint32_t shard) {
 }
 
 void Band::adopt(const Slice& fetched) {
-  if (fetched.first_row > first_row_ || fetched.first_row + fetched.rows() < first_row_ + rows_) return;
+  if (fetched.first_row > first_row_ || fetched.first_row + fetched.rows() < first_row_ + rows_)
+    return;
   const std::uint32_t skip = first_row_ - fetched.first_row;
   slices_[fetched.shard] = {fetched.shard,
                             first_row_,
@@ -64,8 +65,10 @@ std::uint32_t Band::shortfall(pool::BlockMask rows) const {
   std::uint32_t worst = 0;
   for (std::uint32_t row = 0; row < rows_; ++row) {
     if (!rows[row]) continue;
-    const auto good = std::ranges::count_if(slices_, [&](const Slice& each) { return each.good[row]; });
-    worst = std::max(worst, static_cast<std::uint32_t>(minus_or_zero(shape_.k, static_cast<std::uint64_t>(good))));
+    const auto good =
+        std::ranges::count_if(slices_, [&](const Slice& each) { return each.good[row]; });
+    worst = std::max(worst, static_cast<std::uint32_t>(
+                                minus_or_zero(shape_.k, static_cast<std::uint64_t>(good))));
   }
   return worst;
 }
@@ -109,7 +112,8 @@ void Band::decode_rows(std::span<const std::uint32_t> wanted, std::uint32_t firs
     present.at(i) = slices_[i].good[first];
     if (present.at(i)) shards[i] = blocks_of(slices_[i].bytes, first).data();
   }
-  for (const std::uint32_t shard : wanted) shards[shard] = blocks_of(slices_[shard].bytes, first).data();
+  for (const std::uint32_t shard : wanted)
+    shards[shard] = blocks_of(slices_[shard].bytes, first).data();
   const codec::Status decoded =
       code_for(shape_).decode(shards, std::span(present).first(shards.size()), count * kBlockBytes);
   RSFS_ASSERT(decoded == codec::Status::kOk);

@@ -12,7 +12,9 @@ class Band {
   // Without memory until it is first asked for here.
   Slice& slice(std::uint32_t shard);
   // What keeps that memory alive.
-  [[nodiscard]] std::shared_ptr<const void> owner(std::uint32_t shard) const { return buffers_[shard]; }
+  [[nodiscard]] std::shared_ptr<const void> owner(std::uint32_t shard) const {
+    return buffers_[shard];
+  }
   // Uses a slice that has been fetched already, if it covers the band. Decodes go into it too.
   void adopt(const Slice& fetched);
 

@@ -72,13 +72,15 @@ std::optional<pool::BlockMask> LogReader::read_copy(const LogCopy& copy, std::ui
 // Restores the group that holds the first frame that is not good.
 Status LogReader::restore_from_parity(std::uint64_t first, MutableBytes out,
                                       std::vector<bool>& good) {
-  const auto bad = first + static_cast<std::uint64_t>(std::ranges::find(good, false) - good.begin());
+  const auto bad =
+      first + static_cast<std::uint64_t>(std::ranges::find(good, false) - good.begin());
   const Error lost =
       fail(EIO, "frame {} of metadata log {:016x} is on no member", bad, raw(record_.id));
   if (!record_.sealed) return lost;
   const FrameGroup group = FrameGroup::holding(bad, record_.frames);
   Buffer buffer((group.count + group.parity_count) * kBlockBytes);
-  std::vector<bool> found = read_what_there_is(group.first, blocks_of(buffer.bytes(), 0, group.count));
+  std::vector<bool> found =
+      read_what_there_is(group.first, blocks_of(buffer.bytes(), 0, group.count));
   std::ranges::copy(read_what_there_is(group.first_parity,
                                        blocks_of(buffer.bytes(), group.count, group.parity_count)),
                     std::back_inserter(found));

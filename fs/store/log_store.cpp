@@ -13,13 +13,15 @@ Result<std::unique_ptr<LogStore>> LogStore::open(pool::Pool& pool) {
   if (root.sequence == 0) return store;  // A pool that is being created.
   const Status loaded = store->load(root.catalogue);
   if (loaded) return store;
-  return fail(loaded.code(), "the pool's metadata cannot be read: {}. Bring back any missing members",
+  return fail(loaded.code(),
+              "the pool's metadata cannot be read: {}. Bring back any missing members",
               loaded.error().text());
 }
 
 Status LogStore::load(const std::string& location) {
   catalogue_ = RSFS_TRY(load_log(RSFS_TRY(LogRecord::decode(location))));
-  for (const auto& [name, record] : RSFS_TRY(decode_last_catalogue(RSFS_TRY(catalogue_->read_all())))) {
+  for (const auto& [name, record] :
+       RSFS_TRY(decode_last_catalogue(RSFS_TRY(catalogue_->read_all())))) {
     logs_[name] = RSFS_TRY(load_log(record));
   }
   return {};
@@ -32,7 +34,7 @@ Result<std::shared_ptr<Log>> LogStore::load_log(const LogRecord& record) {
   if (pool_.options().force && !pool_.read_only()) {
     pool_.keep_strays();
   } else {
-    pool_.make_read_only(
+    pool_.note_damaged_metadata(
         "its latest metadata is damaged on every member that is here. Bring back any that are "
         "missing; or save the files with rsfs extract; or use -o force to go on without the "
         "latest changes");
@@ -129,8 +131,9 @@ Status LogStore::seal(Log& log) {
 void LogStore::note_unreadable(const Log& log, const Error& error) {
   const auto is_online = [&](const LogCopy& copy) { return pool_.member(copy.member).online(); };
   if (!pool_.writable() || !std::ranges::all_of(log.record()->copies, is_online)) return;
-  pool_.make_read_only(fmt::format(
-      "its metadata is damaged beyond repair ({}). Save the files with rsfs extract", error.text()));
+  pool_.note_damaged_metadata(
+      fmt::format("its metadata is damaged beyond repair ({}). Save the files with rsfs extract",
+                  error.text()));
 }
 
 // Brings a log, if one is given, and then the catalogue to the members. Detaches if it cannot.
@@ -253,7 +256,8 @@ Status LogStore::sweep(pool::Member& member) {
   for (const std::shared_ptr<Log>& log : stored_logs()) {
     // Whichever member a copy is on: a file that is in the wrong place may be the last good one.
     const std::shared_ptr<const LogRecord> record = log->record();
-    for (const LogCopy& copy : record->copies) known.insert(pool::log_file(record->id, copy.serial));
+    for (const LogCopy& copy : record->copies)
+      known.insert(pool::log_file(record->id, copy.serial));
   }
   for (const std::string& name : found) {
     const std::string file = fmt::format("{}/{}", pool::kLogDirectory, name);

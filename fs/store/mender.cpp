@@ -58,7 +58,9 @@ class Pass {
   [[nodiscard]] bool is_finished(std::uint32_t shard) const {
     return !open_ || state_.shards[shard] == ShardState::kFinished;
   }
-  [[nodiscard]] bool can_build() const { return write_ && (!open_ || (state_.ended && !state_.being_written)); }
+  [[nodiscard]] bool can_build() const {
+    return write_ && (!open_ || (state_.ended && !state_.being_written));
+  }
   [[nodiscard]] std::uint32_t rows() const { return segment_.rows; }
 
   void check(std::uint32_t shard) {
@@ -71,7 +73,8 @@ class Pass {
   void build(std::uint32_t shard, MemberId target, bool has_source) {
     Subject& subject = add(shard, context_.pool.member(target));
     subject.has_source = has_source;
-    subject.writer.emplace(*subject.member, reader_->id(shard), *segment_.layout, ShardWriter::Name::kDraft);
+    subject.writer.emplace(*subject.member, reader_->id(shard), *segment_.layout,
+                           ShardWriter::Name::kDraft);
   }
 
   MendResult run(bool check_parity) {
@@ -88,9 +91,11 @@ class Pass {
       first += count;
     }
     for (Subject& subject : subjects_) {
-      if (subject.writer) subject.writes.push_back(subject.writer->finish(subject.checksums, segment_.nonce));
+      if (subject.writer)
+        subject.writes.push_back(subject.writer->finish(subject.checksums, segment_.nonce));
     }
-    for (Subject& subject : subjects_) subject.writer ? finish_building(subject) : finish_checking(subject);
+    for (Subject& subject : subjects_)
+      subject.writer ? finish_building(subject) : finish_checking(subject);
     result_.counts.bytes_read += reader_->bytes_read();
     return std::move(result_);
   }
@@ -98,7 +103,9 @@ class Pass {
   [[nodiscard]] const std::deque<Subject>& subjects() const { return subjects_; }
 
  private:
-  [[nodiscard]] std::string file(std::uint32_t shard) const { return pool::shard_file(segment_.id, shard); }
+  [[nodiscard]] std::string file(std::uint32_t shard) const {
+    return pool::shard_file(segment_.id, shard);
+  }
 
   Subject& add(std::uint32_t shard, pool::Member& member) {
     wanted_.push_back(shard);
@@ -130,7 +137,8 @@ class Pass {
     for (std::uint32_t shard = 0; shard < segment_.layout->shape.k; ++shard) {
       Slice& slice = band.slice(shard);
       for (std::uint32_t i = 0; i < slice.rows(); ++i) {
-        tail_.read(segment_.block_at(shard, slice.first_row + i) * kBlockBytes, blocks_of(slice.bytes, i));
+        tail_.read(segment_.block_at(shard, slice.first_row + i) * kBlockBytes,
+                   blocks_of(slice.bytes, i));
       }
       slice.good = pool::first_blocks(slice.rows());
     }
@@ -145,7 +153,8 @@ class Pass {
       const Slice& slice = band.slice(shard);
       for (std::uint32_t i = 0; i < slice.rows(); ++i) {
         if (slice.good[i]) continue;
-        const SegmentRange block{segment_.id, segment_.block_at(shard, slice.first_row + i) * kBlockBytes, kBlockBytes};
+        const SegmentRange block{
+            segment_.id, segment_.block_at(shard, slice.first_row + i) * kBlockBytes, kBlockBytes};
         if (!result_.lost.empty() && result_.lost.back().continues_with(block)) {
           result_.lost.back().length += kBlockBytes;
         } else {
@@ -169,14 +178,17 @@ class Pass {
     const std::uint32_t count = band.slice(0).rows();
     const auto right = borrow_buffer(std::size_t{m} * count * kBlockBytes);
     std::vector<void*> parity;
-    for (std::size_t j = 0; j < m; ++j) parity.push_back(blocks_of(right->bytes(), j * count).data());
+    for (std::size_t j = 0; j < m; ++j)
+      parity.push_back(blocks_of(right->bytes(), j * count).data());
     RSFS_ASSERT(code_for({k, m}).encode(data, parity, count * kBlockBytes) == codec::Status::kOk);
     for (std::uint32_t j = 0; j < m; ++j) {
       Slice& slice = band.slice(k + j);
       for (std::uint32_t i = 0; i < count; ++i) {
         const Bytes block = blocks_of(right->bytes(), j * count + i);
         const MutableBytes found = blocks_of(slice.bytes, i);
-        if (!rows[i] || (slice.good[i] && std::memcmp(found.data(), block.data(), kBlockBytes) == 0)) continue;
+        if (!rows[i] ||
+            (slice.good[i] && std::memcmp(found.data(), block.data(), kBlockBytes) == 0))
+          continue;
         std::ranges::copy(block, found.begin());
         slice.good.set(i);
         sound[k + j].reset(i);
@@ -200,14 +212,17 @@ class Pass {
         continue;
       }
       const bool verified = sound[i] && old != kNoChecksum;
-      subject.checksums.push_back(verified ? old : reader_->id(subject.shard).checksum_of(block, row));
+      subject.checksums.push_back(verified ? old
+                                           : reader_->id(subject.shard).checksum_of(block, row));
       if (!sound[i] && subject.patch) subject.patch->add(ShardGeometry::kFirstRow + row, block);
     }
     if (subject.encoder) subject.encoder->add(slice.bytes);
     if (subject.writer) {
       subject.writes.push_back(subject.writer->write(band.owner(subject.shard), slice.bytes));
-      const std::size_t most = std::max<std::size_t>(2, kQueuedBytes / subjects_.size() / slice.bytes.size());
-      for (; subject.writes.size() > most; subject.writes.pop_front()) subject.writes.front().wait_until(Instant::max());
+      const std::size_t most =
+          std::max<std::size_t>(2, kQueuedBytes / subjects_.size() / slice.bytes.size());
+      for (; subject.writes.size() > most; subject.writes.pop_front())
+        subject.writes.front().wait_until(Instant::max());
     } else if (write_ && subject.patch->pending_bytes() * subjects_.size() > 4 * kQueuedBytes) {
       apply(subject);
     }
@@ -280,7 +295,8 @@ Status read_back_shard(ReadContext& context, const Segment& segment, const Subje
     right = slice.whole() || built.has_lost_rows;
   }
   if (right) return {};
-  return fail(EIO, "{} does not give back what was written to it", context.pool.path_of(built.member->id()));
+  return fail(EIO, "{} does not give back what was written to it",
+              context.pool.path_of(built.member->id()));
 }
 
 }  // namespace
@@ -333,10 +349,13 @@ MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layo
   Layout source = layout.members.size() > own.members.size() ? layout : own;
   std::ranges::copy(own.members, source.members.begin());
   Pass pass(context, pin, source, true);
-  if (!pass.can_build() || pass.rows() == 0) return {.outcome = fail(EAGAIN, "a segment is still being written")};
-  for (const std::uint32_t shard : shards) pass.build(shard, layout.members[shard], shard < own.members.size());
+  if (!pass.can_build() || pass.rows() == 0)
+    return {.outcome = fail(EAGAIN, "a segment is still being written")};
+  for (const std::uint32_t shard : shards)
+    pass.build(shard, layout.members[shard], shard < own.members.size());
   MendResult result = pass.run(false);
-  const Segment built{pin.segment.id, &layout, pass.rows(), pin.open ? pin.open->state().nonce : pin.segment.nonce};
+  const Segment built{pin.segment.id, &layout, pass.rows(),
+                      pin.open ? pin.open->state().nonce : pin.segment.nonce};
   for (const Subject& subject : pass.subjects()) {
     if (result.outcome && read_back) result.outcome = read_back_shard(context, built, subject);
   }

@@ -23,7 +23,8 @@ void Tail::read(std::uint64_t offset, MutableBytes out) const {
   std::ranges::fill(out.subspan(held), std::byte{0});
   for (std::size_t done = 0; done < held;) {
     const std::uint64_t at = offset + done - first;
-    const std::size_t count = std::min<std::uint64_t>(held - done, stripe_bytes - at % stripe_bytes);
+    const std::size_t count =
+        std::min<std::uint64_t>(held - done, stripe_bytes - at % stripe_bytes);
     std::memcpy(&out[done], &stripes.at(at / stripe_bytes)->bytes()[at % stripe_bytes], count);
     done += count;
   }
@@ -66,7 +67,8 @@ Result<std::shared_ptr<OpenSegment>> OpenSegment::restore(
     segment->logged_tail_.emplace_back(offset, end);
     if (end > held.end) segment->fill(as_bytes(piece).subspan(held.end - offset));
   }
-  if (held.end != open.bytes) return fail(EIO, "the tail of segment {:016x} is incomplete", raw(id));
+  if (held.end != open.bytes)
+    return fail(EIO, "the tail of segment {:016x} is incomplete", raw(id));
   segment->end_locked();
   if (open.ended) segment->nonce_ = record.nonce;
   return segment;
@@ -94,7 +96,8 @@ SegmentRange OpenSegment::append(Bytes bytes, bool align) {
   if (ended_) return {id_};
   const std::uint64_t capacity = capacity_rows_ * layout_.row_bytes();
   if (align) fill(std::span(kPadding).first(round_up(tail_.end, kBlockBytes) - tail_.end));
-  const SegmentRange range{id_, tail_.end, std::min<std::uint64_t>(bytes.size(), capacity - tail_.end)};
+  const SegmentRange range{id_, tail_.end,
+                           std::min<std::uint64_t>(bytes.size(), capacity - tail_.end)};
   fill(bytes.first(range.length));
   if (tail_.end == capacity) {
     end_locked();
@@ -123,8 +126,10 @@ void OpenSegment::send_stripe(std::uint32_t rows) {
   const std::shared_ptr<Buffer> parity = borrow_buffer(std::size_t{m} * rows * kBlockBytes);
   std::vector<const void*> data_cells;
   std::vector<void*> parity_cells;
-  for (std::size_t i = 0; i < k; ++i) data_cells.push_back(blocks_of(data->bytes(), i * rows).data());
-  for (std::size_t j = 0; j < m; ++j) parity_cells.push_back(blocks_of(parity->bytes(), j * rows).data());
+  for (std::size_t i = 0; i < k; ++i)
+    data_cells.push_back(blocks_of(data->bytes(), i * rows).data());
+  for (std::size_t j = 0; j < m; ++j)
+    parity_cells.push_back(blocks_of(parity->bytes(), j * rows).data());
   if (m > 0) {
     const codec::Status encoded =
         code_for(layout_.shape).encode(data_cells, parity_cells, rows * kBlockBytes);
@@ -136,7 +141,8 @@ void OpenSegment::send_stripe(std::uint32_t rows) {
     const ShardId shard_id{pool_.id(), id_, i};
     Shard& shard = shards_[i];
     for (std::uint32_t row = 0; row < rows; ++row) {
-      shard.checksums[sent_rows_ + row] = shard_id.checksum_of(blocks_of(cell, row), sent_rows_ + row);
+      shard.checksums[sent_rows_ + row] =
+          shard_id.checksum_of(blocks_of(cell, row), sent_rows_ + row);
     }
     if (shard.writer) shard.writer->write(owner, cell);
   }
@@ -192,7 +198,9 @@ void OpenSegment::flush() {
 bool OpenSegment::wait_for_some() {
   std::unique_lock lock(mutex_);
   take_stock();
-  const auto is_behind = [this](const Shard& shard) { return shard.writer && shard.rows < sent_rows_; };
+  const auto is_behind = [this](const Shard& shard) {
+    return shard.writer && shard.rows < sent_rows_;
+  };
   const bool waiting = std::ranges::any_of(shards_, is_behind);
   Outcomes outcomes;
   if (waiting && syncs_.empty()) {
@@ -275,7 +283,8 @@ OpenSegment::State OpenSegment::state() {
   take_stock();
   State state{tail_.end, durable_rows_, nonce_, ended_};
   state.closed = std::ranges::all_of(shards_, &Shard::finished);
-  state.being_written = std::ranges::any_of(shards_, [](auto& shard) { return shard.writer.has_value(); });
+  state.being_written =
+      std::ranges::any_of(shards_, [](auto& shard) { return shard.writer.has_value(); });
   state.held_bytes = tail_.end - tail_.first;
   state.waiting_bytes = (sent_rows_ - durable_rows_) * layout_.row_bytes();
   if (state.being_written) {

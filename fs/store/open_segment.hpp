@@ -50,11 +50,11 @@ class OpenSegment {
     std::uint32_t durable_rows = 0;
     std::uint32_t nonce = 0;
     bool ended = false;
-    bool closed = false;                // Every shard is finished.
-    bool being_written = false;         // Some shard is, without a Mender.
-    std::uint64_t held_bytes = 0;  // In its tail.
-    std::uint64_t waiting_bytes = 0;  // Those of them that are in whole stripes.
-    std::uint64_t promised_bytes = 0;   // That each of its members has yet to be sent.
+    bool closed = false;               // Every shard is finished.
+    bool being_written = false;        // Some shard is, without a Mender.
+    std::uint64_t held_bytes = 0;      // In its tail.
+    std::uint64_t waiting_bytes = 0;   // Those of them that are in whole stripes.
+    std::uint64_t promised_bytes = 0;  // That each of its members has yet to be sent.
     std::vector<ShardState> shards;
   };
   [[nodiscard]] State state();
@@ -62,7 +62,9 @@ class OpenSegment {
   [[nodiscard]] std::pair<Segment, Tail> view(const Layout* layout, std::uint64_t first,
                                               std::uint64_t limit) const;
   // Valid for the rows that view() has, or for all once it has ended.
-  [[nodiscard]] const Checksums& checksums(std::uint32_t shard) const { return shards_[shard].checksums; }
+  [[nodiscard]] const Checksums& checksums(std::uint32_t shard) const {
+    return shards_[shard].checksums;
+  }
   // Says that a Mender has written a shard whole.
   void mark_finished(std::uint32_t shard, MemberId member);
 

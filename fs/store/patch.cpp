@@ -11,7 +11,8 @@ void Patch::add(std::uint64_t block, Bytes bytes) {
   ++blocks_;
   pending_bytes_ += bytes.size();
   const auto last = runs_.rbegin();
-  const bool adjoins = last != runs_.rend() && last->first + last->second.size() / kBlockBytes == block;
+  const bool adjoins =
+      last != runs_.rend() && last->first + last->second.size() / kBlockBytes == block;
   (adjoins ? last->second : runs_[block]) += as_text(bytes);
 }
 
@@ -25,7 +26,8 @@ void Patch::compare(pool::Member& member, std::uint64_t first, Bytes expected) {
     for (std::size_t i = 0; i < count; ++i) {
       const Bytes right = blocks_of(expected, done + i);
       const bool is_there = present && (*present)[i];
-      if (is_there && std::memcmp(blocks_of(found, i).data(), right.data(), kBlockBytes) == 0) continue;
+      if (is_there && std::memcmp(blocks_of(found, i).data(), right.data(), kBlockBytes) == 0)
+        continue;
       if (is_there) ++member.errors.checksums;
       add(first + done + i, right);
     }

@@ -50,7 +50,9 @@ Status read_blocks(ShardReader& reader, std::uint64_t first_block, MutableBytes 
   }
   reader.fetch(prompt, false);
 
-  const auto stripe_of = [&](const Slice& slice) { return slice.first_row / segment.layout->cell_blocks; };
+  const auto stripe_of = [&](const Slice& slice) {
+    return slice.first_row / segment.layout->cell_blocks;
+  };
   for (auto first = slices.begin(); first != slices.end();) {
     const auto limit = std::find_if(first, slices.end(), [&](const Slice& slice) {
       return stripe_of(slice) != stripe_of(*first);
@@ -97,7 +99,7 @@ Status read_segment(ReadContext& context, const Pin& pin, std::uint64_t offset, 
 }
 
 void prefetch_segment(ReadContext& context, const Pin& pin, std::uint64_t offset,
-                      std::uint64_t length) {
+                      std::uint64_t length, std::span<const std::uint32_t> absent) {
   const Segment& segment = pin.segment;
   if (offset >= segment.data_bytes()) return;  // As in an open one, which is in the cache anyway.
   const Layout& layout = *segment.layout;
@@ -111,7 +113,7 @@ void prefetch_segment(ReadContext& context, const Pin& pin, std::uint64_t offset
   for (std::uint32_t shard = 0; shard < layout.members.size() && needed > 0; ++shard) {
     const pool::Member& member = context.pool.member(layout.members[shard]);
     const std::shared_ptr<pool::Drive> drive = member.drive();
-    if (member.avoided() || !drive) continue;
+    if (member.avoided() || !drive || std::ranges::count(absent, shard) > 0) continue;
     --needed;
     drive->hint([=, name = pool::shard_file(segment.id, shard)](disk::Disk& disk) {
       disk.prefetch(name, (ShardGeometry::kFirstRow + first_row) * kBlockBytes,

@@ -10,6 +10,6 @@ Status read_segment(ReadContext& context, const Pin& pin, std::uint64_t offset, 
 
 // Has the members start to read what read_segment() would.
 void prefetch_segment(ReadContext& context, const Pin& pin, std::uint64_t offset,
-                      std::uint64_t length);
+                      std::uint64_t length, std::span<const std::uint32_t> absent);
 
 }  // namespace rsfs::store

@@ -13,7 +13,8 @@ constexpr std::uint64_t kMaxStripeBytes = 16 * kMiB;
 bool is_sound(const SegmentRecord& record) {
   const Layout& layout = record.layout;
   if (layout.shape.k == 0 || layout.cell_blocks == 0) return false;
-  if (layout.shape.width() > pool::kMaxMembers || layout.stripe_bytes() > kMaxStripeBytes) return false;
+  if (layout.shape.width() > pool::kMaxMembers || layout.stripe_bytes() > kMaxStripeBytes)
+    return false;
   if (!record.open) return record.rows > 0;
   const OpenState& open = *record.open;
   if (open.bytes > kMaxRows * layout.row_bytes()) return false;
@@ -37,7 +38,8 @@ void Usage::drop(std::uint64_t bytes) {
 
 std::string SegmentRecord::encode() const {
   Encoder out;
-  out.varint((usage.exact ? 0U : kInexact) | (open ? kOpen : 0U) | (open && open->ended ? kEnded : 0U));
+  out.varint((usage.exact ? 0U : kInexact) | (open ? kOpen : 0U) |
+             (open && open->ended ? kEnded : 0U));
   out.varint(layout.shape.k).varint(layout.shape.m).varint(layout.cell_blocks);
   for (const MemberId member : layout.members) out.varint(member);
   out.varint(rows).fixed(nonce).varint(usage.referenced_bytes).varint(usage.live_bytes);
@@ -53,7 +55,8 @@ Result<SegmentRecord> SegmentRecord::decode(std::string_view bytes) {
   SegmentRecord record;
   Layout& layout = record.layout;
   const std::uint64_t flags = in.varint();
-  layout.shape = {in.varint<std::uint32_t>(pool::kMaxMembers), in.varint<std::uint32_t>(pool::kMaxMembers)};
+  layout.shape = {in.varint<std::uint32_t>(pool::kMaxMembers),
+                  in.varint<std::uint32_t>(pool::kMaxMembers)};
   layout.cell_blocks = in.varint<std::uint32_t>(kMaxCellBlocks);
   layout.members.resize(layout.shape.width());
   for (MemberId& member : layout.members) member = in.varint<MemberId>();
@@ -61,8 +64,10 @@ Result<SegmentRecord> SegmentRecord::decode(std::string_view bytes) {
   record.nonce = in.fixed<std::uint32_t>();
   record.usage = {in.varint(), in.varint(kMaxRows * layout.row_bytes()), (flags & kInexact) == 0};
   if ((flags & kOpen) != 0) {
-    record.open = {in.varint(), (flags & kEnded) != 0, std::vector<ShardState>(layout.members.size())};
-    for (ShardState& shard : record.open->shards) shard = in.varint<ShardState>(raw(ShardState::kLacking));
+    record.open = {in.varint(), (flags & kEnded) != 0,
+                   std::vector<ShardState>(layout.members.size())};
+    for (ShardState& shard : record.open->shards)
+      shard = in.varint<ShardState>(raw(ShardState::kLacking));
   }
   in.require(is_sound(record));
   return in.finish(std::move(record), "segment record");

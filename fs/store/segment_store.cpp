@@ -39,7 +39,8 @@ Status SegmentStore::load_segment(SegmentId id, const SegmentRecord& record, Rec
   };
   const Pieces checksums = RSFS_TRY(load_pieces(SegmentTableKey::kChecksums));
   const Pieces tail = RSFS_TRY(load_pieces(SegmentTableKey::kTail));
-  table.insert(id, record, RSFS_TRY(OpenSegment::restore(pool_, id, record, checksums, tail)), false);
+  table.insert(id, record, RSFS_TRY(OpenSegment::restore(pool_, id, record, checksums, tail)),
+               false);
   return {};
 }
 
@@ -61,8 +62,19 @@ Status SegmentStore::read(const Pin& pin, std::uint64_t offset, MutableBytes out
   return status;
 }
 
-void SegmentStore::prefetch(const SegmentRange& range) {
-  if (const auto pinned = table.pin(range.segment)) prefetch_segment(reads, *pinned, range.offset, range.length);
+void SegmentStore::set_layout(const Pin& pin, const Layout& layout,
+                              std::span<const std::uint32_t> built) {
+  // No commit may record that a shard is finished together with the member that it has left.
+  const std::lock_guard lock(mutex_);
+  table.set_layout(pin.segment.id, layout);
+  for (const std::uint32_t shard : built) {
+    if (pin.open) pin.open->mark_finished(shard, layout.members[shard]);
+  }
+}
+
+void SegmentStore::prefetch(const SegmentRange& range, std::span<const std::uint32_t> absent) {
+  if (const auto pinned = table.pin(range.segment))
+    prefetch_segment(reads, *pinned, range.offset, range.length, absent);
 }
 
 SegmentStore::Cut SegmentStore::cut() {
@@ -95,7 +107,8 @@ void SegmentStore::record(const SegmentTable::Change& change, std::uint64_t open
     dead_.push_back(segment);
     return;
   }
-  SegmentRecord record{*segment.layout, segment.rows, segment.nonce, change.info.usage};
+  const Layout& layout = *table.find(segment.id)->segment.layout;
+  SegmentRecord record{layout, segment.rows, segment.nonce, change.info.usage};
   if (change.open) {
     const OpenSegment::State state = change.open->state();
     if (!state.closed) {
@@ -120,7 +133,8 @@ void SegmentStore::release() {
   lock.unlock();
   for (const Segment& segment : dead) {
     for (std::uint32_t shard = 0; shard < segment.layout->members.size(); ++shard) {
-      remove_in_background(pool_.member(segment.layout->members[shard]), pool::shard_file(segment.id, shard));
+      remove_in_background(pool_.member(segment.layout->members[shard]),
+                           pool::shard_file(segment.id, shard));
       reads.tables.erase({segment.id, shard});
     }
     reads.clear_damage(segment.id);

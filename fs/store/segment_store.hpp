@@ -19,7 +19,10 @@ class SegmentStore {
   // EIO for a segment that the pool does not have.
   Result<Pin> pin(SegmentId id);
   Status read(const Pin& pin, std::uint64_t offset, MutableBytes out);
-  void prefetch(const SegmentRange& range);
+  // `absent` shards are known to have no file.
+  void prefetch(const SegmentRange& range, std::span<const std::uint32_t> absent = {});
+  // Says that a segment's shards are where `layout` has them, of which `built` are new.
+  void set_layout(const Pin& pin, const Layout& layout, std::span<const std::uint32_t> built);
 
   // A commit takes three steps, and only one is under way at a time.
   struct Cut {
@@ -40,13 +43,15 @@ class SegmentStore {
   Allocator allocator;
   Appender appender;
   ReadContext reads;
+  // Counts users' reads and writes, for upkeep to yield to.
+  std::atomic<std::uint64_t> user_requests = 0;
 
  private:
   Status load_segment(SegmentId id, const SegmentRecord& record, RecordSource source);
   void record(const SegmentTable::Change& change, std::uint64_t open_bytes, RecordChanges& changes);
 
   pool::Pool& pool_;
-  mutable std::mutex mutex_;  // Guards the two below.
+  mutable std::mutex mutex_;                       // Guards the two below.
   std::map<SegmentId, std::string> open_records_;  // As the metadata has them.
   std::vector<Segment> dead_;
 };

@@ -48,6 +48,7 @@ void SegmentTable::count_usage(const Entry& entry, int sign) {
   add_or_take(totals_.data_bytes, data_bytes, sign);
   add_or_take(totals_.dead_bytes, minus_or_zero(data_bytes, entry.live_bytes), sign);
   add_or_take(totals_.live_bytes, entry.live_bytes, sign);
+  add_or_take(totals_.inexact, entry.exact ? 0 : 1, sign);
 }
 
 const Layout* SegmentTable::intern(const Layout& layout) {

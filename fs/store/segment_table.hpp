@@ -67,6 +67,7 @@ class SegmentTable {
     std::uint64_t data_bytes = 0;  // Of closed segments, live or dead.
     std::uint64_t dead_bytes = 0;  // Likewise.
     std::uint64_t live_bytes = 0;  // Of all.
+    std::uint64_t inexact = 0;     // Segments whose live bytes need counting.
   };
   [[nodiscard]] Totals totals() const;
   // The bytes of closed segments' shard files.

@@ -28,7 +28,8 @@ std::span<std::uint64_t> page_of(Checksums& checksums, std::size_t block) {
 ShardGeometry::ShardGeometry(std::uint32_t row_count)
     : rows(row_count),
       parity_blocks(inner_parity_count(rows)),
-      table_blocks(static_cast<std::uint32_t>(divide_up(rows + parity_blocks, kChecksumsPerBlock))) {}
+      table_blocks(
+          static_cast<std::uint32_t>(divide_up(rows + parity_blocks, kChecksumsPerBlock))) {}
 
 std::uint64_t ShardId::checksum_of(Bytes block, std::uint32_t position) const {
   const std::uint64_t sum = checksum(block, seed_of({raw(pool), raw(segment), shard, position}));
@@ -38,7 +39,8 @@ std::uint64_t ShardId::checksum_of(Bytes block, std::uint32_t position) const {
 pool::BlockMask ShardId::verify(Bytes blocks, std::uint32_t first, pool::BlockMask present,
                                 const Checksums& checksums) const {
   for (std::uint32_t i = 0; i < blocks.size() / kBlockBytes; ++i) {
-    if (present[i]) present[i] = checksums.at(first + i) == checksum_of(blocks_of(blocks, i), first + i);
+    if (present[i])
+      present[i] = checksums.at(first + i) == checksum_of(blocks_of(blocks, i), first + i);
   }
   return present;
 }

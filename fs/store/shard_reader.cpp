@@ -100,17 +100,20 @@ void ShardReader::restore(Slice& slice) {
 std::shared_ptr<const ReadContext::Blocks> ShardReader::restore_shard(std::uint32_t shard) {
   const ShardGeometry geometry(segment_.rows);
   const std::shared_ptr<const Checksums> checksums = table(shard, Instant::max());
-  if (!checksums || std::ranges::count(*checksums, kNoChecksum) > geometry.parity_blocks) return nullptr;
+  if (!checksums || std::ranges::count(*checksums, kNoChecksum) > geometry.parity_blocks)
+    return nullptr;
 
   Buffer file(checksums->size() * kBlockBytes);
   std::vector<bool> good(checksums->size());
   for (std::uint32_t first = 0; first < good.size();) {
     const bool is_row = first < geometry.rows;
     const std::uint32_t count =
-        is_row ? std::min<std::uint32_t>(geometry.rows - first, pool::kMaxRunBlocks) : geometry.parity_blocks;
+        is_row ? std::min<std::uint32_t>(geometry.rows - first, pool::kMaxRunBlocks)
+               : geometry.parity_blocks;
     const MutableBytes run = blocks_of(file.bytes(), first, count);
-    const auto present = start(shard, is_row ? ShardGeometry::kFirstRow + first : geometry.parity(), run)
-                             .finish(Instant::max());
+    const auto present =
+        start(shard, is_row ? ShardGeometry::kFirstRow + first : geometry.parity(), run)
+            .finish(Instant::max());
     if (!present) return nullptr;
     const pool::BlockMask verified = id(shard).verify(run, first, *present, *checksums);
     for (std::uint32_t i = 0; i < count; ++i) good[first++] = verified[i];

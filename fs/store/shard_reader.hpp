@@ -33,7 +33,7 @@ struct Slice {
   std::uint32_t shard = 0;
   std::uint32_t first_row = 0;
   MutableBytes bytes;
-  pool::BlockMask good;  // Verified, or decoded from blocks that were.
+  pool::BlockMask good;   // Verified, or decoded from blocks that were.
   bool answered = false;  // Its member has been asked, and asking again would not help.
   std::shared_ptr<const Checksums> checksums;  // If its member had any to give.
 
@@ -53,7 +53,9 @@ class ShardReader {
 
   [[nodiscard]] const Segment& segment() const { return segment_; }
   [[nodiscard]] pool::Member& member(std::uint32_t shard) const;
-  [[nodiscard]] ShardId id(std::uint32_t shard) const { return {context_.pool.id(), segment_.id, shard}; }
+  [[nodiscard]] ShardId id(std::uint32_t shard) const {
+    return {context_.pool.id(), segment_.id, shard};
+  }
 
   // Reads the slices, all at once. Unless `patient`, gives up on a member that is slow.
   void fetch(std::span<Slice* const> slices, bool patient);

@@ -71,7 +71,8 @@ pool::Pending<Status> ShardWriter::enqueue(F step) {
   auto task = [file = file_, number = steps_++, step = std::move(step)](disk::Disk& disk) mutable {
     if (file->failed) return Status(file->error);
     // A member that is marked out drops its queue, and may be back before we hear of it.
-    Status status = number == file->steps++ ? step(*file, disk) : fail(ECANCELED, "writes were dropped");
+    Status status =
+        number == file->steps++ ? step(*file, disk) : fail(ECANCELED, "writes were dropped");
     if (!status) {
       file->error = status.error();
       file->failed = true;

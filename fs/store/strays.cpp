@@ -29,7 +29,8 @@ void remove_in_background(pool::Member& member, std::string name) {
 void wait_for_background(const pool::Pool& pool) {
   std::vector<pool::Pending<Status>> marks;
   for (const pool::Member* member : pool.members()) {
-    marks.push_back(member->change([](disk::Disk&) { return Status(); }, pool::Drive::Lane::kInOrder));
+    marks.push_back(
+        member->change([](disk::Disk&) { return Status(); }, pool::Drive::Lane::kInOrder));
   }
   for (pool::Pending<Status>& mark : marks) (void)mark.wait();
 }

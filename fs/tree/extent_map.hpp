@@ -32,7 +32,7 @@ Result<std::vector<Mapping>> find_extents(const meta::Reader& reader, NodeId fil
 // Makes the bytes from `first` to `limit` a hole.
 Status unmap(meta::Transaction& transaction, NodeId file, meta::Inode& inode, std::uint64_t first,
              std::uint64_t limit);
-// Points the bytes from `file_offset` at `range`, in place of what they held. `shared` says that
+// Points the bytes from `file_offset` at `range`, growing the file if need be. `shared` says that
 // another extent points at `range` too.
 Status map(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
            std::uint64_t file_offset, const SegmentRange& range, bool shared);
@@ -41,9 +41,10 @@ Status map(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
 Status resize(meta::Transaction& transaction, NodeId file, meta::Inode& inode, std::uint64_t size);
 
 // Points every extent that lies within `source`, live or in history, at the same bytes in
-// `copy`, which holds all of `source` in order. Their generations stay as they are.
+// `copy`, which holds all of `source` in order. Their generations stay as they are. With `join`,
+// one that now continues the extent before it in its file becomes part of that.
 Status repoint(meta::Transaction& transaction, const SegmentRange& source,
-               std::span<const SegmentRange> copy);
+               std::span<const SegmentRange> copy, bool join);
 
 // Deletes an extent from history, with its back-reference.
 Status forget_extent(meta::Transaction& transaction, std::string_view key, Generation death);
@@ -51,5 +52,13 @@ Status forget_extent(meta::Transaction& transaction, std::string_view key, Gener
 // In order of their offset in the segment.
 Result<std::vector<meta::BackReference>> find_back_references(const meta::Reader& reader,
                                                               const meta::KeyRange& keys);
+
+// What the back-references of one segment add up to.
+struct Coverage {
+  std::uint64_t referenced_bytes = 0;
+  std::uint64_t live_bytes = 0;  // Each byte once.
+  std::uint64_t end = 0;
+};
+Coverage coverage_of(std::span<const meta::BackReference> references);
 
 }  // namespace rsfs::tree

@@ -34,9 +34,17 @@ class Files {
   Result<std::uint64_t> clone(NodeId source, std::uint64_t source_offset, NodeId target,
                               std::uint64_t target_offset, std::uint64_t length);
 
+  // Files that have had small writes out of order since the last call: a bounded number of them.
+  std::set<InodeId> take_scattered();
+
  private:
+  Status append(NodeId file, std::uint64_t offset, Bytes bytes, store::Appended& out);
+  void note_scattered(InodeId file);
+
   meta::Database& database_;
   store::SegmentStore& segments_;
+  std::mutex mutex_;  // Guards the one below.
+  std::set<InodeId> scattered_;
 };
 
 }  // namespace rsfs::tree

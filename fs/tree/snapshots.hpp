@@ -28,7 +28,8 @@ class Snapshots {
 
  private:
   meta::Database& database_;
-  std::mutex purge_mutex_;  // Guards the position below.
+  std::atomic<bool> may_have_purges_ = true;  // Spares an idle pool the looking.
+  std::mutex purge_mutex_;                    // Guards the position below.
   Generation purging_{};
   std::string purge_position_;
 };

@@ -1,0 +1,218 @@
+#include "fs/tree/files.hpp"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "fs/tree/extent_map.hpp"
+
+namespace rsfs::tree {
+namespace {
+
+// A file that reaches this size gets a lane of its own, and a shorter write is a small one.
+constexpr std::uint64_t kLargeBytes = 256 * kKiB;
+constexpr std::size_t kMostScattered = 1024;
+
+Result<meta::Inode> regular(Result<meta::Inode> inode) {
+  if (inode && !S_ISREG(inode->mode)) return fail(S_ISDIR(inode->mode) ? EISDIR : EINVAL);
+  return inode;
+}
+
+Status check_range(std::uint64_t offset, std::uint64_t length) {
+  if (offset > meta::kMaxFileBytes || length > meta::kMaxFileBytes - offset) return fail(EFBIG);
+  return {};
+}
+
+Status finish_change(meta::Transaction& transaction, NodeId file, meta::Inode& inode) {
+  inode.mtime = inode.ctime = Timestamp::now();
+  RSFS_TRY(save_inode(transaction, file, inode));
+  transaction.finish();
+  return {};
+}
+
+// The extents between two offsets, clipped, and joined where they also adjoin in their segment.
+Result<std::vector<Mapping>> find_runs(const meta::Reader& reader, NodeId file, std::uint64_t first,
+                                       std::uint64_t limit, std::size_t most = SIZE_MAX) {
+  std::vector<Mapping> runs;
+  for (const Mapping& extent : RSFS_TRY(find_extents(reader, file, first, limit, most))) {
+    const Mapping part = extent.clipped(first, limit);
+    if (!runs.empty() && runs.back().file_end() == part.file_offset &&
+        runs.back().range.continues_with(part.range)) {
+      runs.back().range.length += part.range.length;
+    } else {
+      runs.push_back(part);
+    }
+  }
+  return runs;
+}
+
+// How far from `first` one transaction can go, at most to `limit`.
+Result<std::uint64_t> reach(const meta::Reader& reader, NodeId file, std::uint64_t first,
+                            std::uint64_t limit) {
+  const auto extents = RSFS_TRY(find_extents(reader, file, first, limit, kExtentsPerTransaction));
+  return extents.size() < kExtentsPerTransaction ? limit
+                                                 : std::min(limit, extents.back().file_end());
+}
+
+// Visits the extents between two offsets, clipped, taking the lock for a bounded number at a time.
+Status walk(meta::Database& database, NodeId file, std::uint64_t first, std::uint64_t limit,
+            FunctionRef<meta::Step(const Mapping&)> visit) {
+  for (std::size_t most = 1;; most = std::min(8 * most, kExtentsPerTransaction)) {
+    const auto extents = RSFS_TRY(find_extents(database.read(), file, first, limit, most));
+    for (const Mapping& extent : extents) {
+      if (visit(extent.clipped(first, limit)) == meta::Step::kStop) return {};
+    }
+    if (extents.size() < most) return {};
+    first = extents.back().file_end();
+  }
+}
+
+}  // namespace
+
+Result<std::size_t> Files::read(NodeId file, std::uint64_t offset, MutableBytes out) {
+  segments_.user_requests.fetch_add(1, std::memory_order_relaxed);
+  std::vector<Mapping> runs;
+  std::vector<store::Pin> pins;
+  {
+    const meta::Reader reader = database_.read();
+    const meta::Inode inode = RSFS_TRY(regular(load_inode(reader, file)));
+    out = out.first(std::min<std::uint64_t>(out.size(), minus_or_zero(inode.size, offset)));
+    runs = RSFS_TRY(find_runs(reader, file, offset, offset + out.size()));
+    pins.reserve(runs.size());
+    for (const Mapping& run : runs) pins.push_back(RSFS_TRY(segments_.pin(run.range.segment)));
+  }
+  std::size_t done = 0;
+  for (std::size_t i = 0; i < runs.size(); ++i) {
+    const std::size_t start = runs[i].file_offset - offset;
+    if (start < done) return fail(EIO, "extents of inode {} overlap", raw(inode_of(file)));
+    std::ranges::fill(out.subspan(done, start - done), std::byte{0});
+    RSFS_TRY(
+        segments_.read(pins[i], runs[i].range.offset, out.subspan(start, runs[i].range.length)));
+    done = start + runs[i].range.length;
+  }
+  std::ranges::fill(out.subspan(done), std::byte{0});
+  return out.size();
+}
+
+void Files::prefetch(NodeId file, std::uint64_t offset, std::uint64_t length) {
+  if (!check_range(offset, length)) return;
+  const auto runs =
+      find_runs(database_.read(), file, offset, offset + length, kExtentsPerTransaction);
+  if (!runs) return;
+  for (const Mapping& run : *runs) {
+    if (run.range.length >= kLargeBytes) segments_.prefetch(run.range);
+  }
+}
+
+Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
+  RSFS_TRY(check_range(offset, bytes.size()));
+  if (bytes.empty()) return {};
+  segments_.user_requests.fetch_add(1, std::memory_order_relaxed);
+  store::Appended appended;
+  RSFS_TRY(append(file, offset, bytes, appended));
+
+  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kGrow));
+  meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
+  if (offset != inode.size && offset >= kLargeBytes && bytes.size() < kLargeBytes)
+    note_scattered(inode_of(file));
+  for (const SegmentRange& range : appended.ranges) {
+    RSFS_TRY(map(transaction, file, inode, offset, range, false));
+    offset += range.length;
+  }
+  return finish_change(transaction, file, inode);
+}
+
+Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, store::Appended& out) {
+  const bool large = offset + bytes.size() >= kLargeBytes;
+  const store::Stream stream{large ? store::Stream::Kind::kLarge : store::Stream::Kind::kSmall,
+                             raw(file),
+                             offset % kBlockBytes == 0 && bytes.size() % kBlockBytes == 0};
+  // A bound for the case that reclaiming finds room which the members then turn out not to have.
+  constexpr int kMostTries = 256;
+  for (int tries = 1;; ++tries) {
+    Status status = segments_.appender.append(stream, bytes.subspan(out.bytes()), out);
+    if (status.code() != ENOSPC || tries == kMostTries || !database_.reclaim()) return status;
+  }
+}
+
+Status Files::allocate(NodeId file, std::uint64_t offset, std::uint64_t length, AllocateMode mode) {
+  RSFS_TRY(check_range(offset, length));
+  if (length == 0) return fail(EINVAL);
+  const std::uint64_t limit = offset + length;
+  if (!mode.clear) {
+    std::uint64_t holes = length;
+    RSFS_TRY(walk(database_, file, offset, limit, [&](const Mapping& extent) {
+      holes -= extent.range.length;
+      return meta::Step::kContinue;
+    }));
+    segments_.allocator.refresh_if_stale(0);
+    if (holes > segments_.allocator.capacity().available_bytes) return fail(ENOSPC);
+  }
+  while (offset < limit) {
+    meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kKeep));
+    meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
+    const std::uint64_t end =
+        mode.clear ? RSFS_TRY(reach(transaction, file, offset, limit)) : limit;
+    if (mode.clear) RSFS_TRY(unmap(transaction, file, inode, offset, end));
+    if (!mode.keep_size) inode.size = std::max(inode.size, end);
+    RSFS_TRY(finish_change(transaction, file, inode));
+    offset = end;
+  }
+  return {};
+}
+
+Result<std::uint64_t> Files::seek(NodeId file, std::uint64_t offset, Seek what) const {
+  const std::uint64_t size = RSFS_TRY(regular(load_inode(database_.read(), file))).size;
+  if (offset >= size) return fail(ENXIO);
+  std::optional<std::uint64_t> data;
+  std::uint64_t hole = offset;
+  RSFS_TRY(walk(database_, file, offset, size, [&](const Mapping& extent) {
+    if (!data) data = extent.file_offset;
+    if (what == Seek::kData || extent.file_offset > hole) return meta::Step::kStop;
+    hole = extent.file_end();
+    return meta::Step::kContinue;
+  }));
+  if (what == Seek::kHole) return hole;
+  if (!data) return fail(ENXIO);
+  return *data;
+}
+
+Result<std::uint64_t> Files::clone(NodeId source, std::uint64_t source_offset, NodeId target,
+                                   std::uint64_t target_offset, std::uint64_t length) {
+  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kGrow));
+  const std::uint64_t source_size = RSFS_TRY(regular(load_inode(transaction, source))).size;
+  meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, target)));
+  length = std::min(length, minus_or_zero(source_size, source_offset));
+  if (length == 0) return length;
+  RSFS_TRY(check_range(target_offset, length));
+  if (source == target && source_offset < target_offset + length &&
+      target_offset < source_offset + length) {
+    return fail(EINVAL);
+  }
+  length =
+      RSFS_TRY(reach(transaction, source, source_offset, source_offset + length)) - source_offset;
+  length =
+      RSFS_TRY(reach(transaction, target, target_offset, target_offset + length)) - target_offset;
+
+  const auto runs = RSFS_TRY(find_runs(transaction, source, source_offset, source_offset + length));
+  RSFS_TRY(unmap(transaction, target, inode, target_offset, target_offset + length));
+  for (const Mapping& run : runs) {
+    RSFS_TRY(map(transaction, target, inode, target_offset + (run.file_offset - source_offset),
+                 run.range, true));
+  }
+  inode.size = std::max(inode.size, target_offset + length);
+  RSFS_TRY(finish_change(transaction, target, inode));
+  return length;
+}
+
+void Files::note_scattered(InodeId file) {
+  const std::lock_guard lock(mutex_);
+  if (scattered_.size() < kMostScattered) scattered_.insert(file);
+}
+
+std::set<InodeId> Files::take_scattered() {
+  const std::lock_guard lock(mutex_);
+  return std::exchange(scattered_, {});
+}
+
+}  // namespace rsfs::tree

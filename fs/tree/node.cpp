@@ -1,0 +1,46 @@
+#include "fs/tree/node.hpp"
+
+#include <sys/stat.h>
+
+namespace rsfs::tree {
+namespace {
+
+// `.snapshots` is a directory that nobody may change, and whoever may read the root may read.
+Result<meta::Inode> snapshots_directory(const meta::Reader& reader) {
+  const meta::Inode root = RSFS_TRY(load_inode(reader, kRootNode));
+  const auto count = static_cast<std::uint32_t>(reader.timeline().snapshots.size());
+  const Timestamp now = Timestamp::now();
+  return meta::Inode{.mode = S_IFDIR | 0555,
+                     .uid = root.uid,
+                     .gid = root.gid,
+                     .links = 2 + count,
+                     .size = count,
+                     .atime = root.atime,
+                     .mtime = now,
+                     .ctime = now,
+                     .parent = meta::kRootInode};
+}
+
+}  // namespace
+
+Result<meta::Inode> load_inode(const meta::Reader& reader, NodeId node) {
+  if (node == kSnapshotsNode) return snapshots_directory(reader);
+  const Generation snapshot = snapshot_of(node);
+  if (snapshot != meta::kLive && !reader.timeline().snapshots.contains(snapshot))
+    return fail(ESTALE);
+  auto inode =
+      RSFS_TRY(meta::View(reader, snapshot).get<meta::Inode>(meta::inode_key(inode_of(node))));
+  if (!inode) return fail(ESTALE);
+  return std::move(*inode);
+}
+
+Result<meta::Inode> load_for_change(const meta::Transaction& transaction, NodeId node) {
+  if (node == kSnapshotsNode || snapshot_of(node) != meta::kLive) return fail(EROFS);
+  return load_inode(transaction, node);
+}
+
+Status save_inode(meta::Transaction& transaction, NodeId node, const meta::Inode& inode) {
+  return meta::update(transaction, meta::inode_key(inode_of(node)), inode);
+}
+
+}  // namespace rsfs::tree

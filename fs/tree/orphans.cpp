@@ -1,0 +1,86 @@
+#include "fs/tree/orphans.hpp"
+
+#include "fs/tree/extent_map.hpp"
+
+namespace rsfs::tree {
+namespace {
+
+Result<std::vector<std::string>> keys_in(const meta::Reader& reader, const meta::KeyRange& range) {
+  std::vector<std::string> keys;
+  RSFS_TRY(reader.scan(range, [&](std::string_view key, std::string_view) {
+    keys.emplace_back(key);
+    return meta::Step::kContinue;
+  }));
+  return keys;
+}
+
+}  // namespace
+
+void Orphans::add(meta::Transaction& transaction, InodeId inode) {
+  transaction.put(meta::orphan_key(inode), "");
+  transaction.on_finish([this, inode] {
+    const std::lock_guard lock(mutex_);
+    in_use_.insert(inode);
+  });
+}
+
+Status Orphans::release(NodeId node) {
+  std::unique_lock lock(mutex_);
+  if (snapshot_of(node) != meta::kLive || in_use_.erase(inode_of(node)) == 0) return {};
+  lock.unlock();
+  Status status = reap(inode_of(node));
+  lock.lock();
+  if (!status) overdue_.insert(inode_of(node));
+  return status;
+}
+
+Status Orphans::retry() {
+  std::unique_lock lock(mutex_);
+  const std::unordered_set<InodeId> overdue = overdue_;
+  for (const InodeId inode : overdue) {
+    lock.unlock();
+    RSFS_TRY(reap(inode));
+    lock.lock();
+    overdue_.erase(inode);
+  }
+  return {};
+}
+
+Status Orphans::release_all() {
+  const auto keys = RSFS_TRY(keys_in(database_.read(), meta::keys_of(meta::Table::kOrphan)));
+  {
+    const std::lock_guard lock(mutex_);
+    in_use_.clear();
+    for (const std::string& key : keys) overdue_.insert(meta::inode_in(key));
+  }
+  return retry();
+}
+
+Status Orphans::reap(InodeId inode) {
+  const NodeId node = node_id(inode);
+  while (true) {
+    meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kKeep));
+    Result<meta::Inode> loaded = load_inode(transaction, node);
+    if (loaded.code() == ESTALE) return {};  // Another thread was quicker.
+    meta::Inode record = RSFS_TRY(std::move(loaded));
+    if (record.links != 0) return fail(EIO, "inode {} is an orphan, yet has links", raw(inode));
+    RSFS_TRY(resize(transaction, node, record, 0));
+    if (record.size > 0) {
+      RSFS_TRY(save_inode(transaction, node, record));
+      transaction.finish();
+      continue;
+    }
+    if (record.xattrs > 0) {
+      for (std::string& key :
+           RSFS_TRY(keys_in(transaction, meta::keys_of(meta::Table::kXattr, inode)))) {
+        RSFS_TRY(meta::remove(transaction, std::move(key)));
+      }
+    }
+    RSFS_TRY(meta::remove(transaction, meta::inode_key(inode)));
+    transaction.erase(meta::orphan_key(inode));
+    transaction.finish();
+    return {};
+  }
+}
+
+}  // namespace rsfs::tree

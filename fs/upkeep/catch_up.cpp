@@ -1,0 +1,196 @@
+#include "fs/upkeep/catch_up.hpp"
+
+#include "fs/pool/file_names.hpp"
+#include "fs/store/strays.hpp"
+
+namespace rsfs::upkeep {
+namespace {
+
+bool belongs(const store::SegmentInfo& info, std::uint32_t shard, MemberId member) {
+  const std::vector<MemberId>& members = info.segment.layout->members;
+  return shard < members.size() && members[shard] == member;
+}
+
+}  // namespace
+
+Result<CatchUp> CatchUp::survey(Stack& stack, Repairer& repairer, bool all, const Pacer& pacer) {
+  CatchUp catch_up(stack, repairer);
+  for (const pool::RootMember& record : stack.pool.root().members) {
+    pool::Member& member = stack.pool.member(record.id);
+    Surveyed surveyed{&member, member.tenure(), record.complete};
+    if (!member.online() || (record.complete && !all)) continue;
+    const Status status = catch_up.survey_member(surveyed, pacer);
+    RSFS_TRY(pacer.check());
+    if (status) catch_up.members_.push_back(std::move(surveyed));
+    if (!status) stack.pool.mark_out(member, status.error().text());
+  }
+  catch_up.order_by_need();
+  return catch_up;
+}
+
+Status CatchUp::survey_member(Surveyed& surveyed, const Pacer& pacer) {
+  std::vector<Shard> held;
+  for (unsigned index = 0; index < pool::kShardDirectories && pacer.check(); ++index) {
+    RSFS_TRY(list_directory(surveyed, pool::shard_directory(index), held));
+  }
+  std::ranges::sort(held);
+  stack_->segments.table.for_each([&](const store::SegmentInfo& info) {
+    const std::vector<MemberId>& members = info.segment.layout->members;
+    const auto place = std::ranges::find(members, surveyed.member->id());
+    const Shard shard{info.segment.id, static_cast<std::uint32_t>(place - members.begin())};
+    if (!info.open && place != members.end() && !std::ranges::binary_search(held, shard))
+      missing_.push_back(shard);
+    return true;
+  });
+  return {};
+}
+
+Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
+                               std::vector<Shard>& held) {
+  const pool::Member& member = *surveyed.member;
+  for (const std::string& name :
+       RSFS_TRY(member.ask([=](disk::Disk& disk) { return disk.list(directory); }).wait())) {
+    const std::optional<pool::FileName> parsed = pool::parse_file_name(name);
+    if (!parsed) continue;
+    const Shard shard{SegmentId{parsed->id}, parsed->index};
+    const std::string file = fmt::format("{}/{}", directory, name);
+    const auto info = stack_->segments.table.find(shard.segment);
+    if (!info || !belongs(*info, shard.shard, member.id()) ||
+        file != pool::shard_file(shard.segment, shard.shard)) {
+      surveyed.strays.push_back(file);
+      continue;
+    }
+    if (!surveyed.was_complete &&
+        !info->open) {  // It may be a copy from before the file was finished.
+      const auto size = member.ask([=](disk::Disk& disk) { return disk.size(file); }).wait();
+      if (!size || *size < store::ShardGeometry(info->segment.rows).bytes()) continue;
+    }
+    held.push_back(shard);
+  }
+  return {};
+}
+
+std::span<const CatchUp::Shard> CatchUp::missing_of(SegmentId segment) const {
+  return std::ranges::equal_range(missing_, segment, {}, &Shard::segment);
+}
+
+void CatchUp::order_by_need() {
+  std::ranges::sort(missing_);
+  std::vector<std::pair<long, SegmentId>> margins;
+  for (const Shard& shard : missing_) {
+    const auto info = stack_->segments.table.find(shard.segment);
+    if (!info || (!margins.empty() && margins.back().second == shard.segment)) continue;
+    const store::Layout& layout = *info->segment.layout;
+    const long out = std::ranges::count_if(
+        layout.members, [this](MemberId id) { return !stack_->pool.member(id).online(); });
+    margins.emplace_back(long{layout.shape.m} - out - std::ssize(missing_of(shard.segment)),
+                         shard.segment);
+  }
+  std::ranges::sort(margins);
+  for (const auto& [margin, segment] : margins) wanting_.push_back(segment);
+}
+
+Status CatchUp::rebuild(Pacer& pacer) {
+  const auto bytes_of = [this](SegmentId segment) {
+    const auto info = stack_->segments.table.find(segment);
+    return info ? info->segment.data_bytes() : 0;
+  };
+  std::uint64_t total = 0;
+  for (const SegmentId segment : wanting_) total += bytes_of(segment);
+  if (total > 0) pacer.progress().begin("rebuild", total);
+  Status outcome;
+  for (std::size_t i = 0; i < wanting_.size(); ++i) {
+    RSFS_TRY(stack_->pool.writable());
+    if (i + 1 < wanting_.size()) {
+      const SegmentId next = wanting_[i + 1];
+      std::vector<std::uint32_t> absent;
+      for (const Shard& shard : missing_of(next)) absent.push_back(shard.shard);
+      stack_->segments.prefetch({next, 0, bytes_of(next)}, absent);
+    }
+    std::vector<std::uint32_t> shards;
+    for (const Shard& shard : missing_of(wanting_[i])) shards.push_back(shard.shard);
+    auto turn = stack_->turns.take();
+    const Status built = repairer_->rebuild(wanting_[i], std::move(shards));
+    turn.unlock();
+    if (outcome) outcome = built;
+    pacer.progress().advance(bytes_of(wanting_[i]));
+    RSFS_TRY(pacer.rest());
+  }
+  return outcome;
+}
+
+Status CatchUp::dispose(pool::Member& member, const std::string& file) {
+  const pool::FileName name = *pool::parse_file_name(file.substr(file.rfind('/') + 1));
+  const SegmentId segment{name.id};
+  const auto is_in_place = [&](const store::SegmentInfo& info) {
+    return belongs(info, name.index, member.id()) && file == pool::shard_file(segment, name.index);
+  };
+  if (const auto info = stack_->segments.table.find(segment); info && !name.draft) {
+    // A file in the wrong place goes only once the segment is known to be whole without it.
+    if (is_in_place(*info) || !stack_->all_online()) return {};
+    const store::MendResult result = repairer_->check(segment, true);
+    if (!result.outcome || !result.lost.empty()) return {};
+  }
+  // During a turn no shard is being built, and after a commit no layout is in doubt.
+  const auto turn = stack_->turns.take();
+  RSFS_TRY(stack_->database.commit());
+  const auto info = stack_->segments.table.find(segment);
+  if (!info && !name.draft) {
+    return stack_->segments.table.contains(segment)
+               ? Status()
+               : store::dispose_of_stray(stack_->pool, member, file);
+  }
+  if (name.draft || !is_in_place(*info)) store::remove_in_background(member, file);
+  return {};
+}
+
+bool CatchUp::lacks_open_shard(MemberId member) const {
+  for (const std::shared_ptr<store::OpenSegment>& open : stack_->segments.table.open_segments()) {
+    const auto info = stack_->segments.table.find(open->id());
+    const std::vector<store::ShardState> shards = open->state().shards;
+    for (std::uint32_t i = 0; info && i < shards.size(); ++i) {
+      if (shards[i] == store::ShardState::kLacking && belongs(*info, i, member)) return true;
+    }
+  }
+  return false;
+}
+
+Result<std::vector<std::string>> CatchUp::conclude() {
+  pool::Pool& pool = stack_->pool;
+  RSFS_TRY(stack_->logs.make_durable());
+  std::vector<const Surveyed*> caught_up;
+  for (const Surveyed& surveyed : members_) {
+    pool::Member& member = *surveyed.member;
+    bool whole = !surveyed.was_complete && !lacks_open_shard(member.id());
+    for (const std::shared_ptr<store::Log>& log : stack_->logs.stored_logs()) {
+      if (surveyed.was_complete) break;
+      const store::HealCounts counts = RSFS_TRY(stack_->logs.heal(*log, true, member.id()));
+      whole = whole && counts.bad_blocks == counts.repaired_blocks;
+    }
+    for (const std::string& file : surveyed.strays) RSFS_TRY(dispose(member, file));
+    if (member.online()) RSFS_TRY(stack_->logs.sweep(member));
+    if (whole) caught_up.push_back(&surveyed);
+  }
+  const pool::Root before = pool.root();
+  const bool swept_all = before.keep_strays && members_.size() == before.members.size();
+  std::vector<std::string> paths;
+  if (caught_up.empty() && !swept_all) return paths;
+  RSFS_TRY(stack_->database.commit());
+  RSFS_TRY(pool.publish([&](pool::Root& root) {
+    if (swept_all) root.keep_strays = false;
+    for (const Surveyed* surveyed : caught_up) {
+      pool::RootMember* record = root.find(surveyed->member->id());
+      if (record == nullptr || record->complete || surveyed->member->tenure() != surveyed->tenure)
+        continue;
+      record->complete = true;
+      paths.push_back(record->path);
+    }
+  }));
+  for (const std::string& path : paths) {
+    pool.notify(Event::Kind::kRebuildFinished, Priority::kNotice,
+                path + " holds all that it should again", path);
+  }
+  return paths;
+}
+
+}  // namespace rsfs::upkeep

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "fs/upkeep/repairer.hpp"
+
+namespace rsfs::upkeep {
+
+// Compares what members hold with what they should: builds what they lack, the least protected
+// first, and disposes of what the metadata does not know. One caller at a time.
+class CatchUp {
+ public:
+  // Lists the members that are not known to be complete, or with `all`, every one that is online.
+  static Result<CatchUp> survey(Stack& stack, Repairer& repairer, bool all, const Pacer& pacer);
+
+  // The segments that lack a shard, the least protected first.
+  [[nodiscard]] const std::vector<SegmentId>& wanting() const { return wanting_; }
+
+  Status rebuild(Pacer& pacer);
+  // Sweeps, and has the root say that the members are complete. Gives the paths of those that
+  // had not been. Only after every wanting segment has been mended.
+  Result<std::vector<std::string>> conclude();
+
+ private:
+  struct Shard {
+    SegmentId segment{};
+    std::uint32_t shard = 0;
+
+    auto operator<=>(const Shard&) const = default;
+  };
+  struct Surveyed {
+    pool::Member* member = nullptr;
+    std::uint64_t tenure = 0;
+    bool was_complete = false;
+    std::vector<std::string> strays;
+  };
+
+  CatchUp(Stack& stack, Repairer& repairer) : stack_(&stack), repairer_(&repairer) {}
+
+  Status survey_member(Surveyed& surveyed, const Pacer& pacer);
+  Status list_directory(Surveyed& surveyed, const std::string& directory, std::vector<Shard>& held);
+  void order_by_need();
+  [[nodiscard]] std::span<const Shard> missing_of(SegmentId segment) const;
+  Status dispose(pool::Member& member, const std::string& file);
+  [[nodiscard]] bool lacks_open_shard(MemberId member) const;
+
+  Stack* stack_;
+  Repairer* repairer_;
+  std::vector<Surveyed> members_;
+  std::vector<Shard> missing_;  // Sorted.
+  std::vector<SegmentId> wanting_;
+};
+
+}  // namespace rsfs::upkeep

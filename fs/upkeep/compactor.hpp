@@ -1,0 +1,44 @@
+#pragma once
+
+#include "fs/upkeep/mover.hpp"
+#include "fs/upkeep/pacer.hpp"
+
+namespace rsfs::upkeep {
+
+// Chooses what to move, to win back dead space and to put files in order. Thread-safe.
+class Compactor {
+ public:
+  explicit Compactor(Stack& stack) : stack_(stack), mover_(stack) {}
+
+  enum class Zeal {
+    kThrifty,   // Only what pays well: for the background.
+    kThorough,  // All that gains anything.
+  };
+
+  // Frees the segment with the most dead space, or merges small ones, and gives the bytes of data
+  // that it went through: 0 when there is nothing to gain.
+  Result<std::uint64_t> step(Zeal zeal);
+  // Rewrites the parts of a file that lie in small pieces.
+  Status defragment(InodeId file, Pacer& pacer);
+  // Does both, until there is nothing more to gain.
+  Status run(Pacer& pacer);
+
+ private:
+  Status defragment_all(Pacer& pacer);
+  [[nodiscard]] std::uint64_t estimate() const;
+  Status count_shared_bytes();
+  [[nodiscard]] std::vector<store::SegmentInfo> choose(Zeal zeal);
+  [[nodiscard]] bool is_candidate(const store::SegmentInfo& info) const;
+  [[nodiscard]] double gain_of(const store::SegmentInfo& info, std::uint32_t k) const;
+  Result<std::vector<Mover::Run>> scattered_runs(InodeId file, std::uint64_t& offset);
+
+  Stack& stack_;
+  // These are guarded by the turn.
+  Mover mover_;
+  // Segments that could not be emptied, with their referenced bytes then: left alone until those
+  // change.
+  std::map<SegmentId, std::uint64_t> stubborn_;
+  std::uint64_t stubborn_version_ = 0;
+};
+
+}  // namespace rsfs::upkeep

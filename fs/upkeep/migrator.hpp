@@ -1,0 +1,48 @@
+#pragma once
+
+#include "fs/upkeep/compactor.hpp"
+#include "fs/upkeep/repairer.hpp"
+
+namespace rsfs::upkeep {
+
+// Brings the segments into line with the root: off the members that are leaving, and into the
+// pool's shape. The root is its only plan, so work that was interrupted simply goes on.
+// Thread-safe.
+class Migrator {
+ public:
+  Migrator(Stack& stack, Repairer& repairer, Compactor& compactor)
+      : stack_(stack), repairer_(repairer), compactor_(compactor), mover_(stack) {}
+
+  // Whether run() would do anything.
+  [[nodiscard]] bool has_work() const;
+  // Succeeds once all is verified in its new place, and the members that were leaving are gone.
+  // While members are out, it leaves shapes as they are, but for restoring m.
+  Status run(Pacer& pacer);
+
+  // Only gives their m back to the segments that were written with less.
+  Status restore_parity(Pacer& pacer);
+  // Moves what is live in a segment to new ones.
+  Status rewrite(SegmentId segment);
+
+  // Moves one shard to a member whose room would otherwise go unused, as a new one's would in a
+  // full pool. False if there is nothing to gain.
+  Result<bool> balance();
+
+ private:
+  struct Goal;
+
+  [[nodiscard]] Goal goal() const;
+  Status reach(const Goal& goal, Pacer& pacer);
+  Status run_pass(const Goal& goal, Pacer& pacer);
+  Status migrate(SegmentId segment, const Goal& goal);
+  [[nodiscard]] std::optional<store::Layout> plan(const store::Pin& pin, const Goal& goal) const;
+  Status verify_moved(Pacer& pacer);
+  Status drop_leavers();
+
+  Stack& stack_;
+  Repairer& repairer_;
+  Compactor& compactor_;
+  Mover mover_;  // Guarded by the turn.
+};
+
+}  // namespace rsfs::upkeep

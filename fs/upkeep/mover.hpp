@@ -1,0 +1,46 @@
+#pragma once
+
+#include "fs/upkeep/stack.hpp"
+
+namespace rsfs::upkeep {
+
+// Copies live data to new segments, and repoints every extent at the copy. Used during a turn.
+class Mover {
+ public:
+  explicit Mover(Stack& stack) : stack_(stack) {}
+
+  // Bytes to be copied once, however many extents share them, and where the first of those has
+  // them.
+  struct Run {
+    SegmentRange range;
+    InodeId inode{};
+    std::uint64_t file_offset = 0;
+  };
+
+  // Moves the runs in their order. One that cannot be read stays where it is.
+  Status move(std::span<const Run> runs);
+  // Moves all that is live in these segments, in file order, and commits. Those that are then
+  // empty are freed.
+  Status evacuate(std::span<const SegmentId> segments);
+  // Whether data of this layout would be no less safe in a new segment than the shape asks.
+  [[nodiscard]] bool may_move(const store::Layout& layout) const;
+
+  // The segments that have been written since the last call.
+  std::set<SegmentId> take_destinations() { return std::exchange(destinations_, {}); }
+
+ private:
+  struct Copy {
+    Run run;
+    bool continues_file = false;
+    store::Appended appended;
+  };
+
+  Result<bool> copy(Copy& copy);
+  Status repoint(std::vector<Copy>& copies);
+
+  Stack& stack_;
+  std::uint64_t bytes_since_padding_ = UINT32_MAX;
+  std::set<SegmentId> destinations_;
+};
+
+}  // namespace rsfs::upkeep

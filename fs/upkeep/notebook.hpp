@@ -1,0 +1,48 @@
+#pragma once
+
+#include "fs/upkeep/stack.hpp"
+
+namespace rsfs::upkeep {
+
+// What upkeep remembers from one mount to the next: error counts, scrubs, and lost data. It is
+// kept in memory, and in the metadata whenever that can be written. Thread-safe.
+class Notebook {
+ public:
+  using Losses = std::map<SegmentId, std::vector<SegmentRange>>;
+
+  struct ScrubPosition {
+    SegmentId next{};
+    Timestamp saved;
+  };
+
+  explicit Notebook(Stack& stack) : stack_(stack) {}
+
+  Status load();
+  // Puts what has changed into the open transaction.
+  Status save();
+
+  [[nodiscard]] std::optional<LastScrub> last_scrub() const;
+  void set_last_scrub(const LastScrub& scrub);
+  [[nodiscard]] std::optional<ScrubPosition> scrub_position() const;
+  void set_scrub_position(std::optional<ScrubPosition> position);
+
+  // Bytes of segments that could not be recovered, whether or not a file still has them.
+  [[nodiscard]] Losses losses() const;
+  // Says whether that is news.
+  bool set_losses(SegmentId segment, std::vector<SegmentRange> lost);
+
+ private:
+  Status load_record(std::string_view key, std::string_view value);
+  [[nodiscard]] std::map<std::string, std::string> records();
+
+  Stack& stack_;
+  std::mutex save_mutex_;  // Held across save(). Guards the one below.
+  std::map<std::string, std::string> saved_;
+
+  mutable std::mutex mutex_;  // Guards all below.
+  std::optional<LastScrub> last_scrub_;
+  std::optional<ScrubPosition> scrub_position_;
+  Losses losses_;
+};
+
+}  // namespace rsfs::upkeep

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "fs/store/mender.hpp"
+#include "fs/upkeep/notebook.hpp"
+#include "fs/upkeep/pacer.hpp"
+
+namespace rsfs::upkeep {
+
+// Mends segments one at a time, and keeps account of what is lost. Thread-safe.
+class Repairer {
+ public:
+  Repairer(Stack& stack, Notebook& notebook) : stack_(stack), notebook_(notebook) {}
+
+  // Verifies a segment, which has been warmed, and with `repair` mends it. Takes a turn.
+  store::MendResult check(SegmentId segment, bool repair);
+  // Mends what reads have found, in segments and in logs.
+  Status repair_queued(Pacer& pacer);
+  // Finishes the segments that a crash, a lost member or a full one left open.
+  Status finish_open();
+
+  // The rest are called during a turn.
+
+  // Writes those of the shards on online members whose files are missing or too short.
+  Status rebuild(SegmentId segment, std::vector<std::uint32_t> shards);
+  // Gives a segment a layout with other members, or more or less parity. The new shards are
+  // verified and committed before the old ones go.
+  Status relayout(const store::Pin& pin, const store::Layout& layout);
+  // The member with the most room that could take a shard of the segment.
+  [[nodiscard]] std::optional<MemberId> spare_member(const store::Layout& layout,
+                                                     std::uint32_t rows) const;
+
+ private:
+  Status finish(const std::shared_ptr<store::OpenSegment>& open);
+  void take_note(SegmentId segment, const store::MendResult& result);
+
+  Stack& stack_;
+  Notebook& notebook_;
+};
+
+}  // namespace rsfs::upkeep

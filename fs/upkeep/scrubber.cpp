@@ -1,0 +1,225 @@
+#include "fs/upkeep/scrubber.hpp"
+
+#include "fs/base/text.hpp"
+#include "fs/upkeep/consistency.hpp"
+#include "fs/upkeep/damage.hpp"
+
+namespace rsfs::upkeep {
+namespace {
+
+using Outcome = ScrubReport::Outcome;
+
+// A scrub that stopped longer ago than this starts over: its first part is stale by then.
+constexpr std::int64_t kResumeSeconds = std::int64_t{14} * 24 * 3600;
+constexpr Duration kSaveEvery = std::chrono::seconds(2);
+constexpr std::size_t kMostDamage = 100'000;
+
+std::uint64_t stored_bytes(const store::SegmentInfo& info) {
+  return store::ShardGeometry(info.segment.rows).bytes() * info.segment.layout->members.size();
+}
+
+}  // namespace
+
+Scrubber::Scrubber(Stack& stack, Notebook& notebook, Repairer& repairer, Migrator& migrator,
+                   const ScrubOptions& options, Progress& progress)
+    : stack_(stack),
+      notebook_(notebook),
+      repairer_(repairer),
+      migrator_(migrator),
+      repair_(!options.dry_run && stack.pool.writable()),
+      limited_(options.bytes_per_second != 0),
+      pacer_(stack, progress, options.bytes_per_second) {}
+
+ScrubReport Scrubber::run(const store::HealCounts& earlier) {
+  counts_ = earlier;
+  const Status status = scrub_all();
+  const bool cancelled = !status && !pacer_.check();
+  if (!cancelled) note(status);
+  sum_up();
+  if (cancelled) report_.outcome = Outcome::kCancelled;
+  if (!repair_) return report_;
+  if (!cancelled) {
+    notebook_.set_scrub_position(std::nullopt);
+    notebook_.set_last_scrub({Timestamp::now(), report_.outcome, report_.repaired_blocks});
+  }
+  Status saved = notebook_.save();
+  if (saved) saved = stack_.commit_and_settle();
+  note(saved);
+  if (!saved && !cancelled) report_.outcome = Outcome::kDamaged;
+  if (cancelled) return report_;
+  if (report_.repaired_blocks > 0) {
+    stack_.pool.notify(
+        Event::Kind::kDamageRepaired, Priority::kWarning,
+        fmt::format("{} bad blocks were found and repaired", report_.repaired_blocks));
+  }
+  const bool damaged = report_.outcome == Outcome::kDamaged;
+  stack_.pool.notify(
+      Event::Kind::kScrubFinished, damaged ? Priority::kError : Priority::kNotice,
+      fmt::format("a scrub has read {}: {}", format_bytes(report_.bytes_read),
+                  damaged ? "damage or missing redundancy remains" : "the pool is whole"));
+  return report_;
+}
+
+Status Scrubber::scrub_all() {
+  if (repair_) {
+    stack_.segments.appender.end_all();
+    RSFS_TRY(stack_.database.commit());
+    note(repairer_.finish_open());
+  }
+  RSFS_TRY(scrub_labels());
+  RSFS_TRY(scrub_logs());
+  RSFS_TRY(scrub_segments());
+  if (repair_) RSFS_TRY(restore_redundancy());
+  return check_records();
+}
+
+Status Scrubber::scrub_labels() {
+  std::uint64_t bad = 0;
+  for (pool::Member* member : stack_.pool.members()) {
+    if (member->online()) bad += stack_.pool.count_bad_label_blocks(*member);
+  }
+  counts_.bad_blocks += bad;
+  if (bad == 0 || !repair_) return {};
+  RSFS_TRY(stack_.pool.prepare());
+  RSFS_TRY(stack_.pool.publish([](pool::Root&) {}));
+  counts_.repaired_blocks += bad;
+  return {};
+}
+
+Status Scrubber::scrub_logs() {
+  if (repair_) note(stack_.logs.spread());
+  for (const std::shared_ptr<store::Log>& log : stack_.logs.stored_logs()) {
+    const Result<store::HealCounts> counts = stack_.logs.heal(*log, repair_);
+    if (counts) counts_ += *counts;
+    if (!counts) note(counts.error());
+    RSFS_TRY(pacer_.rest(counts ? counts->bytes_read : 0));
+  }
+  return {};
+}
+
+// First those that lack a shard, and then the rest, from where the last scrub stopped.
+Status Scrubber::scrub_segments() {
+  std::optional<CatchUp> catch_up;
+  std::vector<SegmentId> urgent;
+  SegmentId first{};
+  if (repair_) {
+    catch_up = RSFS_TRY(CatchUp::survey(stack_, repairer_, true, pacer_));
+    urgent = catch_up->wanting();
+    const auto position = notebook_.scrub_position();
+    report_.resumed =
+        position && position->saved.seconds > Timestamp::now().seconds - kResumeSeconds;
+    if (report_.resumed) first = position->next;
+  }
+  std::vector<SegmentId> sorted = urgent;
+  std::ranges::sort(sorted);
+  std::vector<SegmentId> rest;
+  std::uint64_t total = 0;
+  stack_.segments.table.for_each([&](const store::SegmentInfo& info) {
+    const bool is_urgent = std::ranges::binary_search(sorted, info.segment.id);
+    if (!is_urgent && info.segment.id >= first) rest.push_back(info.segment.id);
+    if (is_urgent || info.segment.id >= first) total += stored_bytes(info);
+    return true;
+  });
+  pacer_.progress().begin(urgent.empty() ? "scrub" : "rebuild", total);
+  const std::size_t problems = report_.problems.size();
+  RSFS_TRY(scrub_in_order(urgent, false));
+  if (catch_up && report_.problems.size() == problems)
+    report_.rebuilt_members = RSFS_TRY(catch_up->conclude());
+  return scrub_in_order(rest, repair_);
+}
+
+Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, bool keep_position) {
+  const auto warm = [&](std::size_t i) {
+    const auto info = i < segments.size() ? stack_.segments.table.find(segments[i]) : std::nullopt;
+    if (info) store::warm_segment(stack_.segments.reads, info->segment, !limited_);
+    return info ? stored_bytes(*info) : 0;
+  };
+  Instant saved = Clock::now();
+  std::uint64_t bytes = warm(0);
+  for (std::size_t i = 0; i < segments.size(); ++i) {
+    const std::uint64_t read_before = counts_.bytes_read;
+    const std::uint64_t next_bytes = warm(i + 1);  // The disks read that while this is checked.
+    scrub_segment(segments[i]);
+    pacer_.progress().advance(std::exchange(bytes, next_bytes));
+    if (keep_position) notebook_.set_scrub_position({{successor(segments[i]), Timestamp::now()}});
+    if (keep_position && Clock::now() > saved + kSaveEvery) {
+      RSFS_TRY(notebook_.save());
+      saved = Clock::now();
+    }
+    RSFS_TRY(pacer_.rest(counts_.bytes_read - read_before));
+  }
+  return {};
+}
+
+void Scrubber::scrub_segment(SegmentId segment) {
+  store::MendResult result = repairer_.check(segment, repair_);
+  ++report_.segments;
+  note(result.outcome);
+  if (!result.lost.empty()) losses_[segment] = result.lost;
+  // Where no file has the lost bytes any more, moving the rest away clears the damage.
+  const bool unused = repair_ && !result.lost.empty() && [&] {
+    const auto damage = find_damage(stack_.database, {{segment, result.lost}}, 1);
+    return damage && damage->empty();
+  }();
+  if (unused && migrator_.rewrite(segment) && !stack_.segments.table.find(segment)) {
+    result.counts.repaired_blocks = result.counts.bad_blocks;
+  }
+  counts_ += result.counts;
+}
+
+// Segments that were written with less parity, while members were out.
+Status Scrubber::restore_redundancy() {
+  const Status restored = migrator_.restore_parity(pacer_);
+  RSFS_TRY(pacer_.check());
+  note(restored);
+  return stack_.database.commit();
+}
+
+Status Scrubber::check_records() {
+  for (std::string& problem :
+       RSFS_TRY(check_consistency(stack_.database.read_committed(), pacer_))) {
+    report_.problems.push_back(std::move(problem));
+  }
+  return {};
+}
+
+void Scrubber::sum_up() {
+  if (repair_) losses_.merge(notebook_.losses());  // Those before where it resumed.
+  auto damage = find_damage(stack_.database, losses_, kMostDamage);
+  if (damage) report_.damage = damage.take();
+  if (!damage) note(damage.error());
+
+  const pool::Root root = stack_.pool.root();
+  for (const pool::RootMember& member : root.members) {
+    if (!stack_.pool.member(member.id).online()) {
+      report_.missing_members.push_back(member.path);
+    } else if (!member.complete) {
+      note(fail(EIO, "{} has been away, and has yet to catch up", member.path));
+    }
+  }
+  std::uint64_t weak = 0;
+  for (const auto& [layout, segments] : stack_.segments.table.layouts()) {
+    if (layout->shape.m < root.shape.m) weak += segments;
+  }
+  if (weak > 0)
+    note(fail(EIO, "{} segments have less parity than the pool's shape asks for", weak));
+  if (const std::string obstacle = stack_.pool.obstacle(); !obstacle.empty()) {
+    note(fail(EROFS, "the pool cannot be written: {}", obstacle));
+  }
+
+  report_.bytes_read = counts_.bytes_read;
+  report_.bad_blocks = counts_.bad_blocks;
+  report_.repaired_blocks = counts_.repaired_blocks;
+  const bool whole = report_.missing_members.empty() && report_.damage.empty() &&
+                     report_.problems.empty() && counts_.repaired_blocks >= counts_.bad_blocks;
+  const bool mended = counts_.repaired_blocks > 0 || !report_.rebuilt_members.empty();
+  report_.outcome = !whole ? Outcome::kDamaged : mended ? Outcome::kRepaired : Outcome::kClean;
+}
+
+void Scrubber::note(const Status& status) {
+  constexpr std::size_t kMostProblems = 200;
+  if (!status && report_.problems.size() < kMostProblems)
+    report_.problems.push_back(status.error().text());
+}
+
+}  // namespace rsfs::upkeep

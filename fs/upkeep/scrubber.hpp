@@ -1,0 +1,41 @@
+#pragma once
+
+#include "fs/upkeep/catch_up.hpp"
+#include "fs/upkeep/migrator.hpp"
+
+namespace rsfs::upkeep {
+
+// One scrub: labels, logs, segments, and then whether the records agree with each other.
+class Scrubber {
+ public:
+  Scrubber(Stack& stack, Notebook& notebook, Repairer& repairer, Migrator& migrator,
+           const ScrubOptions& options, Progress& progress);
+
+  // `earlier` is what opening the pool has mended already.
+  ScrubReport run(const store::HealCounts& earlier);
+
+ private:
+  Status scrub_all();
+  Status scrub_labels();
+  Status scrub_logs();
+  Status scrub_segments();
+  Status scrub_in_order(std::span<const SegmentId> segments, bool keep_position);
+  void scrub_segment(SegmentId segment);
+  Status restore_redundancy();
+  Status check_records();
+  void sum_up();
+  void note(const Status& status);
+
+  Stack& stack_;
+  Notebook& notebook_;
+  Repairer& repairer_;
+  Migrator& migrator_;
+  const bool repair_;
+  const bool limited_;
+  Pacer pacer_;
+  ScrubReport report_;
+  store::HealCounts counts_;
+  Notebook::Losses losses_;
+};
+
+}  // namespace rsfs::upkeep
