@@ -98,6 +98,7 @@ Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool,
   return store;
 }
 
+KeyValueStore::KeyValueStore(pool::Pool& pool) : pool_(pool) {}
 KeyValueStore::~KeyValueStore() = default;
 
 Status KeyValueStore::start() {

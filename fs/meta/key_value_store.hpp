@@ -36,7 +36,7 @@ class KeyValueStore {
   Status start();
 
  private:
-  explicit KeyValueStore(pool::Pool& pool) : pool_(pool) {}
+  explicit KeyValueStore(pool::Pool& pool);
 
   Status flush(bool wait);
 
