@@ -11,7 +11,6 @@
 #include "fs/upkeep/scrubber.hpp"
 
 namespace rsfs::upkeep {
-namespace {
 
 // The layers, each of which outlives those after it.
 struct Layers {
@@ -27,6 +26,8 @@ struct Layers {
     return {};
   }
 };
+
+namespace {
 
 Status format(Layers& layers) {
   RSFS_TRY(layers.open());

@@ -12,7 +12,7 @@ using Outcome = ScrubReport::Outcome;
 // A scrub that stopped longer ago than this starts over: its first part is stale by then.
 constexpr std::int64_t kResumeSeconds = std::int64_t{14} * 24 * 3600;
 constexpr Duration kSaveEvery = std::chrono::seconds(2);
-constexpr std::size_t kMostDamage = 100'000;
+constexpr std::size_t kMostReported = 100'000;
 
 std::uint64_t stored_bytes(const store::SegmentInfo& info) {
   return store::ShardGeometry(info.segment.rows).bytes() * info.segment.layout->members.size();
@@ -185,7 +185,7 @@ Status Scrubber::check_records() {
 
 void Scrubber::sum_up() {
   if (repair_) losses_.merge(notebook_.losses());  // Those before where it resumed.
-  auto damage = find_damage(stack_.database, losses_, kMostDamage);
+  auto damage = find_damage(stack_.database, losses_, kMostReported);
   if (damage) report_.damage = damage.take();
   if (!damage) note(damage.error());
 
