@@ -27,3 +27,8 @@ add_subdirectory(codec)
 add_subdirectory(fs)
 add_subdirectory(tools)
 add_subdirectory(systemd)
+
+if(BUILD_TESTING)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
