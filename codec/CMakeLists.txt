@@ -28,6 +28,7 @@ add_library(rsfs-codec-objects OBJECT
   src/strip.cpp)
 target_compile_features(rsfs-codec-objects PUBLIC cxx_std_20)
 target_include_directories(rsfs-codec-objects PRIVATE include src)
+target_compile_options(rsfs-codec-objects PRIVATE ${RSFS_WARNINGS})
 set_target_properties(rsfs-codec-objects PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   CXX_VISIBILITY_PRESET hidden

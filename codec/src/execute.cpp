@@ -36,7 +36,7 @@ void run_staged(const Method& method, std::size_t bytes, Workspace& workspace) {
   for (std::size_t i = 0; i < count; ++i) {
     targets.push_back(targets[i] == nullptr ? nullptr : std::exchange(row, row + kGranule));
   }
-  method.run({sources.data(), &targets[count], 0, kGranule, 0, false}, workspace.rows);
+  method.run({sources.data(), &targets[count], 0, kGranule, false}, workspace.rows);
   for (std::size_t i = 0; i < count; ++i) {
     if (targets[i] != nullptr) {
       std::memcpy(targets[i], targets[count + i], bytes);
@@ -62,7 +62,7 @@ void run_in_place(const Setting& setting, const Method& method, std::size_t byte
                       });
 
   const auto run = [&](std::size_t offset, std::size_t length, bool around_cache) {
-    method.run({workspace.sources.data(), targets.data(), offset, length, 512, around_cache},
+    method.run({workspace.sources.data(), targets.data(), offset, length, around_cache},
                workspace.rows);
   };
   if (head != 0) {

@@ -34,8 +34,9 @@ const Factor* omega_factors() {
   return table->data();
 }
 
-Gf16 omega(std::size_t i) {
-  const Factor& factor = omega_factors()[i];
+Gf16 omega(std::size_t i) { return value_of(omega_factors()[i]); }
+
+Gf16 value_of(Factor factor) {
   return Gf16(std::size_t{factor.low} | static_cast<std::size_t>(factor.low ^ factor.sum) << 8);
 }
 

@@ -14,6 +14,7 @@ namespace rsfs::codec {
 using paper::Gf16;
 
 Factor to_factor(Gf16 value);
+Gf16 value_of(Factor factor);
 
 // ω_i in the Cantor basis, for i < 65536.
 Gf16 omega(std::size_t i);

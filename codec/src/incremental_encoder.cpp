@@ -88,7 +88,7 @@ class __attribute__((visibility("hidden"))) IncrementalEncoder::State {
   void reserve(std::size_t count) {
     const std::size_t width = std::min(Strip::best_width(group_), row_bytes_);
     // A narrower strip may be padded where this one is not, but is smaller even so.
-    strip_bytes_ = Strip(setting_, group_, width).bytes();
+    strip_bytes_ = Strip(setting_, group_, width, {}).bytes();
     sums_.reserve(divide_up(row_bytes_, width) * strip_bytes_);
     Workspace& workspace = Workspace::of_this_thread();
     workspace.rows.reserve(strip_bytes_);
@@ -112,12 +112,12 @@ class __attribute__((visibility("hidden"))) IncrementalEncoder::State {
 
   template <class Visit>
   void for_each_sum(const Workspace& workspace, const Visit& visit) {
-    const Window window{
-        workspace.sources.data(), workspace.targets.data(), 0, row_bytes_, 0, false};
+    const Window window{workspace.sources.data(), workspace.targets.data(), 0, row_bytes_, false};
     Byte* sum = sums_.data();
-    for_each_strip(setting_, group_, window, [&](const Strip& strip, const Window& part) {
-      visit(strip, part, std::exchange(sum, sum + strip_bytes_));
-    });
+    for_each_strip(setting_, group_, window, workspace.sources.size(),
+                   [&](const Strip& strip, const Window& part) {
+                     visit(strip, part, std::exchange(sum, sum + strip_bytes_));
+                   });
   }
 
   // Adds `count` shards, row_bytes_ apart, to the sums; the last group is filled with zeros.

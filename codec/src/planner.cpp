@@ -7,27 +7,32 @@ namespace rsfs::codec {
 namespace {
 
 // Costs are for one symbol of each shard, in multiply-and-adds of a direct product.
-constexpr double kButterflyCost = 1.3;
-constexpr double kPassCost = 1.2;  // to take a row through working memory once
+constexpr double kButterflyCost = 1.5;
+constexpr double kPassCost = 1.2;   // to take a row through working memory once
+constexpr double kLoopCost = 1.15;  // of a multiply-and-add in a product that is not unrolled
 constexpr double kImpossible = std::numeric_limits<double>::infinity();
 
 double real(std::size_t count) { return static_cast<double>(count); }
 
 double direct_cost(const Shape& shape, std::size_t wanted) {
-  return real(shape.k) * (real(wanted) + 0.5 * real(divide_up(wanted, kMaxProductRows) - 1));
+  const double rereads = 0.5 * real(divide_up(wanted, kMaxProductRows) - 1);
+  return real(shape.k) * (real(wanted) + rereads) * (shape.k > kMaxUnrolledColumns ? kLoopCost : 1);
 }
 
-double transform_cost(std::size_t points, bool in_registers) {
-  const std::size_t passes = in_registers ? 0 : std::max<std::size_t>(1, divide_up(lg(points), 3));
+double transform_cost(std::size_t points) {
+  const std::size_t passes = std::max<std::size_t>(1, divide_up(lg(points), kMaxLogRadix));
   return real(points) * (kButterflyCost * lg(points) / 2 + kPassCost * real(passes));
 }
 
 double group_encoder_cost(const Setting& setting, std::size_t parity) {
   const std::size_t group = setting.shape.group_for(parity);
   const std::size_t groups = divide_up(setting.shape.k, group);
-  const bool in_registers = parity <= group && fits_registers(setting, group);
-  return real(groups + divide_up(parity, group)) * transform_cost(group, in_registers) +
-         real(groups * group);
+  if (parity <= group && fits_registers(setting, group)) {
+    // The top layers merge with the scaling, into three multiplications for each pair of rows.
+    const double lower_layers = kButterflyCost * real(group * (lg(group) - 1)) / 2;
+    return real(groups + 1) * lower_layers + real(groups * group) * (kButterflyCost + 2) / 2;
+  }
+  return real(groups + divide_up(parity, group)) * transform_cost(group) + real(groups * group);
 }
 
 double syndrome_cost(const Setting& setting, std::size_t group, std::size_t wanted) {
@@ -36,13 +41,13 @@ double syndrome_cost(const Setting& setting, std::size_t group, std::size_t want
     return syndrome + real(group * wanted);
   }
   const std::size_t groups = std::min(wanted, divide_up(setting.shape.k, group));
-  return syndrome + real(1 + groups) * transform_cost(group, false) +
+  return syndrome + real(1 + groups) * transform_cost(group) +
          (1 + kPassCost) * real(group + wanted);
 }
 
 double algorithm2_cost(const Shape& shape, std::size_t wanted) {
   const std::size_t n = shape.big_n();
-  return 2 * transform_cost(n, false) + kPassCost * real(n * lg(n)) / 2 +
+  return 2 * transform_cost(n) + kPassCost * real(n * lg(n)) / 2 +
          (1 + kPassCost) * real(shape.k + wanted);
 }
 

@@ -6,14 +6,21 @@
 
 namespace rsfs::codec {
 
+// Small transforms should stay in the first-level cache. Larger ones cannot, and gain more from
+// long reads, until their working memory reaches a few megabytes.
 std::size_t Strip::best_width(std::size_t points) {
-  return std::clamp<std::size_t>(16384 / points, 512, 2048);
+  if (points <= 32) {
+    return std::min(kMaxStripBytes, 16384 / points);
+  }
+  return std::clamp<std::size_t>((std::size_t{4} << 20) / points, kGranule, 1024);
 }
 
-Strip::Strip(const Setting& setting, std::size_t points, std::size_t width)
+Strip::Strip(const Setting& setting, std::size_t points, std::size_t width,
+             std::span<const Byte* const> order)
     : kernel_(*setting.kernel),
       field_(setting.field()),
       omega_(omega_factors()),
+      order_(order),
       depth_(std::max(1U, (lg(points) + field_.max_log_radix - 1) / field_.max_log_radix)),
       levels_() {
   Level level{.first_layer = 0, .log_radix = 0, .stride = width, .length = width};
@@ -44,13 +51,26 @@ Pass Strip::pass_for(const Block& block, std::size_t shift) const {
           .omega = omega_,
           .index = (shift + block.first) >> level.first_layer,
           .scale = {},
-          .overwrite = false};
+          .top_scale = {},
+          .overwrite = false,
+          .upcoming = nullptr,
+          .upcoming_offset = 0};
 }
 
 // ω_i lies in GF(2^8) for i < 256. The lowest level has to convert between byte orders regardless.
 const PassKernels& Strip::kernels_for(const Block& block, const Pass& pass) const {
   const bool subfield = block.level > 0 && pass.index < 256 && pass.scale.high == 0;
   return (subfield ? kernel_.narrow : field_).passes[levels_[block.level].log_radix];
+}
+
+// Hardware prefetchers do not follow a short read of each of many shards. So while a pass reads its
+// shards, it prefetches those of a pass soon after: in this strip, or else in the next.
+void Strip::aim_prefetch(const Window& window, Pass& pass) const {
+  constexpr std::size_t kShardsAhead = std::size_t{1} << kMaxLogRadix;
+  const std::size_t next = static_cast<std::size_t>(window.sources - order_.data()) + kShardsAhead;
+  const bool wraps = next >= order_.size();
+  pass.upcoming = &order_[wraps ? next % order_.size() : next];
+  pass.upcoming_offset = window.offset + (wraps ? window.bytes : 0);
 }
 
 std::size_t Strip::row_offset(std::size_t point) const {
@@ -104,14 +124,20 @@ void Strip::add_interpolation(const Window& window, std::size_t shift, Factor sc
   Pass top = pass_for(whole, shift);
   top.to = sum;
   top.scale = scale;
+  if (points_in(whole.level) > 1) {
+    top.top_scale = to_factor(value_of(scale) * omega(2 * shift / points_in(whole.level)));
+  }
   top.overwrite = overwrite;
   if (whole.level == 0) {
+    aim_prefetch(window, top);
     kernels_for(whole, top).inverse_sum_from_shards(top, window);
     return;
   }
   inverse(whole, shift, window, [&](const Block& leaf) {
-    const Pass pass = pass_for(leaf, shift);
-    kernels_for(leaf, pass).inverse_from_shards(pass, sources_from(window, leaf.first));
+    const Window shards = sources_from(window, leaf.first);
+    Pass pass = pass_for(leaf, shift);
+    aim_prefetch(shards, pass);
+    kernels_for(leaf, pass).inverse_from_shards(pass, shards);
   });
   kernels_for(whole, top).inverse_sum(top);
 }

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <span>
 
 #include "kernels/kernel.hpp"
 #include "shape.hpp"
@@ -19,7 +20,9 @@ class Strip {
   // The width at which transforms on `points` points run best.
   static std::size_t best_width(std::size_t points);
 
-  Strip(const Setting& setting, std::size_t points, std::size_t width);
+  // `order` is all the sources, which are read in turn, strip after strip, and prefetched so.
+  Strip(const Setting& setting, std::size_t points, std::size_t width,
+        std::span<const Byte* const> order);
 
   // The size of each `rows`, `work`, `sum` and `coefficients` below.
   std::size_t bytes() const { return levels_[depth_].stride; }
@@ -69,6 +72,7 @@ class Strip {
   Block sub_block(const Block& block, std::size_t i) const;
   Pass pass_for(const Block& block, std::size_t shift) const;
   const PassKernels& kernels_for(const Block& block, const Pass& pass) const;
+  void aim_prefetch(const Window& window, Pass& pass) const;
   std::size_t row_offset(std::size_t point) const;
 
   template <class Leaf>
@@ -80,6 +84,7 @@ class Strip {
   const Kernel& kernel_;
   const FieldKernels& field_;
   const Factor* omega_;
+  std::span<const Byte* const> order_;
   unsigned depth_;
   std::array<Level, 9> levels_;  // lowest first; levels_[depth_] describes the whole
 };
@@ -100,22 +105,21 @@ bool all_null(const Pointer* pointers, std::size_t count) {
   return std::all_of(pointers, pointers + count, [](Pointer p) { return p == nullptr; });
 }
 
-// Calls visit(strip, part) for each strip of the window, in order.
+// Calls visit(strip, part) for each strip of the window, which has `sources` sources.
 template <class Visit>
 void for_each_strip(const Setting& setting, std::size_t points, const Window& window,
-                    const Visit& visit) {
+                    std::size_t sources, const Visit& visit) {
   const std::size_t width = std::min(Strip::best_width(points), window.bytes);
-  const Strip strip(setting, points, width);
+  const Strip strip(setting, points, width, {window.sources, sources});
   const std::size_t end = window.offset + window.bytes;
   Window part = window;
   part.bytes = width;
-  part.prefetch = 1 * width;
   for (; part.offset + width <= end; part.offset += width) {
     visit(strip, part);
   }
   if (part.offset < end) {
     part.bytes = end - part.offset;
-    visit(Strip(setting, points, part.bytes), part);
+    visit(Strip(setting, points, part.bytes, {window.sources, sources}), part);
   }
 }
 

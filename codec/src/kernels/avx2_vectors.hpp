@@ -21,7 +21,14 @@ struct Avx2Vectors {
   static void store(Byte* p, Vector v) { _mm256_storeu_si256(reinterpret_cast<Vector*>(p), v); }
   static void stream(Byte* p, Vector v) { _mm256_stream_si256(reinterpret_cast<Vector*>(p), v); }
   static void fence() { _mm_sfence(); }
-  static Vector add(Vector a, Vector b) { return _mm256_xor_si256(a, b); }
+
+  static RSFS_INLINE Vector add(Vector a, Vector b) {
+    Vector sum = _mm256_xor_si256(a, b);
+    // Or else g++ regroups long sums so that their terms no longer fit in sixteen registers.
+    asm("" : "+x"(sum));
+    return sum;
+  }
+
   static Vector add(Vector a, Vector b, Vector c) { return add(add(a, b), c); }
 
   static RSFS_INLINE void transpose(Vector& a, Vector& b) {

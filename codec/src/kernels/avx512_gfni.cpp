@@ -13,7 +13,14 @@ struct Avx512Gfni {
   static constexpr std::size_t kRegisters = 32;
 
   static Vector zero() { return _mm512_setzero_si512(); }
-  static Vector load(const Byte* p) { return _mm512_loadu_si512(p); }
+
+  static RSFS_INLINE Vector load(const Byte* p) {
+    Vector v = _mm512_loadu_si512(p);
+    // Or else g++ loads the vector again for each use, and the load ports become the limit.
+    asm("" : "+v"(v));
+    return v;
+  }
+
   static void store(Byte* p, Vector v) { _mm512_storeu_si512(p, v); }
   static void stream(Byte* p, Vector v) { _mm512_stream_si512(reinterpret_cast<Vector*>(p), v); }
   static void fence() { _mm_sfence(); }

@@ -15,8 +15,15 @@ using Byte = std::uint8_t;
 // Every length that a kernel is given is a multiple of this.
 inline constexpr std::size_t kGranule = 128;
 inline constexpr std::size_t kCacheLine = 64;
+
+// What the kernels have room for.
 inline constexpr unsigned kMaxLogRadix = 3;
+inline constexpr std::size_t kMaxStripBytes = 4096;
 inline constexpr std::size_t kMaxProductRows = 4;
+inline constexpr std::size_t kMaxProductColumns = 32;
+inline constexpr std::size_t kMaxUnrolledColumns = 12;
+inline constexpr unsigned kMaxLogStripe = 4;
+inline constexpr std::size_t kMaxStripeData = 128;
 
 // The constant c + d·u, as the three GF(2^8) constants that Karatsuba's method multiplies by. It
 // lies in GF(2^8), and `low` is all that is needed, when `high` is zero.
@@ -32,8 +39,7 @@ struct Window {
   Byte* const* targets;
   std::size_t offset;
   std::size_t bytes;
-  std::size_t prefetch;  // how far ahead of each read to prefetch
-  bool stream;           // write around the cache; targets + offset are aligned to a cache line
+  bool stream;  // write around the cache; targets + offset are aligned to a cache line
 };
 
 // lg(radix) layers of a transform, on radix equally spaced rows of working memory.
@@ -44,8 +50,13 @@ struct Pass {
   std::size_t bytes;
   const Factor* omega;
   std::size_t index;  // the position of the first row, shifted right by the first layer
-  Factor scale;       // only for the passes that sum
-  bool overwrite;     // the sum is zero so far, and `to` holds no value
+  // Only for the passes that sum.
+  Factor scale;
+  Factor top_scale;  // scale times the factor of the top layer
+  bool overwrite;    // the sum is zero so far, and `to` holds no value
+  // Only for the passes from shards: as many other shards, to prefetch from `upcoming_offset` on.
+  const Byte* const* upcoming;
+  std::size_t upcoming_offset;
 };
 
 // target[j] (+)= Σ_i matrix[i·rows + j]·source[i]. No shard is null.
@@ -55,7 +66,7 @@ struct Product {
   bool overwrite;
 };
 
-// A whole encoding or decoding in registers, for GF(2^8) and M <= 2^kMaxLogRadix.
+// A whole encoding or decoding in registers, for GF(2^8) and groups of M >= 2.
 struct Stripe {
   const Factor* omega;
   const Factor* scales;  // one for each group of M sources
@@ -90,9 +101,9 @@ struct FieldKernels {
 
 struct Kernel {
   const char* name;
-  FieldKernels narrow;                                             // GF(2^8)
-  FieldKernels wide;                                               // GF(2^16)
-  void (*stripe[kMaxLogRadix + 1])(const Stripe&, const Window&);  // by lg M
+  FieldKernels narrow;                                              // GF(2^8)
+  FieldKernels wide;                                                // GF(2^16)
+  void (*stripe[kMaxLogStripe + 1])(const Stripe&, const Window&);  // by lg M; some are null
   void (*add)(Byte* to, const Byte* from, std::size_t bytes);
   void (*fence)();  // orders streamed stores before later ones
 };

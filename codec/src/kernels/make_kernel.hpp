@@ -1,8 +1,9 @@
 // Instantiates every kernel for one instruction set. `Isa` must have internal linkage.
 #pragma once
 
-#include "kernels/columns.hpp"
 #include "kernels/passes.hpp"
+#include "kernels/products.hpp"
+#include "kernels/stripes.hpp"
 
 namespace rsfs::codec {
 
@@ -13,10 +14,19 @@ constexpr FieldKernels make_field_kernels() {
   return {.max_log_radix = kLogRadix,
           .passes = {Passes<Isa, Wide, 0>::kernels(), Passes<Isa, Wide, 1>::kernels(),
                      Passes<Isa, Wide, 2>::kernels(), Passes<Isa, Wide, kLogRadix>::kernels()},
-          .product = {product<Isa, Wide, 1>, product<Isa, Wide, 2>, product<Isa, Wide, 3>,
-                      product<Isa, Wide, 4>},
+          .product = {Products<Isa, Wide, 1>::run, Products<Isa, Wide, 2>::run,
+                      Products<Isa, Wide, 3>::run, Products<Isa, Wide, 4>::run},
           .weigh_in = weigh_in<Isa, Wide>,
           .weigh_out = weigh_out<Isa, Wide>};
+}
+
+template <class Isa>
+constexpr auto stripes_of_sixteen() -> void (*)(const Stripe&, const Window&) {
+  if constexpr (kHasLineVectors<Isa>) {
+    return Stripes<Isa, 4>::run;
+  } else {
+    return nullptr;
+  }
 }
 
 template <class Isa>
@@ -24,8 +34,8 @@ constexpr Kernel make_kernel(const char* name) {
   return {.name = name,
           .narrow = make_field_kernels<Isa, false>(),
           .wide = make_field_kernels<Isa, true>(),
-          .stripe = {Stripes<Isa, 0>::run, Stripes<Isa, 1>::run, Stripes<Isa, 2>::run,
-                     Stripes<Isa, 3>::run},
+          .stripe = {nullptr, Stripes<Isa, 1>::run, Stripes<Isa, 2>::run, Stripes<Isa, 3>::run,
+                     stripes_of_sixteen<Isa>()},
           .add = add_rows<Isa>,
           .fence = Isa::fence};
 }

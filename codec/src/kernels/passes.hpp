@@ -6,6 +6,7 @@
 #include <cstddef>
 
 #include "kernels/butterflies.hpp"
+#include "kernels/tables.hpp"
 
 namespace rsfs::codec {
 
@@ -24,6 +25,7 @@ class Passes {
  private:
   static constexpr std::size_t kRadix = std::size_t{1} << Log;
   using L = LanesFor<Isa, Wide, kRadix>;
+  using Multiplier = typename L::Multiplier;
 
   template <void (*Function)(const Pass&, const Window&)>
   static void in_memory(const Pass& pass) {
@@ -31,93 +33,111 @@ class Passes {
   }
 
   template <bool FromShards, bool Sum>
-  static void inverse(const Pass& pass_argument, const Window& window_argument) {
+  static void inverse(const Pass& pass_argument, const Window& window) {
     const Pass pass = pass_argument;
-    const Window window = window_argument;
+    const Byte* sources[kRadix];
+    const Byte* upcoming[kRadix];
+    if constexpr (FromShards) {
+      find_sources<kRadix>(window.sources, window.offset, sources);
+      find_sources<kRadix>(pass.upcoming, pass.upcoming_offset, upcoming);
+    }
+    Butterflies<L, Log> butterflies;
+    butterflies.set(pass.omega, pass.index);
+    Multiplier scale;
+    Multiplier top_scale;
+    scale.set(pass.scale);
+    top_scale.set(pass.top_scale);
     for (std::size_t at = 0; at < pass.bytes; at += L::kBytes) {
-      L x[kRadix];
-      RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) {
+      const auto fetch = [&](std::size_t i, L& row) RSFS_INLINE_LAMBDA {
         if constexpr (FromShards) {
-          x[i].read_or_clear(window.sources[i], window.offset + at, window.prefetch);
+          L::prefetch(upcoming[i] + at);
+          row.read(sources[i] + at);
         } else {
-          x[i].load(pass.from + at + i * pass.stride);
+          row.load(pass.from + at + i * pass.stride);
         }
-      }
-      inverse_butterflies<Log>(x, pass.omega, pass.index);
-      RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) {
-        Byte* const row = pass.to + at + i * pass.stride;
-        if constexpr (Sum) {
-          add_scaled(row, pass, x[i]);
-        } else {
-          x[i].store(row);
-        }
+      };
+      if constexpr (Sum) {
+        butterflies.scaled_inverse(scale, top_scale, fetch, adder(pass, at));
+      } else {
+        L x[kRadix];
+        butterflies.inverse(x, fetch);
+        store(x, pass, at);
       }
     }
-  }
-
-  static RSFS_INLINE void add_scaled(Byte* row, const Pass& pass, const L& x) {
-    L sum;
-    if (pass.overwrite) {
-      sum.clear();
-    } else {
-      sum.load(row);
-    }
-    sum.add_product(pass.scale, x);
-    sum.store(row);
   }
 
   template <bool ToShards>
   static void forward(const Pass& pass_argument, const Window& window_argument) {
     const Pass pass = pass_argument;
     const Window window = window_argument;
+    Butterflies<L, Log> butterflies;
+    butterflies.set(pass.omega, pass.index);
     for (std::size_t at = 0; at < pass.bytes; at += L::kBytes) {
       L x[kRadix];
       RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) {
         x[i].load(pass.from + at + i * pass.stride);
       }
-      forward_butterflies<Log>(x, pass.omega, pass.index);
-      RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) {
-        if constexpr (!ToShards) {
-          x[i].store(pass.to + at + i * pass.stride);
-        } else if (window.targets[i] != nullptr) {
-          x[i].write(window.targets[i] + window.offset + at, window.stream);
-        }
+      butterflies.forward(x);
+      if constexpr (ToShards) {
+        write_wanted<kRadix>(x, window, at);
+      } else {
+        store(x, pass, at);
       }
     }
+  }
+
+  static RSFS_INLINE void store(const L* x, const Pass& pass, std::size_t at) {
+    RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) {
+      x[i].store(pass.to + at + i * pass.stride);
+    }
+  }
+
+  static RSFS_INLINE auto adder(const Pass& pass, std::size_t at) {
+    Byte* const rows = pass.to + at;
+    const std::size_t stride = pass.stride;
+    const Byte* const old = pass.overwrite ? kZeros : rows;
+    const std::size_t old_stride = pass.overwrite ? 0 : stride;
+    return [=](std::size_t i, const auto&... terms) RSFS_INLINE_LAMBDA {
+      L sum;
+      sum.load(old + i * old_stride);
+      sum.add_product(terms...);
+      sum.store(rows + i * stride);
+    };
   }
 };
 
 template <class Isa, bool Wide>
-void weigh_in(Byte* row, Factor weight, bool overwrite, const Window& window_argument) {
+void weigh_in(Byte* row, Factor weight, bool overwrite, const Window& window) {
   using L = LanesFor<Isa, Wide, 4>;
-  const Window window = window_argument;
   const Byte* const source = window.sources[0] + window.offset;
-  for (std::size_t at = 0; at < window.bytes; at += L::kBytes) {
+  const Byte* const old = overwrite ? kZeros : row;
+  typename L::Multiplier multiplier;
+  multiplier.set(weight);
+  for (std::size_t at = 0, end = window.bytes; at < end; at += L::kBytes) {
     L x;
     L y;
-    x.read(source + at, window.prefetch);
-    if (!overwrite) {
-      y.load(row + at);
-      x.add(y);
-    }
-    y.clear();
-    y.add_product(weight, x);
+    L::prefetch(source + end + at);  // the next strip
+    x.read(source + at);
+    y.load(old + at);
+    x.add(y);
+    y.set_product(multiplier, x);
     y.store(row + at);
   }
 }
 
 template <class Isa, bool Wide>
-void weigh_out(const Byte* row, Factor weight, const Window& window_argument) {
+void weigh_out(const Byte* row, Factor weight, const Window& window) {
   using L = LanesFor<Isa, Wide, 4>;
-  const Window window = window_argument;
   Byte* const target = window.targets[0] + window.offset;
-  for (std::size_t at = 0; at < window.bytes; at += L::kBytes) {
+  const bool stream = window.stream;
+  typename L::Multiplier multiplier;
+  multiplier.set(weight);
+  for (std::size_t at = 0, end = window.bytes; at < end; at += L::kBytes) {
     L x;
     L y;
     x.load(row + at);
-    y.clear();
-    y.add_product(weight, x);
-    y.write(target + at, window.stream);
+    y.set_product(multiplier, x);
+    y.write(target + at, stream);
   }
 }
 

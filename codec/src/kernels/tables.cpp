@@ -34,5 +34,6 @@ constexpr MultiplyTables make_tables() {
 }  // namespace
 
 constinit const MultiplyTables kMultiply = make_tables();
+alignas(kCacheLine) constinit const Byte kZeros[kMaxStripBytes] = {};
 
 }  // namespace rsfs::codec

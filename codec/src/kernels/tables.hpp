@@ -15,4 +15,7 @@ struct alignas(kCacheLine) MultiplyTables {
 
 __attribute__((visibility("hidden"))) extern const MultiplyTables kMultiply;
 
+// Read in place of a null source, which keeps branches out of the inner loops.
+alignas(kCacheLine) __attribute__((visibility("hidden"))) extern const Byte kZeros[kMaxStripBytes];
+
 }  // namespace rsfs::codec

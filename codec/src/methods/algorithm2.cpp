@@ -18,13 +18,16 @@ class Algorithm2 final : public Method {
   }
 
   void run(const Window& window, Buffer& buffer) const override {
-    for_each_strip(setting_, inputs().size(), window, [&](const Strip& strip, const Window& part) {
-      Byte* const rows = buffer.reserve(strip.bytes());
-      strip.interpolate_weighted(part, 0, pi_.data(), true, rows);  // lines 2 and 3
-      // Line 4. Leaving F̂ added to its derivative does no harm: it is zero at every erasure.
-      strip.add_derivative(rows);
-      strip.evaluate_weighted(rows, 0, inverse_pi_prime_.data(), rows, part);  // lines 5 and 6
-    });
+    for_each_strip(setting_, inputs().size(), window, inputs().size(),
+                   [&](const Strip& strip, const Window& part) {
+                     Byte* const rows = buffer.reserve(strip.bytes());
+                     strip.interpolate_weighted(part, 0, pi_.data(), true, rows);  // lines 2 and 3
+                     // Line 4. Leaving F̂ added to its derivative does no harm: it is zero at every
+                     // erasure.
+                     strip.add_derivative(rows);
+                     strip.evaluate_weighted(rows, 0, inverse_pi_prime_.data(), rows,
+                                             part);  // lines 5 and 6
+                   });
   }
 
  private:

@@ -6,8 +6,8 @@
 namespace rsfs::codec {
 namespace {
 
-// More shards than this, read in step, defeat the prefetchers and the TLB.
-constexpr std::size_t kMaxColumns = 32;
+// Where one product cannot take all the shards, few at a time suit the prefetchers best.
+constexpr std::size_t kColumnsOfMany = 8;
 // Several products over one range of this size find it in cache.
 constexpr std::size_t kRangeBytes = 4096;
 
@@ -24,7 +24,7 @@ class Direct final : public Method {
     const Shape& shape = setting.shape;
     const std::vector<Gf16> locator = locate_erasures(shape, known);
     const std::size_t rows = divide_up(wanted.size(), divide_up(wanted.size(), kMaxProductRows));
-    const std::size_t columns = known.size() <= kMaxColumns ? known.size() : kMaxColumns / 4;
+    const std::size_t columns = known.size() <= kMaxProductColumns ? known.size() : kColumnsOfMany;
     for (std::size_t column = 0; column < known.size(); column += columns) {
       for (std::size_t row = 0; row < wanted.size(); row += rows) {
         const Tile tile{row, std::min(rows, wanted.size() - row), column,
@@ -47,7 +47,6 @@ class Direct final : public Method {
                           .targets = window.targets + tile.row,
                           .offset = window.offset + done,
                           .bytes = std::min(step, window.bytes - done),
-                          .prefetch = window.prefetch,
                           .stream = window.stream && tile.columns == inputs().size()};
         field_.product[tile.rows - 1]({&matrix_[tile.entry], tile.columns, tile.column == 0}, part);
       }

@@ -31,7 +31,7 @@ class GroupEncoder final : public Method {
       setting_.kernel->stripe[lg(group_)](stripe, window);
       return;
     }
-    for_each_strip(setting_, group_, window,
+    for_each_strip(setting_, group_, window, inputs().size(),
                    [&](const Strip& strip, const Window& part) { encode(strip, part, rows); });
   }
 

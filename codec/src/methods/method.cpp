@@ -23,7 +23,8 @@ ShardList shard_range(std::size_t first, std::size_t count) {
 }
 
 bool fits_registers(const Setting& setting, std::size_t group) {
-  return !setting.shape.wide() && lg(group) <= kMaxLogRadix && setting.shape.k <= 64;
+  return !setting.shape.wide() && setting.shape.k <= kMaxStripeData && lg(group) <= kMaxLogStripe &&
+         setting.kernel->stripe[lg(group)] != nullptr;
 }
 
 }  // namespace rsfs::codec

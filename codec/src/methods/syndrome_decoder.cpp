@@ -95,7 +95,7 @@ class SyndromeInStrips final : public Method {
   }
 
   void run(const Window& window, Buffer& rows) const override {
-    for_each_strip(setting_, block_.group, window,
+    for_each_strip(setting_, block_.group, window, inputs().size(),
                    [&](const Strip& strip, const Window& part) { decode(strip, part, rows); });
   }
 
