@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: tools/install-deps.sh [test] [extended] [checks] [bench]
+# Usage: tools/install-deps.sh [test] [extended] [checks] [bench] [system]
 # Installs the Debian packages that build rsfs, and those of each group that is named.
 set -euo pipefail
 # shellcheck source=tools/common.sh
@@ -19,7 +19,11 @@ for group in "$@"; do
         mypy qemu-user shellcheck)
       ;;
     bench) packages+=(btrfs-progs e2fsprogs fio mergerfs python3 snapraid) ;;
-    *) die "unknown group '$group'. The groups are test, extended, checks and bench." ;;
+    system)
+      packages+=(build-essential debhelper debootstrap e2fsprogs git lintian procps
+        systemd-container)
+      ;;
+    *) die "unknown group '$group'. The groups are test, extended, checks, bench and system." ;;
   esac
 done
 

@@ -86,8 +86,9 @@ void Server::accept_clients() {
     if (peer && (peer->uid == 0 || peer->uid == ::geteuid())) {
       admit(std::move(channel), Origin::kElsewhere);
     } else {
-      refuse(channel, fail(EACCES, "user {} has the pool open; run this as that user, or with sudo",
-                           ::geteuid()));
+      refuse(channel,
+             fail(EACCES, "only root and user {}, who has the pool open, may manage it; use sudo",
+                  ::geteuid()));
     }
   }
 }

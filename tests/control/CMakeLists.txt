@@ -1,0 +1,1 @@
+rsfs_test(control rsfs-control)

@@ -1,0 +1,81 @@
+#include "fs/control/messages.hpp"
+
+#include <gtest/gtest.h>
+
+#include "fs/base/encoding.hpp"
+#include "fs/control/channel.hpp"
+
+namespace rsfs::control {
+namespace {
+
+Reply full_reply() {
+  Reply reply{.error = Error{ENOSPC, "full"}, .warnings = {"one", std::string("\0\xff", 2)}};
+  reply.status.margin = -2;
+  reply.status.shape = {280, 20};
+  reply.status.members = {{.id = MemberId{7},
+                           .path = "/mnt/a",
+                           .state = upkeep::MemberStatus::State::kMissing,
+                           .checksum_errors = ~0ULL}};
+  reply.status.work = {"scrub", 1, 2, std::chrono::seconds(3)};
+  reply.scrub.damage = {{"/file", 4096, 8192}};
+  reply.snapshots = {{"old", {-5, 999'999'999}}};
+  return reply;
+}
+
+TEST(Messages, AReplyKeepsItsValues) {
+  const auto parsed = parse_message(encode_message(full_reply()));
+  ASSERT_TRUE(parsed.ok());
+  const auto& reply = std::get<Reply>(*parsed);
+  EXPECT_EQ(reply.error->code, ENOSPC);
+  EXPECT_EQ(reply.warnings, full_reply().warnings);
+  EXPECT_EQ(reply.status.margin, -2);
+  EXPECT_EQ(reply.status.shape, (pool::Shape{280, 20}));
+  EXPECT_EQ(reply.status.members.at(0).state, upkeep::MemberStatus::State::kMissing);
+  EXPECT_EQ(reply.status.members.at(0).checksum_errors, ~0ULL);
+  EXPECT_EQ(reply.status.work->elapsed, std::chrono::seconds(3));
+  EXPECT_FALSE(reply.status.last_scrub.has_value());
+  EXPECT_EQ(reply.scrub.damage.at(0).length, 8192U);
+  EXPECT_EQ(reply.snapshots.at(0).created, (Timestamp{-5, 999'999'999}));
+}
+
+TEST(Messages, ARequestKeepsItsValues) {
+  const auto parsed = parse_request(encode_request({.kind = Request::Kind::kScrub,
+                                                    .name = "a\nb",
+                                                    .paths = {"/x", ""},
+                                                    .scrub = {true, false, 1000, {"/y"}}}));
+  ASSERT_TRUE(parsed.ok());
+  EXPECT_EQ(parsed->kind, Request::Kind::kScrub);
+  EXPECT_EQ(parsed->name, "a\nb");
+  EXPECT_EQ(parsed->paths, (std::vector<std::string>{"/x", ""}));
+  EXPECT_TRUE(parsed->scrub.dry_run);
+  EXPECT_EQ(parsed->scrub.bytes_per_second, 1000U);
+  EXPECT_EQ(parsed->scrub.paths.at(0), "/y");
+}
+
+TEST(Messages, OneThatIsCutShortOrRunsOnIsRefused) {
+  const std::string bytes = encode_message(full_reply());
+  for (std::size_t size = 0; size < bytes.size(); ++size) {
+    EXPECT_EQ(parse_message(bytes.substr(0, size)).code(), EPROTO) << size;
+  }
+  EXPECT_EQ(parse_message(bytes + '\0').code(), EPROTO);
+}
+
+TEST(Messages, UnknownKindsAndImpossibleCountsAreRefused) {
+  EXPECT_EQ(parse_request(encode_request({.kind = Request::Kind{99}})).code(), EPROTO);
+  EXPECT_EQ(parse_message("\x09").code(), EPROTO);
+  EXPECT_EQ(parse_request(Encoder().varint(0).text("").varint(1ULL << 40).take()).code(), EPROTO);
+}
+
+TEST(Channel, CarriesWholeMessagesUpToTheLimitAndNoticesAHangUp) {
+  auto [left, right] = Channel::pair().take();
+  EXPECT_EQ(right.receive(10, {}).code(), ETIMEDOUT);
+  ASSERT_TRUE(left.send("12345").ok());
+  EXPECT_EQ(right.receive(5, {}).take(), "12345");
+  ASSERT_TRUE(left.send("123456").ok());
+  EXPECT_EQ(right.receive(5, {}).code(), EPROTO);
+  right.stop_sending();
+  EXPECT_EQ(left.receive(10, kForever).code(), ECONNRESET);
+}
+
+}  // namespace
+}  // namespace rsfs::control
