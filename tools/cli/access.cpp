@@ -42,11 +42,11 @@ Result<std::string> chosen_pool(const Arguments& arguments) {
 // A command reports what it finds itself, so neither of these logs the pool's events.
 
 pool::Options reading_options() {
-  return {.read_only = true, .force = true, .on_event = [](const Event&) {}};
+  return {.read_only = true, .force = true, .background_upkeep = false, .on_event = [](const Event&) {}};
 }
 
 pool::Options writing_options() {
-  return {.on_event = [](const Event&) {}};
+  return {.background_upkeep = false, .on_event = [](const Event&) {}};
 }
 
 Status with_pool(const std::string& pool, const pool::Options& options,
