@@ -74,10 +74,12 @@ void propose(Root& root, RootId id, const std::set<MemberId>& online) {
   root.confirmed = false;
   // Where any m losses leave a majority, every member keeps its vote. Elsewhere the vote follows
   // those in use, so that the survivor of a mirror is not asked for force at every mount.
-  const bool all_vote = root.members.size() > 2 * std::size_t{root.shape.m};
+  // One that is leaving has none, or dropping it could take the majority with it.
+  const auto staying = std::ranges::count(root.members, false, &RootMember::leaving);
+  const bool all_vote = staying > 2 * long{root.shape.m};
   for (RootMember& member : root.members) {
     const bool sent = online.contains(member.id);
-    member.voter = sent || (all_vote && !member.leaving);
+    member.voter = !member.leaving && (sent || all_vote);
     member.complete = member.complete && sent;
     if (sent) member.last_sequence = root.sequence;
   }
