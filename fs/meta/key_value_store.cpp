@@ -50,6 +50,7 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   const pool::Budget budget = pool.budget();
   rocksdb::Options options;
   options.create_if_missing = pool.root().sequence == 0;
+  options.fail_if_options_file_error = false;
   options.info_log = std::make_shared<SilentLogger>();
   options.listeners.push_back(std::make_shared<RetryCompactions>());
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table_options()));
@@ -102,7 +103,8 @@ KeyValueStore::KeyValueStore(pool::Pool& pool) : pool_(pool) {}
 KeyValueStore::~KeyValueStore() = default;
 
 Status KeyValueStore::start() {
-  return checked(db_->EnableAutoCompaction({db_->DefaultColumnFamily()}));
+  RSFS_TRY(checked(db_->EnableAutoCompaction({db_->DefaultColumnFamily()})));
+  return pool_.options().threads ? Status() : wait_for_compactions();
 }
 
 KeyValueStore::Frozen KeyValueStore::freeze() const {
@@ -172,9 +174,16 @@ Status KeyValueStore::flush(bool wait) {
   return pool_.options().threads ? Status() : wait_for_compactions();
 }
 
+// A pause waits for the work that has been scheduled, and its end schedules what that has led to.
 Status KeyValueStore::wait_for_compactions() {
-  RSFS_TRY(checked(db_->PauseBackgroundWork()));
-  return checked(db_->ContinueBackgroundWork());
+  constexpr int kMostRounds = 8;  // One that fails stays pending.
+  std::uint64_t pending = 1;
+  for (int round = 0; round < kMostRounds && pending != 0; ++round) {
+    RSFS_TRY(checked(db_->PauseBackgroundWork()));
+    db_->GetIntProperty(rocksdb::DB::Properties::kCompactionPending, &pending);
+    RSFS_TRY(checked(db_->ContinueBackgroundWork()));
+  }
+  return {};
 }
 
 }  // namespace rsfs::meta

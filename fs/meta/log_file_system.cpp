@@ -133,6 +133,8 @@ class LogFileSystem final : public rocksdb::FileSystem {
   IOStatus NewWritableFile(const std::string& path, const FileOptions&,
                            std::unique_ptr<rocksdb::FSWritableFile>* file,
                            IODebugContext*) override {
+    // RocksDB does without a record of its options, and writing one takes half of its start.
+    if (name_of(path).starts_with("OPTIONS-")) return IOStatus::NotSupported();
     *file = std::make_unique<WritableFile>(logs_, name_of(path));
     return IOStatus::OK();
   }
