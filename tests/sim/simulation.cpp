@@ -1,0 +1,342 @@
+#include "tests/sim/simulation.hpp"
+
+#include <fmt/format.h>
+
+#include <future>
+
+#include "fs/base/random.hpp"
+#include "tests/sim/faults.hpp"
+#include "tests/sim/site.hpp"
+#include "tests/support/workload.hpp"
+
+namespace rsfs::test {
+namespace {
+
+using upkeep::Progress;
+using upkeep::ScrubReport;
+using Tracer = std::function<void(const std::string&)>;
+
+constexpr int kCrashesPerRun = 12;
+constexpr std::size_t kMostMembers = 8;
+constexpr std::array<pool::Shape, 7> kShapes{
+    {{1, 1}, {2, 1}, {2, 1}, {2, 2}, {4, 2}, {1, 2}, {3, 2}}};
+
+class Simulation {
+ public:
+  struct Activity {
+    const char* name;
+    unsigned weight;
+    std::uint64_t steps;  // About the most that it takes: a crash is aimed within them.
+    Status (Simulation::*run)();
+  };
+  static const std::array<Activity, 14> kActivities;
+
+  Simulation(std::uint64_t seed, const Tracer& tracer, Tally& tally)
+      : dice_(seed),
+        tracer_(tracer),
+        tally_(tally),
+        site_(dice_.bits(), seed % 8 == 0, tracer),
+        faults_(dice_.bits()) {}
+
+  Status run();
+
+ private:
+  Status create();
+  Status perform(const Activity& activity, unsigned crash_percent);
+  Status recover();
+  Status check_consistency();
+  Status check_losses();
+
+  Status work();
+  Status fsync();
+  Status create_snapshot();
+  Status delete_snapshot();
+  Status tend();
+  Status remount();
+  Status inject_fault();
+  Status scrub();
+  Status rebuild();
+  Status compact();
+  Status add();
+  Status replace();
+  Status remove();
+  Status reshape();
+
+  Status run_long(FunctionRef<Status(Progress&)> task);
+  Status change_members(FunctionRef<Status(Progress&)> task);
+  std::string new_disk() { return site_.new_disk(dice_.pick(std::array{16, 16, 20, 32}) * kMiB); }
+  [[nodiscard]] bool troubled() const { return faults_.hurt() > 0 || faults_.crowded(); }
+  upkeep::Engine& engine() { return site_.engine(); }
+
+  void acknowledge() {
+    if (!site_.crashed()) workload_->acknowledge();
+  }
+
+  template <typename... Args>
+  void trace(fmt::format_string<Args...> format, Args&&... args) {
+    if (tracer_) tracer_(fmt::format(format, std::forward<Args>(args)...));
+  }
+
+  Dice dice_;
+  const Tracer tracer_;
+  Tally& tally_;
+  Site site_;
+  Faults faults_;
+  std::optional<Workload> workload_;
+  std::size_t budget_ = 0;  // The least m that any segment may have been written with.
+  const char* doing_ = "";
+};
+
+const std::array<Simulation::Activity, 14> Simulation::kActivities{{
+    {"writing", 40, 60, &Simulation::work},
+    {"fsync", 16, 30, &Simulation::fsync},
+    {"snapshot creation", 3, 30, &Simulation::create_snapshot},
+    {"snapshot deletion", 2, 40, &Simulation::delete_snapshot},
+    {"upkeep", 5, 100, &Simulation::tend},
+    {"unmount", 2, 200, &Simulation::remount},
+    {"a fault", 12, 1, &Simulation::inject_fault},
+    {"scrub", 3, 100, &Simulation::scrub},
+    {"rebuild", 4, 400, &Simulation::rebuild},
+    {"compact", 3, 200, &Simulation::compact},
+    {"add", 2, 80, &Simulation::add},
+    {"replace", 2, 400, &Simulation::replace},
+    {"remove", 2, 400, &Simulation::remove},
+    {"reshape", 2, 400, &Simulation::reshape},
+}};
+
+// Redundancy that upkeep has yet to restore is all that may be wrong.
+Status sound(ScrubReport report) {
+  std::erase_if(report.problems, [](const std::string& problem) {
+    return problem.ends_with("has yet to catch up") || problem.ends_with("shape asks for");
+  });
+  if (!report.damage.empty()) return fail(EIO, "scrub finds {} lost", report.damage[0].path);
+  if (!report.problems.empty()) return fail(EIO, "scrub: {}", fmt::join(report.problems, "; "));
+  return {};
+}
+
+Status Simulation::run() {
+  RSFS_TRY(create());
+  for (int crash = 0; crash < kCrashesPerRun; ++crash) {
+    while (!site_.crashed()) RSFS_TRY(perform(dice_.pick_by_weight(kActivities), 10));
+    ++tally_[doing_];
+    const bool cut_power = dice_.percent(85);
+    trace("== {} during {}", cut_power ? "power cut" : "kill", doing_);
+    site_.reboot(cut_power);
+    if (dice_.percent(15)) RSFS_TRY(inject_fault());
+    RSFS_TRY(perform({"recovery", 0, 200, &Simulation::recover}, 20));
+  }
+  return {};
+}
+
+Status Simulation::create() {
+  const pool::Shape shape = dice_.pick(kShapes);
+  budget_ = shape.m;
+  for (auto left = shape.width() + dice_.pick(std::array{0U, 0U, 1U, 2U}); left > 0; --left) {
+    new_disk();
+  }
+  trace("== {}+{} on {} members, threads: {}", shape.k, shape.m, site_.paths().size(),
+        site_.threads());
+  RSFS_TRY(site_.create(shape));
+  RSFS_TRY(site_.open(false, false));
+  const std::uint64_t write_bytes = dice_.pick(std::array{8, 64, 256, 256, 700}) * kKiB;
+  workload_.emplace(dice_.bits(), Workload::Limits{write_bytes, 3 * write_bytes}, engine());
+  workload_->may_be_full = [this] { return faults_.crowded(); };
+  workload_->tracer = tracer_;
+  return {};
+}
+
+Status Simulation::perform(const Activity& activity, unsigned crash_percent) {
+  trace("== {}", activity.name);
+  doing_ = activity.name;
+  if (dice_.percent(crash_percent)) {
+    const std::uint64_t steps = activity.steps * site_.paths().size() / 4 + 1;
+    site_.schedule_crash(dice_.percent(50) ? dice_.skewed(steps) : 1 + dice_.below(steps));
+  }
+  const Status status = (this->*activity.run)();
+  if (status) return {};
+  const bool may_refuse = activity.run == &Simulation::create_snapshot ? faults_.crowded() : faults_.starved();
+  if (status.code() == ENOSPC && may_refuse) {
+    site_.crash();  // It is open whether the refused change has been made.
+    return {};
+  }
+  return fail(status.code(), "{}: {}", activity.name, status.error().text());
+}
+
+Status Simulation::recover() {
+  RSFS_TRY(site_.open(false, false));
+  if (engine().read_only() && faults_.starved()) {
+    faults_.free_space(site_.machine(), site_.paths());
+    RSFS_TRY(site_.open(false, false));
+  }
+  if (engine().read_only()) {
+    const upkeep::PoolStatus status = engine().status();
+    const bool majority = 2 * faults_.hurt() < status.shape.width();
+    if (majority) return fail(EROFS, "read-only: {}", status.read_only_reason);
+    RSFS_TRY(workload_->recognise(engine()));
+    trace("== forced, since {}", status.read_only_reason);
+    RSFS_TRY(site_.open(false, true));
+  }
+  Model state = RSFS_TRY(workload_->recognise(engine()));
+  if (site_.crashed()) return {};
+  workload_->resume(std::move(state));
+  site_.forget_strangers();
+  return check_consistency();
+}
+
+Status Simulation::check_consistency() {
+  Progress progress;
+  const ScrubReport report = RSFS_TRY(engine().scrub({.dry_run = true}, progress));
+  return sound(report);
+}
+
+Status Simulation::check_losses() {
+  RSFS_TRY(fsync());
+  const auto lost = dice_.sample(site_.paths(), engine().status().shape.m);
+  trace("== without {}", fmt::join(lost, " "));
+  return workload_->verify(*RSFS_TRY(site_.open_copy(lost)));
+}
+
+Status Simulation::work() {
+  for (auto left = dice_.skewed(16); left > 0 && !site_.crashed(); --left) {
+    RSFS_TRY(workload_->step(engine()));
+  }
+  return {};
+}
+
+Status Simulation::fsync() {
+  if (faults_.starved() && engine().commit().code() == ENOSPC) {
+    faults_.free_space(site_.machine(), site_.paths());
+  }
+  RSFS_TRY(engine().commit());
+  acknowledge();
+  return {};
+}
+
+Status Simulation::create_snapshot() {
+  if (RSFS_TRY(workload_->create_snapshot(engine()))) acknowledge();
+  return {};
+}
+
+Status Simulation::delete_snapshot() {
+  if (RSFS_TRY(workload_->delete_snapshot(engine()))) acknowledge();
+  return tend();
+}
+
+Status Simulation::tend() {
+  return run_long([&](Progress&) { return engine().tend(); });
+}
+
+Status Simulation::remount() {
+  RSFS_TRY(site_.close());
+  acknowledge();
+  if (site_.crashed()) return {};
+  return perform({"recovery", 0, 200, &Simulation::recover}, 10);
+}
+
+Status Simulation::inject_fault() {
+  const std::string& path = dice_.pick(site_.paths());
+  if (site_.machine().has(path)) {
+    Medium copy = site_.machine().drive(path).medium;
+    copy.cut_power(dice_);
+    if (!site_.crashed()) faults_.remember(path, std::move(copy));
+  }
+  trace("{}", faults_.inject(site_.machine(), site_.paths(), budget_));
+  return {};
+}
+
+// With threads, files are used meanwhile. A pool that lacks members or space may refuse.
+Status Simulation::run_long(FunctionRef<Status(Progress&)> task) {
+  Progress progress;
+  auto result = std::async(site_.threads() ? std::launch::async : std::launch::deferred,
+                           [&] { return task(progress); });
+  if (site_.threads()) RSFS_TRY(work());
+  const Status status = result.get();
+  if (!status) trace("refused: {}", status.error().text());
+  return troubled() ? Status() : status;
+}
+
+Status Simulation::scrub() {
+  ScrubReport report;
+  RSFS_TRY(run_long([&](Progress& progress) -> Status {
+    report = RSFS_TRY(engine().scrub({}, progress));
+    return {};
+  }));
+  if (troubled()) report.problems.clear();  // Such as repairs that a sick disk refused.
+  return sound(report);
+}
+
+// Makes the pool whole, and shows that it is.
+Status Simulation::rebuild() {
+  faults_.relent(site_.machine(), site_.paths());
+  Progress progress;
+  RSFS_TRY(engine().tend());
+  ScrubReport report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
+  // What an interrupted scrub had passed may have been hurt since.
+  if (report.resumed) report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
+  RSFS_TRY(sound(report));
+  if (report.outcome == ScrubReport::Outcome::kDamaged) return fail(EIO, "scrub leaves damage");
+  RSFS_TRY(engine().tend());
+  const upkeep::PoolStatus status = engine().status();
+  if (status.state != upkeep::PoolStatus::State::kHealthy) return fail(EIO, "still not healthy");
+  if (site_.crashed()) return {};
+  faults_.forgive();
+  budget_ = status.shape.m;
+  site_.forget_strangers();
+  return check_losses();
+}
+
+Status Simulation::compact() {
+  return run_long([&](Progress& progress) { return engine().compact(progress); });
+}
+
+Status Simulation::change_members(FunctionRef<Status(Progress&)> task) {
+  RSFS_TRY(run_long(task));
+  if (site_.crashed()) return {};
+  site_.forget_strangers();
+  return troubled() ? Status() : check_losses();
+}
+
+Status Simulation::add() {
+  if (site_.paths().size() >= kMostMembers) return remove();
+  const std::string path = new_disk();
+  return change_members([&](Progress&) -> Status {
+    RSFS_TRY(engine().add({path}));
+    return {};
+  });
+}
+
+Status Simulation::replace() {
+  const std::string old_path = dice_.pick(site_.paths());
+  const std::string path = new_disk();
+  trace("{} by {}", old_path, path);
+  return change_members(
+      [&](Progress& progress) { return engine().replace(old_path, path, progress); });
+}
+
+Status Simulation::remove() {
+  if (site_.paths().size() <= engine().status().shape.width()) return add();
+  const std::string path = dice_.pick(site_.paths());
+  trace("{}", path);
+  return change_members([&](Progress& progress) { return engine().remove(path, progress); });
+}
+
+Status Simulation::reshape() {
+  const pool::Shape shape = dice_.pick(kShapes);
+  if (shape.width() > site_.paths().size() || shape.m < faults_.hurt()) return {};
+  budget_ = std::min<std::size_t>(budget_, shape.m);
+  trace("to {}+{}", shape.k, shape.m);
+  return change_members([&](Progress& progress) { return engine().reshape(shape, progress); });
+}
+
+}  // namespace
+
+Status simulate(std::uint64_t seed, bool trace, Tally& tally) {
+  const Tracer print = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
+  set_log_sink([=](Priority, std::string_view line) {
+    if (trace) print(fmt::format("log: {}", line));
+  });
+  replay_random_bits(seed);
+  return Simulation(seed, trace ? print : Tracer(), tally).run();
+}
+
+}  // namespace rsfs::test
