@@ -1,5 +1,4 @@
 // Encoding and decoding through the public interface, on every kernel.
-#include <bit>
 #include <thread>
 
 #include "shards.hpp"
@@ -37,10 +36,7 @@ TEST_P(CodeTest, EverySmallCodeSurvivesEveryErasurePattern) {
       Shards shards({k, n - k, 130}, random_);
       const Code code = code_for(shards.layout());
       for (unsigned pattern = 0; pattern < 1U << n; ++pattern) {
-        Indices lost;
-        for (unsigned rest = pattern; rest != 0; rest &= rest - 1) {
-          lost.push_back(static_cast<std::uint32_t>(std::countr_zero(rest)));
-        }
+        const Indices lost = bits_of(pattern);
         ASSERT_TRUE(lost.size() > n - k || shards.recover(code, lost));
       }
     }
@@ -48,9 +44,25 @@ TEST_P(CodeTest, EverySmallCodeSurvivesEveryErasurePattern) {
 }
 
 TEST_P(CodeTest, CommonShapesMatchAlgorithm1) {
-  for (const auto& [k, m] : std::vector<std::pair<std::size_t, std::size_t>>{
-           {1, 1}, {4, 2}, {5, 1}, {6, 3}, {10, 4}, {17, 3}, {32, 8}, {70, 5}, {128, 32}}) {
+  for (const auto& [k, m] : std::vector<std::pair<std::size_t, std::size_t>>{{1, 1},
+                                                                             {4, 2},
+                                                                             {5, 1},
+                                                                             {6, 3},
+                                                                             {10, 4},
+                                                                             {17, 3},
+                                                                             {32, 8},
+                                                                             {70, 5},
+                                                                             {60, 16},
+                                                                             {128, 32}}) {
     check({k, m, 5000});
+  }
+}
+
+TEST_P(CodeTest, EveryUnrolledShapeMatchesAlgorithm1) {
+  for (std::size_t k = 1; k <= 21; ++k) {
+    for (std::size_t m = 1; m <= 4; ++m) {
+      check({k, m, 256});
+    }
   }
 }
 

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <bit>
 #include <cstdlib>
 #include <numeric>
 #include <random>
@@ -41,5 +42,14 @@ class Seeded {
   std::mt19937_64 engine_;
   testing::ScopedTrace trace_;
 };
+
+// The erasure pattern that a bit mask stands for.
+inline std::vector<std::uint32_t> bits_of(unsigned mask) {
+  std::vector<std::uint32_t> bits;
+  for (; mask != 0; mask &= mask - 1) {
+    bits.push_back(static_cast<std::uint32_t>(std::countr_zero(mask)));
+  }
+  return bits;
+}
 
 }  // namespace rsfs::test
