@@ -82,8 +82,7 @@ Part Message::part_at(std::size_t offset) const {
 
 bool Message::is_afterthought() const {
   const std::uint32_t opcode = part_at<fuse_in_header>(0).opcode;
-  return opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET || opcode == FUSE_RELEASE ||
-         opcode == FUSE_RELEASEDIR;
+  return opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET || opcode == FUSE_RELEASE;
 }
 
 bool Message::forfeits_set_id() const {

@@ -114,12 +114,10 @@ Status move(Request& request, NodeId from, const char* from_name, fuse_ino_t to_
   return finish_change(request);
 }
 
-Status open_directory(Request& request, NodeId directory, fuse_file_info* info) {
-  if (cache_seconds(directory) > 0) {
-    info->cache_readdir = 1;
-    info->keep_cache = 1;
-  }
-  return request.reply(fuse_reply_open, info);
+// A directory needs no handle. Told so once, the kernel stops asking, and caches each listing until
+// the directory or its mtime changes. The mtime of `.snapshots` is always the present.
+void open_directory(fuse_req_t request, fuse_ino_t /*directory*/, fuse_file_info* /*info*/) {
+  fuse_reply_err(request, ENOSYS);
 }
 
 // The kernel is always told to ask for attributes with the names.
@@ -161,7 +159,7 @@ void add_name_operations(fuse_lowlevel_ops& operations) {
   operations.unlink = callback<remove_link>;
   operations.rmdir = callback<remove_directory>;
   operations.rename = callback<move>;
-  operations.opendir = callback<open_directory>;
+  operations.opendir = open_directory;
   operations.readdirplus = callback<list>;
 }
 
