@@ -1,0 +1,2 @@
+rsfs_test(tree rsfs-upkeep)
+set_target_properties(test-tree PROPERTIES UNITY_BUILD ${RSFS_UNITY} UNITY_BUILD_BATCH_SIZE 0)
