@@ -13,8 +13,9 @@ namespace rsfs::pool {
 
 // Sizes that follow the smallest member, so that a pool of small disks is not mostly reserve.
 //
-// As a member fills, writes stop first, leaving both reserves; then the mover, leaving that of
-// the metadata; then new names, leaving half of it. Last, the ballast goes.
+// As a member fills, new data stops first, leaving both reserves. New names may take half of the
+// mover's, and the mover half of the metadata's: so there is always room to compact, and then to
+// commit. Last, the ballast goes.
 struct Budget {
   explicit Budget(std::uint64_t smallest_member_bytes = 0);
 

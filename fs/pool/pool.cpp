@@ -169,6 +169,12 @@ void Pool::mark_out(Member& member, const std::string& reason) {
   reconsider();
 }
 
+void Pool::mark_incomplete(MemberId id) {
+  const std::lock_guard lock(mutex_);
+  if (RootMember* record = root_.find(id)) record->complete = false;
+  published_version_ = 0;
+}
+
 void Pool::seat(Member& member, Member::State state, Probe probe, std::string reason) {
   const std::lock_guard lock(mutex_);
   RootMember* record = root_.find(member.id());

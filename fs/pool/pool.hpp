@@ -52,6 +52,8 @@ class Pool {
   // that the write was never tried, because the member was out.
   Status check_write(Member& member, Status outcome);
   void mark_out(Member& member, const std::string& reason);
+  // For a member that has turned out to lack files.
+  void mark_incomplete(MemberId id);
   // Changes a member's state. One that comes online is taken to lack files.
   void seat(Member& member, Member::State state, Probe probe, std::string reason);
 

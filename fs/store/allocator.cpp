@@ -41,7 +41,8 @@ pool::Shape Allocator::shape() const {
 
 std::uint64_t Allocator::reserve_for(Claimant claimant) const {
   const pool::Budget budget = pool_.budget();
-  return budget.metadata_reserve + (claimant == Claimant::kUser ? budget.mover_reserve : 0);
+  if (claimant == Claimant::kMover) return budget.metadata_reserve / 2;
+  return budget.metadata_reserve + budget.mover_reserve;
 }
 
 std::vector<pool::Room> Allocator::rooms(Claimant claimant) const {
@@ -114,7 +115,8 @@ void Allocator::refresh() {
   bytes_since_refresh_ = 0;
   refreshed_ = Clock::now();
   pool::refresh_space(pool_);
-  const std::vector<pool::Room> left = pool::find_rooms(pool_, pool_.budget().metadata_reserve / 2);
+  const std::vector<pool::Room> left =
+      pool::find_rooms(pool_, reserve_for(Claimant::kUser) - pool_.budget().mover_reserve / 2);
   const auto with_room =
       std::ranges::count_if(left, [](auto& room) { return room.free_bytes > 0; });
   metadata_fits_ = static_cast<std::size_t>(with_room) >=

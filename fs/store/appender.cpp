@@ -112,10 +112,16 @@ Status Appender::wait_for_memory() {
   }
 }
 
+// A segment that has been freed must not be given files.
+void Appender::end(Lane& lane) {
+  const std::shared_ptr<OpenSegment> segment = std::exchange(lane.segment, nullptr);
+  if (const auto pin = segment ? table_.pin(segment->id()) : std::nullopt) segment->end();
+}
+
 void Appender::end_all() {
   for (Lane& lane : lanes_) {
     const std::lock_guard lock(lane.mutex);
-    if (lane.segment) std::exchange(lane.segment, nullptr)->end();
+    end(lane);
   }
 }
 
@@ -129,7 +135,7 @@ void Appender::end_outdated() {
     const Layout& layout = *info->segment.layout;
     const auto takes_files = [this](MemberId member) { return pool_.takes_files(member); };
     if (layout.shape == shape && std::ranges::all_of(layout.members, takes_files)) continue;
-    std::exchange(lane.segment, nullptr)->end();
+    end(lane);
   }
 }
 

@@ -57,6 +57,7 @@ class Appender {
 
   std::size_t choose_lane(const Stream& stream);
   Status wait_for_memory();
+  void end(Lane& lane);
   void append_to(Lane& lane, bool align, Bytes& bytes, Appended& out);
 
   pool::Pool& pool_;

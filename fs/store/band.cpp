@@ -80,7 +80,7 @@ void Band::fetch_more(std::span<const std::uint32_t> wanted, bool patient) {
     std::vector<Slice*> next;
     for (std::uint32_t shard = 0; shard < slices_.size() && next.size() < needed; ++shard) {
       const Slice& known = slices_[shard];
-      if (tried[shard] || known.answered || known.good.any()) continue;
+      if (tried[shard] || known.answered || known.good.count() == rows_) continue;
       if (!patient && reader_.member(shard).avoided()) continue;
       tried[shard] = true;
       next.push_back(&slice(shard));

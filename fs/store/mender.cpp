@@ -24,7 +24,8 @@ struct Subject {
   bool has_source = true;          // The segment's own layout has it.
   Checksums checksums;             // Of the rows so far.
   std::shared_ptr<const Checksums> old_table;
-  bool has_lost_rows = false;
+  std::uint32_t lost_rows = 0;
+  bool fills_a_gap = false;  // No file of this shard is replaced or given up for the new one.
 
   // Either its file is compared with what it should hold,
   std::optional<Patch> patch;
@@ -72,7 +73,9 @@ class Pass {
 
   void build(std::uint32_t shard, MemberId target, bool has_source) {
     Subject& subject = add(shard, context_.pool.member(target));
-    subject.has_source = has_source;
+    subject.fills_a_gap =
+        has_source && subject.member == &reader_->member(shard) && !has_file(shard);
+    subject.has_source = has_source && !subject.fills_a_gap;
     subject.writer.emplace(*subject.member, reader_->id(shard), *segment_.layout,
                            ShardWriter::Name::kDraft);
   }
@@ -91,8 +94,12 @@ class Pass {
       first += count;
     }
     for (Subject& subject : subjects_) {
-      if (subject.writer)
-        subject.writes.push_back(subject.writer->finish(subject.checksums, segment_.nonce));
+      if (!subject.writer) continue;
+      subject.writes.push_back(
+          may_finish(subject)
+              ? subject.writer->finish(subject.checksums, segment_.nonce)
+              : Status(fail(kWouldLoseRows, "part of segment {:016x} cannot be read",
+                            raw(segment_.id))));
     }
     for (Subject& subject : subjects_)
       subject.writer ? finish_building(subject) : finish_checking(subject);
@@ -207,7 +214,7 @@ class Pass {
         // A lost block keeps its checksum, in case it can be read again. No zeros will match that.
         std::ranges::fill(block, std::byte{0});
         subject.checksums.push_back(old);
-        subject.has_lost_rows = true;
+        ++subject.lost_rows;
         if (subject.patch) ++result_.counts.bad_blocks;
         continue;
       }
@@ -241,7 +248,7 @@ class Pass {
     patch.compare(*subject.member, 0, as_bytes(id.header(subject.member->id(), *segment_.layout)));
     // With rows lost, new inner parity could never bring them back, and the old still might.
     const bool keep_trailer =
-        subject.has_lost_rows &&
+        subject.lost_rows > 0 &&
         (!subject.old_table ||
          std::ranges::equal(subject.checksums, std::span(*subject.old_table).first(segment_.rows)));
     if (subject.encoder && !keep_trailer) {
@@ -254,8 +261,19 @@ class Pass {
     if (patch.blocks() > 0) forget_cached(subject.shard);
   }
 
+  // A shard with holes is better than none, unless it is all holes for want of an absent member.
+  [[nodiscard]] bool may_finish(const Subject& subject) const {
+    if (subject.lost_rows == 0) return true;
+    const auto is_online = [this](MemberId id) { return context_.pool.member(id).online(); };
+    return subject.fills_a_gap && context_.pool.writable() &&
+           (subject.lost_rows < segment_.rows ||
+            std::ranges::all_of(segment_.layout->members, is_online));
+  }
+
   void finish_building(Subject& subject) {
-    const Status built = context_.pool.check_write(*subject.member, subject.writes.back().wait());
+    Status built = subject.writes.back().wait();
+    if (built.code() != kWouldLoseRows || subject.lost_rows == 0)
+      built = context_.pool.check_write(*subject.member, built);
     const std::uint64_t blocks = ShardGeometry(segment_.rows).blocks();
     const bool was_due = !open_ || state_.shards[subject.shard] != ShardState::kUnfinished;
     if (was_due) result_.counts.bad_blocks += blocks;
@@ -292,7 +310,7 @@ Status read_back_shard(ReadContext& context, const Segment& segment, const Subje
     const std::size_t count = std::min<std::size_t>(pool::kMaxRunBlocks, segment.rows - first);
     Slice slice{built.shard, first, blocks_of(buffer->bytes(), 0, count)};
     reader.fetch(std::array{&slice}, true);
-    right = slice.whole() || built.has_lost_rows;
+    right = slice.whole();
   }
   if (right) return {};
   return fail(EIO, "{} does not give back what was written to it",

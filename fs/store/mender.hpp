@@ -14,6 +14,10 @@ struct MendResult {
   Status outcome;                  // The first write that failed.
 };
 
+// The outcome when a shard was not written because some of its rows cannot be read just now, and
+// writing it would replace a file, or give up a member, that may yet yield them.
+inline constexpr int kWouldLoseRows = EBADMSG;
+
 // Has the members forget what they cache of the segment, and with `read_ahead` begin to read it.
 // Comes before check_segment(), which then sees the media.
 void warm_segment(ReadContext& context, const Segment& segment, bool read_ahead);

@@ -115,21 +115,32 @@ Status Caretaker::keep_house(bool thorough) {
   return status;
 }
 
+// One thing that cannot be done does not hold up the others. Gives the first failure.
 Status Caretaker::restore_redundancy(Pacer& pacer) {
-  const Status finished = repairer_.finish_open();
+  Status outcome = repairer_.finish_open();
+  const auto attempt = [&](const Status& status) {
+    if (outcome) outcome = status;
+    return pacer.check();
+  };
+  if (std::exchange(retried_version_, stack_.pool.version()) != stack_.pool.version())
+    repairer_.retry_losses();
   const pool::Root root = stack_.pool.root();
   const bool behind = std::ranges::any_of(root.members, [this](const pool::RootMember& member) {
     return !member.complete && stack_.pool.member(member.id).online();
   });
-  if (behind || !swept_) {
-    CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, repairer_, !swept_, pacer));
-    RSFS_TRY(catch_up.rebuild(pacer));
-    RSFS_TRY(catch_up.conclude());
-    swept_ = true;
-  }
-  RSFS_TRY(repairer_.repair_queued(pacer));
-  if (migrator_.has_work()) RSFS_TRY(migrator_.run(pacer));
-  return finished;
+  if (behind || !swept_) RSFS_TRY(attempt(catch_up(pacer)));
+  RSFS_TRY(attempt(repairer_.repair_queued(pacer)));
+  if (migrator_.has_work()) RSFS_TRY(attempt(migrator_.run(pacer)));
+  return outcome;
+}
+
+Status Caretaker::catch_up(Pacer& pacer) {
+  CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, repairer_, !swept_, pacer));
+  Status rebuilt = catch_up.rebuild(pacer);
+  RSFS_TRY(pacer.check());
+  RSFS_TRY(catch_up.conclude());
+  swept_ = true;
+  return rebuilt;
 }
 
 Status Caretaker::free_space(Pacer& pacer, bool thorough) {
@@ -180,8 +191,9 @@ bool Caretaker::reclaim() {
       more = RSFS_TRY(free_the_unused());
       if (has_room()) return repairer_.finish_open().ok();
     }
-    if (RSFS_TRY(compactor_.step(Compactor::Zeal::kThorough)) > 0 || RSFS_TRY(migrator_.balance()))
-      return true;
+    const Result<std::uint64_t> compacted = compactor_.step(Compactor::Zeal::kThorough);
+    if (compacted && *compacted > 0) return true;
+    if (const Result<bool> balanced = migrator_.balance(); balanced && *balanced) return true;
     // Dead space in open segments can be had only once they are closed.
     stack_.segments.appender.end_all();
     if (!stack_.segments.allocator.metadata_fits()) RSFS_TRY(stack_.database.tidy());

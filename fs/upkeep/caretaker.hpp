@@ -49,6 +49,7 @@ class Caretaker {
   void warn_if_nearly_full();
   Status keep_house(bool thorough);
   Status restore_redundancy(Pacer& pacer);
+  Status catch_up(Pacer& pacer);
   Status free_space(Pacer& pacer, bool thorough);
   Result<bool> free_the_unused();
 
@@ -66,6 +67,7 @@ class Caretaker {
 
   std::mutex house_mutex_;  // Held during the long work. Guards those below.
   bool swept_ = false;
+  std::uint64_t retried_version_ = 0;
   Instant retry_at_;
   std::uint64_t failed_version_ = 0;
   std::tuple<std::uint64_t, std::uint64_t, std::uint64_t, std::uint64_t> compacted_at_;

@@ -34,15 +34,44 @@ Status CatchUp::survey_member(Surveyed& surveyed, const Pacer& pacer) {
     RSFS_TRY(list_directory(surveyed, pool::shard_directory(index), held));
   }
   std::ranges::sort(held);
+  pool::Member& member = *surveyed.member;
+  bool lacks_any = false;
   stack_->segments.table.for_each([&](const store::SegmentInfo& info) {
     const std::vector<MemberId>& members = info.segment.layout->members;
-    const auto place = std::ranges::find(members, surveyed.member->id());
+    const auto place = std::ranges::find(members, member.id());
     const Shard shard{info.segment.id, static_cast<std::uint32_t>(place - members.begin())};
-    if (!info.open && place != members.end() && !std::ranges::binary_search(held, shard))
-      missing_.push_back(shard);
-    return true;
+    if (place == members.end() || std::ranges::binary_search(held, shard) ||
+        !is_due(shard, member.id()))
+      return true;
+    if (surveyed.was_complete && !lacks_any) {  // It may have come, or gone, since the listing.
+      const auto size_of = [name = pool::shard_file(shard.segment, shard.shard)](disk::Disk& disk) {
+        return disk.size(name);
+      };
+      if (member.ask(size_of).wait() || !is_due(shard, member.id())) return true;
+    }
+    lacks_any = true;
+    missing_.push_back(shard);
+    return pacer.check().ok();
   });
+  RSFS_TRY(pacer.check());
+  if (lacks_any && std::exchange(surveyed.was_complete, false))
+    stack_->pool.mark_incomplete(member.id());
   return {};
+}
+
+// Whether the member should have a finished file of this shard.
+bool CatchUp::is_due(const Shard& shard, MemberId member) const {
+  const std::optional<store::Pin> pin = stack_->segments.table.pin(shard.segment);
+  if (!pin || !belongs({pin->segment}, shard.shard, member)) return false;
+  return !pin->open || pin->open->state().shards[shard.shard] == store::ShardState::kFinished;
+}
+
+void CatchUp::note_failure(SegmentId segment) {
+  for (Surveyed& surveyed : members_) {
+    for (const Shard& shard : missing_of(segment)) {
+      surveyed.failed = surveyed.failed || is_due(shard, surveyed.member->id());
+    }
+  }
 }
 
 Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
@@ -61,9 +90,9 @@ Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
       continue;
     }
     if (!surveyed.was_complete &&
-        !info->open) {  // It may be a copy from before the file was finished.
+        is_due(shard, member.id())) {  // It may be a copy from before the file was finished.
       const auto size = member.ask([=](disk::Disk& disk) { return disk.size(file); }).wait();
-      if (!size || *size < store::ShardGeometry(info->segment.rows).bytes()) continue;
+      if (info->open || !size || *size < store::ShardGeometry(info->segment.rows).bytes()) continue;
     }
     held.push_back(shard);
   }
@@ -100,7 +129,6 @@ Status CatchUp::rebuild(Pacer& pacer) {
   if (total > 0) pacer.progress().begin("rebuild", total);
   Status outcome;
   for (std::size_t i = 0; i < wanting_.size(); ++i) {
-    RSFS_TRY(stack_->pool.writable());
     if (i + 1 < wanting_.size()) {
       const SegmentId next = wanting_[i + 1];
       std::vector<std::uint32_t> absent;
@@ -110,8 +138,10 @@ Status CatchUp::rebuild(Pacer& pacer) {
     std::vector<std::uint32_t> shards;
     for (const Shard& shard : missing_of(wanting_[i])) shards.push_back(shard.shard);
     auto turn = stack_->turns.take();
-    const Status built = repairer_->rebuild(wanting_[i], std::move(shards));
+    Status built = stack_->pool.writable();
+    if (built) built = repairer_->rebuild(wanting_[i], std::move(shards));
     turn.unlock();
+    if (!built) note_failure(wanting_[i]);
     if (outcome) outcome = built;
     pacer.progress().advance(bytes_of(wanting_[i]));
     RSFS_TRY(pacer.rest());
@@ -161,7 +191,7 @@ Result<std::vector<std::string>> CatchUp::conclude() {
   std::vector<const Surveyed*> caught_up;
   for (const Surveyed& surveyed : members_) {
     pool::Member& member = *surveyed.member;
-    bool whole = !surveyed.was_complete && !lacks_open_shard(member.id());
+    bool whole = !surveyed.was_complete && !surveyed.failed && !lacks_open_shard(member.id());
     for (const std::shared_ptr<store::Log>& log : stack_->logs.stored_logs()) {
       if (surveyed.was_complete) break;
       const store::HealCounts counts = RSFS_TRY(stack_->logs.heal(*log, true, member.id()));

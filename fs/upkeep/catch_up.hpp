@@ -14,9 +14,12 @@ class CatchUp {
   // The segments that lack a shard, the least protected first.
   [[nodiscard]] const std::vector<SegmentId>& wanting() const { return wanting_; }
 
+  // Gives the first failure, having gone on with the rest.
   Status rebuild(Pacer& pacer);
+  // Says that a wanting segment could not be mended.
+  void note_failure(SegmentId segment);
   // Sweeps, and has the root say that the members are complete. Gives the paths of those that
-  // had not been. Only after every wanting segment has been mended.
+  // had not been. Only after every wanting segment has been tried.
   Result<std::vector<std::string>> conclude();
 
  private:
@@ -31,12 +34,14 @@ class CatchUp {
     std::uint64_t tenure = 0;
     bool was_complete = false;
     std::vector<std::string> strays;
+    bool failed = false;  // It still lacks something.
   };
 
   CatchUp(Stack& stack, Repairer& repairer) : stack_(&stack), repairer_(&repairer) {}
 
   Status survey_member(Surveyed& surveyed, const Pacer& pacer);
   Status list_directory(Surveyed& surveyed, const std::string& directory, std::vector<Shard>& held);
+  [[nodiscard]] bool is_due(const Shard& shard, MemberId member) const;
   void order_by_need();
   [[nodiscard]] std::span<const Shard> missing_of(SegmentId segment) const;
   Status dispose(pool::Member& member, const std::string& file);

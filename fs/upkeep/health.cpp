@@ -69,7 +69,7 @@ void assess_segments(Stack& stack, Margins& margins, PoolStatus& status) {
     status.segments += segments;
     if (layout->shape != status.shape) status.segments_to_reshape += segments;
   }
-  status.segments_to_repair = stack.segments.reads.damaged().size();
+
   for (const std::shared_ptr<store::OpenSegment>& open : table.open_segments()) {
     const auto info = table.find(open->id());
     if (!info) continue;
@@ -128,6 +128,9 @@ PoolStatus assess(Stack& stack, const Notebook& notebook) {
   margins.add(all, root.shape.m);
   assess_segments(stack, margins, status);
   assess_logs(stack, margins, status);
+  std::set<SegmentId> to_repair = notebook.unrepaired();
+  for (const SegmentId segment : stack.segments.reads.damaged()) to_repair.insert(segment);
+  status.segments_to_repair = to_repair.size();
   status.margin = margins.margin();
 
   auto damage = find_damage(stack.database, notebook.losses(), kMostDamage);

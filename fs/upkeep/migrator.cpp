@@ -116,7 +116,9 @@ Status Migrator::migrate(SegmentId segment, const Goal& goal) {
     }
     if (const std::optional<store::Layout> layout = plan(*pin, goal)) {
       stack_.segments.prefetch({segment, 0, pin->segment.data_bytes()});
-      return repairer_.relayout(*pin, *layout);
+      // What cannot be read stays where it is, and the mover takes the rest.
+      Status moved = repairer_.relayout(*pin, *layout);
+      if (moved.code() != store::kWouldLoseRows) return moved;
     }
     const store::Layout& layout = *pin->segment.layout;
 
@@ -212,7 +214,11 @@ Result<bool> Migrator::balance() {
     std::optional<std::tuple<std::uint64_t, SegmentId, std::size_t>> fullest;
     stack_.segments.table.for_each([&](const store::SegmentInfo& info) {
       const store::Layout& layout = *info.segment.layout;
-      if (info.open || layout.has(target.member)) return true;
+      if (info.open || layout.has(target.member) || unmovable_.contains(info.segment.id))
+        return true;
+      // A move that left the source with the room to spare would only be undone by the next.
+      if (target.free_bytes <= usable + 2 * store::ShardGeometry(info.segment.rows).bytes())
+        return true;
       for (std::size_t shard = 0; shard < layout.members.size(); ++shard) {
         const std::tuple option(free[layout.members[shard]], info.segment.id, shard);
         if (std::get<0>(option) <= usable && (!fullest || option < *fullest)) fullest = option;
@@ -224,7 +230,9 @@ Result<bool> Migrator::balance() {
     if (!pin) continue;
     store::Layout layout = *pin->segment.layout;
     layout.members[std::get<2>(*fullest)] = target.member;
-    RSFS_TRY(repairer_.relayout(*pin, layout));
+    const Status moved = repairer_.relayout(*pin, layout);
+    if (moved.code() != store::kWouldLoseRows) RSFS_TRY(moved);
+    if (!moved) unmovable_.insert(pin->segment.id);
     return true;
   }
   return false;

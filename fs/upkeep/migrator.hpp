@@ -42,7 +42,9 @@ class Migrator {
   Stack& stack_;
   Repairer& repairer_;
   Compactor& compactor_;
-  Mover mover_;  // Guarded by the turn.
+  // These two are guarded by the turn.
+  Mover mover_;
+  std::set<SegmentId> unmovable_;  // Damaged, and so of no use to balance().
 };
 
 }  // namespace rsfs::upkeep

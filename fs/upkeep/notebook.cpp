@@ -121,6 +121,20 @@ Notebook::Losses Notebook::losses() const {
   return losses_;
 }
 
+void Notebook::set_unrepaired(SegmentId segment, bool unrepaired) {
+  const std::lock_guard lock(mutex_);
+  unrepaired_.erase(segment);
+  if (unrepaired) unrepaired_.insert(segment);
+}
+
+std::set<SegmentId> Notebook::unrepaired() const {
+  const std::lock_guard lock(mutex_);
+  std::set<SegmentId> segments = unrepaired_;
+  std::erase_if(segments,
+                [this](SegmentId segment) { return !stack_.segments.table.contains(segment); });
+  return segments;
+}
+
 bool Notebook::set_losses(SegmentId segment, std::vector<SegmentRange> lost) {
   const std::lock_guard lock(mutex_);
   if (lost.empty()) return losses_.erase(segment) > 0;

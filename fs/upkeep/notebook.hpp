@@ -31,6 +31,10 @@ class Notebook {
   // Says whether that is news.
   bool set_losses(SegmentId segment, std::vector<SegmentRange> lost);
 
+  // Segments in which a check has left bad blocks. These are not saved.
+  void set_unrepaired(SegmentId segment, bool unrepaired);
+  [[nodiscard]] std::set<SegmentId> unrepaired() const;
+
  private:
   Status load_record(std::string_view key, std::string_view value);
   [[nodiscard]] std::map<std::string, std::string> records();
@@ -43,6 +47,7 @@ class Notebook {
   std::optional<LastScrub> last_scrub_;
   std::optional<ScrubPosition> scrub_position_;
   Losses losses_;
+  std::set<SegmentId> unrepaired_;
 };
 
 }  // namespace rsfs::upkeep

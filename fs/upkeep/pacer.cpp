@@ -31,6 +31,7 @@ Status Pacer::rest(std::uint64_t bytes) {
 }
 
 Status Pacer::check() const {
+  if (outer_ != nullptr) return outer_->check();
   if (!progress_.cancelled() && !stack_.closing) return {};
   return fail(ECANCELED, "the work was interrupted: run the same command to go on with it");
 }

@@ -17,14 +17,27 @@ store::MendResult Repairer::check(SegmentId segment, bool repair) {
   const auto turn = stack_.turns.take();
   const std::optional<store::Pin> pin = stack_.segments.table.pin(segment);
   if (!pin) return {};
-  if (repair && pin->open) {  // A patch must not share a file with its writer.
-    pin->open->end();
-    pin->open->flush();
-  }
-  if (repair) stack_.segments.reads.clear_damage(segment);
-  store::MendResult result = store::check_segment(stack_.segments.reads, *pin, repair);
-  if (repair) take_note(segment, result);
+  if (repair) return mend(*pin);
+  store::MendResult result = store::check_segment(stack_.segments.reads, *pin, false);
+  notebook_.set_unrepaired(segment, result.counts.bad_blocks > 0);
   return result;
+}
+
+store::MendResult Repairer::mend(const store::Pin& pin) {
+  if (pin.open) {  // A patch must not share a file with its writer.
+    pin.open->end();
+    pin.open->flush();
+  }
+  store::MendResult result = store::check_segment(stack_.segments.reads, pin, true);
+  stack_.segments.reads.clear_damage(pin.segment.id);
+  notebook_.set_unrepaired(pin.segment.id,
+                           result.counts.bad_blocks > result.counts.repaired_blocks);
+  take_note(pin.segment.id, result);
+  return result;
+}
+
+void Repairer::retry_losses() {
+  for (const auto& [segment, lost] : notebook_.losses()) stack_.segments.reads.note_damage(segment);
 }
 
 void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
@@ -57,6 +70,7 @@ Status Repairer::repair_queued(Pacer& pacer) {
     const store::MendResult result = check(segment, repair);
     if (!repair) take_note(segment, result);
     repaired += result.counts.repaired_blocks;
+    if (result.outcome.code() == store::kWouldLoseRows) continue;
     if (!result.outcome) stack_.segments.reads.note_damage(segment);
     if (outcome) outcome = result.outcome;
     RSFS_TRY(pacer.rest());
@@ -90,48 +104,69 @@ Status Repairer::finish(const std::shared_ptr<store::OpenSegment>& open) {
   };
   const auto info = stack_.segments.table.find(open->id());
   if (!info || unfinished(*info->segment.layout).empty()) return {};
-  open->flush();  // The pool hears of a full member here, and frees its ballast.
-  const store::MendResult result = check(open->id(), true);
-  if (result.outcome.code() != ENOSPC) return result.outcome;
-
-  // Its own members have no room. Others may.
+  // Trying again is left to a scrub, or to the return of a member.
+  if (notebook_.losses().contains(open->id())) return {};
   const auto turn = stack_.turns.take();
   const std::optional<store::Pin> pin = stack_.segments.table.pin(open->id());
   if (!pin) return {};
+  const Status outcome = mend(*pin).outcome;
+  return outcome.code() == ENOSPC ? build_elsewhere(*pin, unfinished(*pin->segment.layout))
+                                  : outcome;
+}
+
+// For shards whose own members have no room.
+Status Repairer::build_elsewhere(const store::Pin& pin, std::span<const std::uint32_t> shards) {
   stack_.segments.allocator.refresh();
-  store::Layout layout = *pin->segment.layout;
-  for (const std::uint32_t shard : unfinished(layout)) {
-    const std::optional<MemberId> spare = spare_member(layout, rows_of(*pin));
-    if (!spare) return result.outcome;
+  store::Layout layout = *pin.segment.layout;
+  for (const std::uint32_t shard : shards) {
+    const std::optional<MemberId> spare = spare_member(layout, rows_of(pin));
+    if (!spare) {
+      return fail(ENOSPC, "{} has no room for a shard that it lacks",
+                  stack_.pool.path_of(layout.members[shard]));
+    }
     layout.members[shard] = *spare;
   }
-  return relayout(*pin, layout);
+  return relayout(pin, layout);
 }
 
 Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
   const std::optional<store::Pin> pin = stack_.segments.table.pin(segment);
-  if (!pin || pin->open) return {};
+  if (!pin) return {};
+  if (pin->open) return mend(*pin).outcome;
   const store::Layout& layout = *pin->segment.layout;
   bool any_short = false;
-  std::erase_if(shards, [&](std::uint32_t shard) {
+  const auto is_settled = [&](std::uint32_t shard) {
     if (shard >= layout.members.size()) return true;
     const pool::Member& member = stack_.pool.member(layout.members[shard]);
+    if (!member.online()) return true;
     const auto size_of = [name = pool::shard_file(segment, shard)](disk::Disk& disk) {
       return disk.size(name);
     };
     const Result<std::uint64_t> size = member.ask(size_of).wait();
-    if (size.code() == ENOENT) return !member.online();
+    if (size.code() == ENOENT) return false;
     any_short = any_short || !size || *size < store::ShardGeometry(pin->segment.rows).bytes();
     return true;
-  });
-  if (shards.empty() && !any_short) return {};
+  };
+  std::erase_if(shards, is_settled);
   // What is left of a file is patched, not replaced: it may hold the only copy of some block.
-  store::ReadContext& reads = stack_.segments.reads;
-  const store::MendResult result = any_short
-                                       ? store::check_segment(reads, *pin, true)
-                                       : store::build_shards(reads, *pin, layout, shards, false);
-  if (any_short || !result.lost.empty()) take_note(segment, result);
-  return result.outcome;
+  if (any_short) return mend(*pin).outcome;
+  if (shards.empty()) return {};
+  const store::MendResult result =
+      store::build_shards(stack_.segments.reads, *pin, layout, shards, false);
+  if (!result.lost.empty()) take_note(segment, result);
+  if (result.outcome.code() != ENOSPC) return result.outcome;
+  std::erase_if(shards, is_settled);
+  return build_elsewhere(*pin, shards);
+}
+
+// Parity may go only once the rest is known to be whole without it.
+Status Repairer::check_before_shrinking(const store::Pin& pin, const store::Layout& layout) {
+  store::warm_segment(stack_.segments.reads, pin.segment, true);
+  const store::MendResult result = mend(pin);
+  RSFS_TRY(result.outcome);
+  const auto is_online = [this](MemberId id) { return stack_.pool.member(id).online(); };
+  if (result.lost.empty() && std::ranges::all_of(layout.members, is_online)) return {};
+  return fail(store::kWouldLoseRows, "part of segment {:016x} cannot be read", raw(pin.segment.id));
 }
 
 Status Repairer::relayout(const store::Pin& pin, const store::Layout& layout) {
@@ -144,14 +179,12 @@ Status Repairer::relayout(const store::Pin& pin, const store::Layout& layout) {
   for (std::uint32_t shard = 0; shard < layout.members.size(); ++shard) {
     if (!stays(shard)) shards.push_back(shard);
   }
+  if (layout.members.size() < old.members.size()) RSFS_TRY(check_before_shrinking(pin, layout));
   if (!shards.empty()) {
-    store::MendResult result =
+    const store::MendResult result =
         store::build_shards(stack_.segments.reads, pin, layout, shards, true);
     if (!result.lost.empty()) take_note(pin.segment.id, result);
-    if (result.outcome && !result.lost.empty() && !stack_.all_online()) {
-      result.outcome =
-          fail(EIO, "some data cannot be read while members are missing: bring them back first");
-    }
+
     if (!result.outcome) {
       for (const std::uint32_t shard : shards) {
         store::remove_in_background(stack_.pool.member(layout.members[shard]),

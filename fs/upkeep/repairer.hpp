@@ -15,6 +15,8 @@ class Repairer {
   store::MendResult check(SegmentId segment, bool repair);
   // Mends what reads have found, in segments and in logs.
   Status repair_queued(Pacer& pacer);
+  // Queues the segments that have lost data, for when a member has returned.
+  void retry_losses();
   // Finishes the segments that a crash, a lost member or a full one left open.
   Status finish_open();
 
@@ -23,7 +25,7 @@ class Repairer {
   // Writes those of the shards on online members whose files are missing or too short.
   Status rebuild(SegmentId segment, std::vector<std::uint32_t> shards);
   // Gives a segment a layout with other members, or more or less parity. The new shards are
-  // verified and committed before the old ones go.
+  // verified and committed before the old ones go. store::kWouldLoseRows if that cannot be done.
   Status relayout(const store::Pin& pin, const store::Layout& layout);
   // The member with the most room that could take a shard of the segment.
   [[nodiscard]] std::optional<MemberId> spare_member(const store::Layout& layout,
@@ -31,6 +33,9 @@ class Repairer {
 
  private:
   Status finish(const std::shared_ptr<store::OpenSegment>& open);
+  store::MendResult mend(const store::Pin& pin);
+  Status build_elsewhere(const store::Pin& pin, std::span<const std::uint32_t> shards);
+  Status check_before_shrinking(const store::Pin& pin, const store::Layout& layout);
   void take_note(SegmentId segment, const store::MendResult& result);
 
   Stack& stack_;

@@ -11,7 +11,7 @@ using Outcome = ScrubReport::Outcome;
 
 // A scrub that stopped longer ago than this starts over: its first part is stale by then.
 constexpr std::int64_t kResumeSeconds = std::int64_t{14} * 24 * 3600;
-constexpr Duration kSaveEvery = std::chrono::seconds(2);
+constexpr Duration kBreakEvery = std::chrono::seconds(2);
 constexpr std::size_t kMostReported = 100'000;
 
 std::uint64_t stored_bytes(const store::SegmentInfo& info) {
@@ -121,40 +121,55 @@ Status Scrubber::scrub_segments() {
     return true;
   });
   pacer_.progress().begin(urgent.empty() ? "scrub" : "rebuild", total);
-  const std::size_t problems = report_.problems.size();
-  RSFS_TRY(scrub_in_order(urgent, false));
-  if (catch_up && report_.problems.size() == problems)
-    report_.rebuilt_members = RSFS_TRY(catch_up->conclude());
-  return scrub_in_order(rest, repair_);
+  RSFS_TRY(scrub_in_order(urgent, [&](SegmentId segment, bool mended) {
+    if (!mended) catch_up->note_failure(segment);
+    return Status();
+  }));
+  if (catch_up) report_.rebuilt_members = RSFS_TRY(catch_up->conclude());
+  return scrub_in_order(rest, [this](SegmentId segment, bool) {
+    if (repair_) notebook_.set_scrub_position({{successor(segment), Timestamp::now()}});
+    return repair_ && Clock::now() > last_break_ + kBreakEvery ? take_a_break() : Status();
+  });
 }
 
-Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, bool keep_position) {
+// A scrub can take days, and the caretaker waits for it. What is urgent must not.
+Status Scrubber::take_a_break() {
+  RSFS_TRY(notebook_.save());
+  Progress unseen;
+  Pacer aside(stack_, unseen, pacer_);
+  (void)repairer_.finish_open();
+  (void)repairer_.repair_queued(aside);
+  if (std::exchange(version_seen_, stack_.pool.version()) != stack_.pool.version()) {
+    CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, repairer_, false, aside));
+    (void)catch_up.rebuild(aside);
+    RSFS_TRY(aside.check());
+    std::ranges::copy(RSFS_TRY(catch_up.conclude()), std::back_inserter(report_.rebuilt_members));
+  }
+  last_break_ = Clock::now();
+  return {};
+}
+
+Status Scrubber::scrub_in_order(std::span<const SegmentId> segments,
+                                FunctionRef<Status(SegmentId, bool)> after) {
   const auto warm = [&](std::size_t i) {
     const auto info = i < segments.size() ? stack_.segments.table.find(segments[i]) : std::nullopt;
     if (info) store::warm_segment(stack_.segments.reads, info->segment, !limited_);
     return info ? stored_bytes(*info) : 0;
   };
-  Instant saved = Clock::now();
   std::uint64_t bytes = warm(0);
   for (std::size_t i = 0; i < segments.size(); ++i) {
     const std::uint64_t read_before = counts_.bytes_read;
     const std::uint64_t next_bytes = warm(i + 1);  // The disks read that while this is checked.
-    scrub_segment(segments[i]);
+    RSFS_TRY(after(segments[i], scrub_segment(segments[i])));
     pacer_.progress().advance(std::exchange(bytes, next_bytes));
-    if (keep_position) notebook_.set_scrub_position({{successor(segments[i]), Timestamp::now()}});
-    if (keep_position && Clock::now() > saved + kSaveEvery) {
-      RSFS_TRY(notebook_.save());
-      saved = Clock::now();
-    }
     RSFS_TRY(pacer_.rest(counts_.bytes_read - read_before));
   }
   return {};
 }
 
-void Scrubber::scrub_segment(SegmentId segment) {
+bool Scrubber::scrub_segment(SegmentId segment) {
   store::MendResult result = repairer_.check(segment, repair_);
   ++report_.segments;
-  note(result.outcome);
   if (!result.lost.empty()) losses_[segment] = result.lost;
   // Where no file has the lost bytes any more, moving the rest away clears the damage.
   const bool unused = repair_ && !result.lost.empty() && [&] {
@@ -163,8 +178,11 @@ void Scrubber::scrub_segment(SegmentId segment) {
   }();
   if (unused && migrator_.rewrite(segment) && !stack_.segments.table.find(segment)) {
     result.counts.repaired_blocks = result.counts.bad_blocks;
+    result.outcome = {};
   }
   counts_ += result.counts;
+  note(result.outcome);
+  return result.outcome.ok();
 }
 
 // Segments that were written with less parity, while members were out.

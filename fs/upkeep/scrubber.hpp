@@ -19,8 +19,11 @@ class Scrubber {
   Status scrub_labels();
   Status scrub_logs();
   Status scrub_segments();
-  Status scrub_in_order(std::span<const SegmentId> segments, bool keep_position);
-  void scrub_segment(SegmentId segment);
+  // `after` is told of each segment, and whether all went well with it.
+  Status scrub_in_order(std::span<const SegmentId> segments,
+                        FunctionRef<Status(SegmentId, bool)> after);
+  bool scrub_segment(SegmentId segment);
+  Status take_a_break();
   Status restore_redundancy();
   Status check_records();
   void sum_up();
@@ -33,6 +36,8 @@ class Scrubber {
   const bool repair_;
   const bool limited_;
   Pacer pacer_;
+  Instant last_break_ = Clock::now();
+  std::uint64_t version_seen_ = stack_.pool.version();
   ScrubReport report_;
   store::HealCounts counts_;
   Notebook::Losses losses_;
