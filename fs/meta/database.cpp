@@ -148,7 +148,7 @@ Status Database::write_batch() {
 
   const Result<std::uint64_t> bytes = store_->write(committing_.changes(), segments_.sync(cut));
   if (!bytes) {
-    pool_.note_damaged_metadata(bytes.error().text());
+    pool_.make_read_only(bytes.error().text());
     return bytes.error();
   }
   lock = exclude_others();

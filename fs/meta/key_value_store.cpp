@@ -26,7 +26,7 @@ class SilentLogger final : public rocksdb::Logger {
   void Logv(const rocksdb::InfoLogLevel, const char*, va_list) override {}
 };
 
-// A compaction fails when it cannot read, and may well succeed once members have returned.
+// A compaction fails for want of members or of space, and may well succeed later.
 class RetryCompactions final : public rocksdb::EventListener {
  public:
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
@@ -65,6 +65,9 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   options.max_compaction_bytes = 8 * budget.journal_bytes;
   options.max_manifest_file_size = budget.journal_bytes / 256 + 16 * kKiB;
   options.level_compaction_dynamic_level_bytes = true;
+  // When it cannot get that room, commits must go on: they are what frees it.
+  options.level0_slowdown_writes_trigger = options.level0_stop_writes_trigger = 1 << 20;
+  options.soft_pending_compaction_bytes_limit = options.hard_pending_compaction_bytes_limit = 0;
   options.memtable_prefix_bloom_size_ratio = 0.02;
   options.memtable_whole_key_filtering = true;
   options.table_properties_collector_factories.push_back(

@@ -13,6 +13,8 @@ using rocksdb::IOOptions;
 using rocksdb::IOStatus;
 using rocksdb::Slice;
 
+constexpr std::string_view kManifestPrefix = "MANIFEST-";
+
 IOStatus as_io_status(const Status& status) {
   if (status) return IOStatus::OK();
   const std::string text = status.error().text();
@@ -23,7 +25,7 @@ std::string name_of(const std::string& path) { return path.substr(path.rfind('/'
 
 // Journals grow by synced appends. Every other file is written once, and synced at its end.
 bool is_journal(const std::string& name) {
-  return name.ends_with(".log") || name.starts_with("MANIFEST-");
+  return name.ends_with(".log") || name.starts_with(kManifestPrefix);
 }
 
 class SequentialFile final : public rocksdb::FSSequentialFile {
@@ -48,30 +50,25 @@ class SequentialFile final : public rocksdb::FSSequentialFile {
 
 class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
  public:
-  RandomAccessFile(store::LogStore& logs, std::shared_ptr<store::Log> log)
-      : logs_(logs), log_(std::move(log)) {}
+  explicit RandomAccessFile(std::shared_ptr<store::Log> log) : log_(std::move(log)) {}
 
   IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
                 IODebugContext*) const override {
     const Result<std::size_t> count =
         log_->read(offset, std::as_writable_bytes(std::span(scratch, size)));
-    if (!count) {
-      logs_.note_unreadable(*log_, count.error());
-      return as_io_status(count.error());
-    }
+    if (!count) return as_io_status(count.error());
     *result = Slice(scratch, *count);
     return IOStatus::OK();
   }
 
  private:
-  store::LogStore& logs_;
   const std::shared_ptr<store::Log> log_;
 };
 
 class WritableFile final : public rocksdb::FSWritableFile {
  public:
   WritableFile(store::LogStore& logs, const std::string& name)
-      : logs_(logs), log_(logs.create(name)), journal_(is_journal(name)) {}
+      : logs_(logs), name_(name), log_(logs.create(name)) {}
 
   using FSWritableFile::Append;
   IOStatus Append(const Slice& data, const IOOptions&, IODebugContext*) override {
@@ -81,8 +78,12 @@ class WritableFile final : public rocksdb::FSWritableFile {
   IOStatus Flush(const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
 
   IOStatus Sync(const IOOptions&, IODebugContext*) override {
-    if (!journal_) return as_io_status(logs_.seal(*log_));
+    // A compaction, known by its priority, can fail and be tried again. A flush cannot, not even as
+    // it reads its table back, which it has done by the time that the manifest names it.
+    if (!is_journal(name_))
+      return as_io_status(logs_.seal(name_, GetIOPriority() == rocksdb::Env::IO_LOW));
     logs_.sync(*log_);
+    if (name_.starts_with(kManifestPrefix)) logs_.forget_echoes();
     return IOStatus::OK();
   }
 
@@ -94,8 +95,8 @@ class WritableFile final : public rocksdb::FSWritableFile {
 
  private:
   store::LogStore& logs_;
+  const std::string name_;
   const std::shared_ptr<store::Log> log_;
-  const bool journal_;
 };
 
 // The store makes each change of names durable by itself.
@@ -125,7 +126,7 @@ class LogFileSystem final : public rocksdb::FileSystem {
                                std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
                                IODebugContext*) override {
     return with_log(path, [&](const std::shared_ptr<store::Log>& log) {
-      *file = std::make_unique<RandomAccessFile>(logs_, log);
+      *file = std::make_unique<RandomAccessFile>(log);
       return Status();
     });
   }

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <thread>
 
+#include "fs/pool/label_file.hpp"
+
 namespace rsfs::pool {
 namespace {
 
@@ -304,6 +306,14 @@ Status decide_access(Assembly& assembly, const Options& options) {
   return {};
 }
 
+bool is_false_start(const Probe& probe, const Root& root) {
+  const Label* label = label_of(probe);
+  if (label != nullptr && (label->root.pool != root.pool || root.find(label->member) != nullptr))
+    return false;
+  const Result<bool> bare = probe.drive->start(holds_no_files).wait();
+  return probe.contents.stranger.empty() && bare && *bare;
+}
+
 }  // namespace
 
 bool can_adopt(const Probe& probe, PoolId pool) {
@@ -332,7 +342,8 @@ Result<Assembly> assemble(const Options& options) {
 }
 
 Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
-                                       std::vector<disk::Identity> others, const Options& options) {
+                                       std::vector<disk::Identity> others, const Root* root,
+                                       const Options& options) {
   const std::size_t members = paths.size() + others.size();
   if (members > kMaxMembers) return fail(EINVAL, "a pool has at most {} members", kMaxMembers);
   std::vector<Probe> probes = open_directories(paths, members, options, options.dead_after);
@@ -344,7 +355,7 @@ Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
     for (const Probe& probe : probes) {
       RSFS_TRY(check_usable(probe));
       RSFS_TRY(probe.status);
-      if (probe.contents.empty) continue;
+      if (probe.contents.empty || (root != nullptr && is_false_start(probe, *root))) continue;
       return fail(ENOTEMPTY, "{} is not empty{}: a new member needs an empty directory", probe.path,
                   label_of(probe) != nullptr ? " (it holds a member of a pool)" : "");
     }

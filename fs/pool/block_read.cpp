@@ -15,6 +15,7 @@ BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t 
   if (whole.code() == ENOENT) return {};
   BlocksRead result{.failed = true};
   for (std::size_t i = 0; i < count && count > 1; ++i) {
+    Drive::note_answer();
     const auto one = disk.read(name, (first_block + i) * kBlockBytes, blocks_of(out, i));
     result.present[i] = one && *one == kBlockBytes;
   }

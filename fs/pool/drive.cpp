@@ -32,6 +32,14 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
     work_.notify_one();
   }
 
+  static void note_answer() {
+    Queue* queue = running_here.queue;
+    if (queue == nullptr) return;
+    const std::lock_guard lock(queue->mutex_);
+    queue->running_.erase(running_here.since);
+    running_here.since = queue->running_.insert(Clock::now());
+  }
+
   Duration silence() const {
     const std::lock_guard lock(mutex_);
     return running_.empty() ? Duration{} : Clock::now() - *running_.begin();
@@ -62,6 +70,12 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
 
  private:
   static constexpr std::size_t kMostHints = 256;
+
+  struct Running {
+    Queue* queue;
+    std::multiset<Instant>::iterator since;
+  };
+  static inline thread_local Running running_here{};
 
   struct Line {
     bool serial = true;
@@ -107,12 +121,13 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
     Task task = std::move(line.tasks.front());
     line.tasks.pop_front();
     line.occupied = true;
-    const auto started = running_.insert(Clock::now());
+    running_here = {this, running_.insert(Clock::now())};
     lock.unlock();
     task(*disk_);
     task = nullptr;
     lock.lock();
-    running_.erase(started);
+    running_.erase(running_here.since);
+    running_here = {};
     line.occupied = false;
     if (line.ready() > 0 && next_line() != &line) work_.notify_one();
   }
@@ -123,7 +138,7 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
   std::condition_variable ended_;
   std::shared_ptr<disk::Disk> disk_;  // Stays while any thread does.
   std::array<Line, 3> lines_ = {Line{.serial = false}, Line{}, Line{}};  // By Lane.
-  std::multiset<Instant> running_;  // When each running task began.
+  std::multiset<Instant> running_;  // When each running task last had an answer.
   std::size_t threads_ = 0;
   bool closing_ = false;
   bool closed_ = false;
@@ -141,6 +156,7 @@ void Drive::hint(Task task) {
   if (!identity_.in_memory) submit(std::move(task), Lane::kHint);
 }
 
+void Drive::note_answer() { Queue::note_answer(); }
 Duration Drive::silence() const { return queue_->silence(); }
 void Drive::cancel() { queue_->cancel(); }
 void Drive::close() { queue_->close(); }

@@ -40,7 +40,9 @@ class Drive : public std::enable_shared_from_this<Drive> {
   auto start(F task, Lane lane = Lane::kAtOnce);
   void hint(Task task);
 
-  // For how long its oldest running task has run.
+  // For a task of many calls, each of which may be slow: says that the disk has answered one.
+  static void note_answer();
+  // For how long its oldest running task has gone without an answer.
   [[nodiscard]] Duration silence() const;
   [[nodiscard]] bool hung() const { return silence() > dead_after_; }
   // Forgets the tasks that have not started.

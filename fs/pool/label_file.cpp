@@ -66,6 +66,14 @@ Result<std::uint64_t> count_bad_label_blocks(disk::Disk& disk, MemberId member, 
   return bad;
 }
 
+Result<bool> holds_no_files(disk::Disk& disk) {
+  for (const std::string& directory : file_directories()) {
+    const auto names = disk.list(directory);
+    if (names.code() != ENOENT && !RSFS_TRY(names).empty()) return false;
+  }
+  return true;
+}
+
 Status erase_member(disk::Disk& disk) {
   const auto remove = [&](const std::string& name) {
     const Status status = disk.remove(name);

@@ -15,6 +15,9 @@ Status write_label_file(disk::Disk& disk, std::size_t slot, const std::string& b
 // Counts the blocks of both label files that hold no copy of a label of this member and pool.
 Result<std::uint64_t> count_bad_label_blocks(disk::Disk& disk, MemberId member, const Root& root);
 
+// Whether it has no log and no shard file.
+Result<bool> holds_no_files(disk::Disk& disk);
+
 // Takes all of rsfs's files out of a directory that is no longer a member.
 Status erase_member(disk::Disk& disk);
 

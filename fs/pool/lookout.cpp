@@ -21,7 +21,7 @@ void Lookout::check_members() {
   std::vector<std::pair<Member*, Pending<Result<std::uint64_t>>>> asked;
   for (Member* member : pool_.members()) {
     const std::shared_ptr<Drive> drive = member->drive();
-    if (!member->online() || !drive) continue;
+    if (!member->online() || !drive || member->newcomer) continue;
     if (drive->hung()) {
       pool_.mark_out(*member, "it has stopped answering");
     } else if (drive->silence() < pool_.options().slow_after) {

@@ -70,6 +70,8 @@ class Member {
   std::atomic<bool> suspect = false;
   // Which label file holds the older label, and is the one to overwrite first.
   std::atomic<std::size_t> spare_label = 0;
+  // It has been taken on, and has no confirmed label yet. Until then it gets no files and no vote.
+  std::atomic<bool> newcomer = false;
   std::atomic<bool> has_ballast = false;
 
  private:

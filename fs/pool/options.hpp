@@ -37,9 +37,10 @@ struct Options {
   bool force = false;
   // Take over the directories of lost members, where they hold nothing but this pool's files.
   bool adopt = false;
-  // A member that is about to be replaced or removed. If it is missing, it is taken to be lost
-  // for good, and so is no reason to doubt the majority.
+  // A member that is about to be replaced, and by what. If it is missing and the replacement is
+  // fit, it is taken to be lost for good, and so is no reason to doubt the majority.
   std::string giving_up;
+  std::string replacement;
 
   // How long to wait for another process to let go of the pool, before EBUSY.
   Duration lock_wait{};

@@ -23,7 +23,7 @@ void occupy(Member& member, Member::State state, Probe probe, std::string reason
 
 Result<std::unique_ptr<Pool>> Pool::create(const Options& options, Shape shape) {
   RSFS_TRY(check_shape(shape, options.paths.size()));
-  std::vector<Probe> probes = RSFS_TRY(claim_empty(options.paths, {}, options));
+  std::vector<Probe> probes = RSFS_TRY(claim_empty(options.paths, {}, nullptr, options));
   std::unique_ptr<Pool> pool(new Pool(options, PoolId{random_bits()}));
   pool->root_ = {.pool = pool->id_, .shape = shape, .host = options.host};
   for (Probe& probe : probes) pool->enrol(std::move(probe));
@@ -105,7 +105,10 @@ std::string Pool::path_of(MemberId id) const {
 bool Pool::takes_files(MemberId id) const {
   const std::lock_guard lock(mutex_);
   const RootMember* found = root_.find(id);
-  return found != nullptr && !found->leaving && members_.at(id).online();
+  if (found == nullptr || !members_.at(id).online() || members_.at(id).newcomer) return false;
+  // One that is being replaced serves until its heir can.
+  const auto heir = members_.find(found->heir);
+  return !found->leaving || (heir != members_.end() && heir->second.newcomer);
 }
 
 std::vector<std::string> Pool::paths() const {
@@ -181,6 +184,7 @@ void Pool::seat(Member& member, Member::State state, Probe probe, std::string re
   if (record == nullptr) return;
   record->complete = false;
   if (state == Member::State::kOnline) {
+    member.newcomer = probe.contents.latest() == nullptr;
     record->path = probe.real_path();
     record->path_trusted = true;
     if (std::ranges::count(paths_, probe.path) == 0) paths_.push_back(probe.path);
@@ -209,6 +213,7 @@ Status Pool::add(std::vector<Probe> probes,
   std::vector<MemberId> ids;
   for (Probe& probe : probes) {
     ids.push_back(root().next_member);
+    member(ids.back()).newcomer = true;
     enrol(std::move(probe));
   }
   {
@@ -268,14 +273,16 @@ Status Pool::settle() {
   return published_version_ == version_ ? writable() : publish_locked();
 }
 
-// Each attempt that fails marks a member out, so this ends.
+// Each further attempt follows the loss of a member or the arrival of one, so this ends.
 Status Pool::publish_locked() {
   while (true) {
     RSFS_TRY(writable());
     std::unique_lock lock(mutex_);
     const std::uint64_t version = version_;
     const std::set<MemberId> to = online();
-    propose(root_, RootId{random_bits()}, to);
+    std::set<MemberId> newcomers = to;
+    std::erase_if(newcomers, [this](MemberId id) { return !members_.at(id).newcomer; });
+    propose(root_, RootId{random_bits()}, to, newcomers);
     Root root = root_;
     electorates_.push_back(root);
     lock.unlock();
@@ -289,7 +296,9 @@ Status Pool::publish_locked() {
     electorates_ = {std::move(root)};
     reconsider();
     published_version_ = version;
-    return {};
+    if (newcomers.empty()) return {};
+    for (const MemberId id : newcomers) members_.at(id).newcomer = false;
+    ++version_;
   }
 }
 

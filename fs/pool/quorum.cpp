@@ -60,13 +60,15 @@ void descend(Root& root, const Root& earlier) {
   all.insert({earlier.sequence, earlier.id});
   while (all.size() > kMaxAncestors) all.erase(all.begin());
   root.ancestors.assign(all.begin(), all.end());
+  root.next_member = std::max(root.next_member, earlier.next_member);
   for (RootMember& member : root.members) {
     const RootMember* then = earlier.find(member.id);
     if (then != nullptr) member.last_sequence = std::max(member.last_sequence, then->last_sequence);
   }
 }
 
-void propose(Root& root, RootId id, const std::set<MemberId>& online) {
+void propose(Root& root, RootId id, const std::set<MemberId>& online,
+             const std::set<MemberId>& newcomers) {
   if (root.confirmed) root.base_sequence = root.sequence;
   descend(root, Root(root));
   root.id = id;
@@ -79,7 +81,8 @@ void propose(Root& root, RootId id, const std::set<MemberId>& online) {
   const bool all_vote = staying > 2 * long{root.shape.m};
   for (RootMember& member : root.members) {
     const bool sent = online.contains(member.id);
-    member.voter = !member.leaving && (sent || all_vote);
+    const bool handed_over = member.leaving && !newcomers.contains(member.heir);
+    member.voter = !handed_over && !newcomers.contains(member.id) && (sent || all_vote);
     member.complete = member.complete && sent;
     if (sent) member.last_sequence = root.sequence;
   }

@@ -34,6 +34,8 @@ bool has_half(const Root& root, const std::set<MemberId>& present);
 void descend(Root& root, const Root& earlier);
 
 // Makes `root` the proposal of its own successor, which `online` will be sent.
-void propose(Root& root, RootId id, const std::set<MemberId>& online);
+// Those of them that are `newcomers` get no vote yet: nobody may know to look for them.
+void propose(Root& root, RootId id, const std::set<MemberId>& online,
+             const std::set<MemberId>& newcomers = {});
 
 }  // namespace rsfs::pool

@@ -45,6 +45,9 @@ class Log {
   // Says that these copies hold the first `blocks` durably.
   void set_copies(std::vector<LogCopy> copies, std::uint64_t blocks);
 
+  // Whether a sealed log keeps its frames in memory once they are stored.
+  void keep_echo(bool keep);
+
   std::atomic<bool> needs_healing = false;
   // Whether load() found that frames which had been synced are lost.
   bool lost_its_end = false;
@@ -62,6 +65,8 @@ class Log {
   std::string partial_;              // The payload of the frame after those.
   std::uint64_t ended_blocks_ = 0;   // Stored or held, up to the end of the last append.
   std::uint64_t bytes_ = 0;
+  bool keep_echo_ = false;
+  std::string echo_;
 };
 
 }  // namespace rsfs::store

@@ -29,6 +29,7 @@ Status LogStore::load(const std::string& location) {
 
 Result<std::shared_ptr<Log>> LogStore::load_log(const LogRecord& record) {
   std::shared_ptr<Log> log = RSFS_TRY(Log::load(pool_, record));
+  if (record.sealed) as_found_.push_back(log);
   if (!record.sealed && !log->lost_its_end) give_up(record);
   if (!log->lost_its_end) return log;
   if (pool_.options().force && !pool_.read_only()) {
@@ -66,6 +67,7 @@ std::vector<std::shared_ptr<Log>> LogStore::stored_logs() const {
   std::vector<std::shared_ptr<Log>> logs;
   for (auto& [name, log] : listed_logs()) logs.push_back(std::move(log));
   const std::lock_guard lock(mutex_);
+  if (!as_found_.empty()) return as_found_;
   if (catalogue_) logs.push_back(catalogue_);
   std::erase_if(logs, [](const auto& log) { return log->record()->copies.empty(); });
   return logs;
@@ -119,21 +121,32 @@ void LogStore::sync(Log& log) {
   if (log.listed()) write_through(&log);
 }
 
-Status LogStore::seal(Log& log) {
-  if (log.record()->sealed) return {};
+Status LogStore::seal(const std::string& name, bool optional) {
   const std::lock_guard writing(write_mutex_);
-  RSFS_ASSERT(log.record()->copies.empty());
-  RSFS_TRY(log.seal());
-  write_through(&log);
+  const std::shared_ptr<Log> log = find(name);
+  if (!log) return fail(ENOENT, "no metadata log is named {}", name);
+  if (log->record()->sealed) return {};
+  RSFS_TRY(log->seal());
+  if (!optional) log->keep_echo(true);
+  if (optional && (attached_ || trouble_)) {
+    Status stored = attached_ ? persist(pool_, *log, Spread::kKeep, leftovers_) : *trouble_;
+    if (stored.code() == ENOSPC) {
+      replace(name, nullptr);
+      return stored;
+    }
+    attached_ = stored.ok();
+  }
+  write_through(optional ? nullptr : log.get());
   return {};
 }
 
-void LogStore::note_unreadable(const Log& log, const Error& error) {
-  const auto is_online = [&](const LogCopy& copy) { return pool_.member(copy.member).online(); };
-  if (!pool_.writable() || !std::ranges::all_of(log.record()->copies, is_online)) return;
-  pool_.note_damaged_metadata(
-      fmt::format("its metadata is damaged beyond repair ({}). Save the files with rsfs extract",
-                  error.text()));
+void LogStore::forget_echoes() {
+  for (const auto& [name, log] : listed_logs()) log->keep_echo(false);
+}
+
+std::string LogStore::trouble() const {
+  const std::lock_guard lock(mutex_);
+  return trouble_ ? trouble_->text() : "";
 }
 
 // Brings a log, if one is given, and then the catalogue to the members. Detaches if it cannot.
@@ -203,7 +216,11 @@ Status LogStore::make_durable() {
   // After any change among the members, the open logs start afresh on those now in use.
   while (!attached_ || spread_version_ != pool_.version()) {
     spread_version_ = pool_.version();
-    RSFS_TRY(attach(false));
+    Status attached = attach(false);
+    const std::lock_guard lock(mutex_);
+    trouble_ = attached ? std::nullopt : std::optional(attached.error());
+    if (!attached) return attached;
+    as_found_.clear();
   }
   return pool_.settle();
 }
@@ -242,8 +259,25 @@ Result<HealCounts> LogStore::heal(Log& log, bool repair, std::optional<MemberId>
   const auto logs = stored_logs();
   if (std::ranges::count(logs, &log, &std::shared_ptr<Log>::get) == 0) return HealCounts();
   Result<HealCounts> counts = store::heal(pool_, log, repair, only);
-  if (!counts && repair && log.record()->sealed) note_unreadable(log, counts.error());
+  if (counts || !repair || !is_beyond_doubt(*log.record())) return counts;
+  const std::uint64_t version = pool_.version();
+  counts = store::heal(pool_, log, repair, only);
+  if (!counts && is_beyond_doubt(*log.record()) && version == pool_.version()) {
+    pool_.note_damaged_metadata(
+        fmt::format("its metadata is damaged beyond repair ({}). Save the files with rsfs extract",
+                    counts.error().text()));
+  }
   return counts;
+}
+
+// Whether a sealed log that cannot be read is lost, and not just on members that are about to be
+// found missing.
+bool LogStore::is_beyond_doubt(const LogRecord& record) const {
+  return record.sealed && std::ranges::all_of(record.copies, [this](const LogCopy& copy) {
+           const pool::Member& member = pool_.member(copy.member);
+           const Result<pool::Contents> contents = member.ask(pool::read_contents).wait();
+           return member.online() && contents && contents->latest() != nullptr;
+         });
 }
 
 Status LogStore::sweep(pool::Member& member) {

@@ -20,14 +20,17 @@ class LogStore {
   std::shared_ptr<Log> create(const std::string& name);
   Status rename(const std::string& from, const std::string& to);
   Status remove(const std::string& name);
-  // Ends an append, or the log, and while attached makes it durable.
+  // These end an append, or the log, and while attached make it durable.
   void sync(Log& log);
-  Status seal(Log& log);
-  // Takes note that part of a log could not be read.
-  void note_unreadable(const Log& log, const Error& error);
+  // A log that is `optional` fails with ENOSPC and is dropped, rather than detach the store. Any
+  // other stays readable from memory until forget_echoes().
+  Status seal(const std::string& name, bool optional);
+  void forget_echoes();
 
   // Succeeds once all that has been synced is durable, with every open log on healthy members.
   Status make_durable();
+  // Why that last failed. Empty if it did not.
+  [[nodiscard]] std::string trouble() const;
   void detach();
   // Seals every log, and has the root say that the pool is closed. No change may follow.
   Status close();
@@ -50,6 +53,7 @@ class LogStore {
   void give_up(const LogRecord& record);
   void write_through(Log* log);
   Status attach(bool closing);
+  [[nodiscard]] bool is_beyond_doubt(const LogRecord& record) const;
   Status save_catalogue(bool closing);
 
   pool::Pool& pool_;
@@ -62,9 +66,13 @@ class LogStore {
   std::string saved_location_;
   std::vector<Leftover> leftovers_;
 
-  mutable std::mutex mutex_;  // Guards the two below, which change under both mutexes.
+  mutable std::mutex mutex_;  // Guards those below, which change under both mutexes.
   std::map<std::string, std::shared_ptr<Log>> logs_;
   std::shared_ptr<Log> catalogue_;
+  // The sealed logs that the members have, until the first attach: RocksDB replaces some as it
+  // opens.
+  std::vector<std::shared_ptr<Log>> as_found_;
+  std::optional<Error> trouble_;
 };
 
 }  // namespace rsfs::store

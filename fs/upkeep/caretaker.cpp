@@ -51,6 +51,7 @@ void Caretaker::look(bool write) {
 void Caretaker::adopt(const std::vector<std::string>& paths, std::optional<MemberId> only) {
   const std::lock_guard lock(watch_mutex_);
   lookout_.adopt(paths, only);
+  (void)stack_.pool.settle();  // A failure leaves them out of use, which the caller will find.
 }
 
 void Caretaker::watch(bool thorough) {
@@ -63,12 +64,14 @@ void Caretaker::watch(bool thorough) {
   }
   if (!pool.writable()) return;
   // When a member is lost, the metadata is copied first.
-  if (const std::uint64_t version = pool.version(); version != spread_version_) {
+  const bool retry = spread_again_ && (thorough || Clock::now() > *spread_again_);
+  if (const std::uint64_t version = pool.version(); version != spread_version_ || retry) {
     stack_.segments.appender.end_outdated();
     const Status spread = stack_.logs.spread();
     if (!spread)
       log(Priority::kWarning, "the metadata could not be copied: {}", spread.error().text());
     spread_version_ = version;
+    spread_again_ = spread ? std::nullopt : std::optional(Clock::now() + kRetryAfter);
     housekeeper_.wake();
   }
   if (stack_.segments.has_changes()) (void)stack_.database.commit();

@@ -59,10 +59,11 @@ class Caretaker {
   Compactor& compactor_;
   Migrator& migrator_;
 
-  std::mutex watch_mutex_;  // Held while watching. Guards the four below.
+  std::mutex watch_mutex_;  // Held while watching. Guards the five below.
   pool::Lookout lookout_;
   Instant next_look_;
   std::uint64_t spread_version_ = 0;
+  std::optional<Instant> spread_again_;
   bool nearly_full_ = false;
 
   std::mutex house_mutex_;  // Held during the long work. Guards those below.

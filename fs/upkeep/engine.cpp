@@ -178,6 +178,11 @@ Result<std::unique_ptr<Engine>> Engine::open(const pool::Options& options) {
   Layers layers{RSFS_TRY(pool::Pool::open(options))};
   RSFS_TRY(layers.open());
   auto parts = std::make_unique<Parts>(std::move(layers));
+  // Writing without that member may fork the pool, which a request that is refused must not do.
+  const Result<pool::RootMember> given_up = find_member(parts->stack.pool, options.giving_up);
+  if (given_up && !parts->stack.pool.member(given_up->id).online()) {
+    RSFS_TRY(check_replace(parts->stack, *given_up, options.replacement));
+  }
   RSFS_TRY(parts->start());
   if (options.threads) parts->caretaker.start();
   return std::unique_ptr<Engine>(new Engine(std::move(parts)));
@@ -253,10 +258,9 @@ Status Engine::replace(const std::string& member, const std::string& path, Progr
     }
     // A new disk in the old one's place takes over its identity too.
     RSFS_TRY(parts.stack.pool.writable());
+    if (!parts.stack.pool.member(old.id).online()) RSFS_TRY(check_replace(parts.stack, old, path));
     parts.caretaker.adopt({}, old.id);
-    if (!parts.stack.pool.member(old.id).online()) {
-      return fail(ENOTEMPTY, "{} cannot be taken over: it must be an empty directory", path);
-    }
+
     Scrubber scrubber(parts.stack, parts.notebook, parts.repairer, parts.migrator, {}, progress);
     (void)scrubber.run({});
     RSFS_TRY(pacer.check());

@@ -108,6 +108,7 @@ PoolStatus assess(Stack& stack, const Notebook& notebook) {
                     .read_only_reason = stack.pool.obstacle(),
                     .space = measure_space(stack)};
   const pool::Root root = stack.pool.root();
+  if (status.read_only_reason.empty()) status.read_only_reason = stack.logs.trouble();
   status.shape = root.shape;
   status.snapshots = stack.database.snapshot_count();
   status.last_scrub = notebook.last_scrub();

@@ -23,14 +23,14 @@ Result<std::vector<pool::Probe>> claim(const pool::Pool& pool,
                 path);
   }
   std::vector<pool::Probe> probes =
-      RSFS_TRY(pool::claim_empty(paths, std::move(others), pool.options()));
+      RSFS_TRY(pool::claim_empty(paths, std::move(others), &root, pool.options()));
   for (const pool::Probe& probe : probes) RSFS_TRY(check_room(probe.path, probe.contents.space));
   return probes;
 }
 
 // Whether the live data would fit in `shape`, without the member `going` and with `coming`.
 Status check_fit(Stack& stack, pool::Shape shape, MemberId going, const pool::Probe* coming) {
-  RSFS_TRY(stack.commit_and_settle());
+  stack.segments.allocator.refresh();
   struct Filesystem {
     std::uint64_t free_bytes = 0;
     std::uint64_t stored_bytes = 0;
@@ -133,10 +133,29 @@ Status add_members(Stack& stack, const std::vector<std::string>& paths) {
   return stack.commit_and_settle();
 }
 
+Status check_replace(Stack& stack, const pool::RootMember& member, const std::string& path) {
+  if (member.leaving && stack.pool.path_of(member.heir) == path) return {};
+  if (member.path == path) {
+    const pool::Options& options = stack.pool.options();
+    std::vector<pool::Probe> probes =
+        pool::open_directories({&path, 1}, 1, options, options.dead_after);
+    if (!stack.pool.member(member.id).drive()) pool::look_into(probes, options);
+    const bool fit = pool::can_adopt(probes.front(), stack.pool.id());
+    pool::close_directories(probes, options);
+    return fit ? Status()
+               : fail(ENOTEMPTY, "{} cannot be taken over: it must be an empty directory", path);
+  }
+  std::vector<pool::Probe> probes = RSFS_TRY(claim(stack.pool, {path}));
+  Status fits = check_fit(stack, stack.pool.shape(), member.id, probes.data());
+  pool::close_directories(probes, stack.pool.options());
+  return fits;
+}
+
 Status begin_replace(Stack& stack, const pool::RootMember& member, const std::string& path) {
   RSFS_TRY(stack.pool.writable());
   if (member.leaving && stack.pool.path_of(member.heir) == path) return {};  // It goes on.
   std::vector<pool::Probe> probes = RSFS_TRY(claim(stack.pool, {path}));
+  RSFS_TRY(stack.commit_and_settle());
   RSFS_TRY(check_fit(stack, stack.pool.shape(), member.id, probes.data()));
   RSFS_TRY(
       stack.pool.add(std::move(probes), [&](pool::Root& root, const std::vector<MemberId>& added) {
@@ -161,6 +180,7 @@ Status begin_remove(Stack& stack, const pool::RootMember& member) {
         "replace, or first rsfs add or rsfs reshape",
         shape.k, shape.m, shape.width(), member.path, left);
   }
+  RSFS_TRY(stack.commit_and_settle());
   RSFS_TRY(check_fit(stack, shape, member.id, nullptr));
   return stack.pool.publish([&](pool::Root& root) {
     if (pool::RootMember* going = root.find(member.id)) going->leaving = true;
@@ -179,6 +199,7 @@ Status begin_reshape(Stack& stack, pool::Shape shape) {
         "{} members are out, which m = {} does not allow: bring them back, or replace them first",
         out, shape.m);
   }
+  RSFS_TRY(stack.commit_and_settle());
   RSFS_TRY(check_fit(stack, shape, {}, nullptr));
   return stack.pool.publish([&](pool::Root& root) { root.shape = shape; });
 }

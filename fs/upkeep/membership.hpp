@@ -15,6 +15,8 @@ Status check_room(const std::string& path, const disk::Space& space);
 Result<pool::RootMember> find_member(const pool::Pool& pool, const std::string& name);
 
 Status add_members(Stack& stack, const std::vector<std::string>& paths);
+// Says whether replacing a member that is out would be refused. Writes nothing.
+Status check_replace(Stack& stack, const pool::RootMember& member, const std::string& path);
 Status begin_replace(Stack& stack, const pool::RootMember& member, const std::string& path);
 Status begin_remove(Stack& stack, const pool::RootMember& member);
 Status begin_reshape(Stack& stack, pool::Shape shape);

@@ -60,7 +60,10 @@ Status change_members(const std::string& pool, control::Request request) {
     path = control::absolute_path(path);
   }
   pool::Options options = writing_options();
-  if (!request.name.empty()) options.giving_up = identify_member(request.name, {});
+  if (request.kind == control::Request::Kind::kReplace) {
+    options.giving_up = identify_member(request.name, {});
+    options.replacement = request.paths.front();
+  }
   return with_pool(pool, options, [&request](control::Connection& connection) -> Status {
     const Paths before = member_paths(RSFS_TRY(connection.status()));
     if (!request.name.empty()) request.name = identify_member(request.name, before);
