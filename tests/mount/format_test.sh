@@ -1,0 +1,89 @@
+#!/usr/bin/env bash
+# Pools that earlier releases wrote. Each archive in formats/ is frozen: every later build must
+# open it. A new format version gets a new one, from `make_archive`.
+# shellcheck source=tests/mount/lib.sh
+source "$(dirname "$0")/lib.sh"
+
+numbers() { seq -f "$1%014g" "$2"; } # 16 bytes each, and no two blocks alike.
+
+# The files as the snapshot has them.
+write_first_part() {
+  mkdir -p "$1/folder/inner"
+  numbers a 40000 >"$1/large"
+  cp "$1/large" "$1/folder/copy"
+  numbers b 3 >"$1/folder/inner/small"
+  numbers c 5 >"$1/doomed"
+  numbers d 7 >"$1/"$'odd \xff\n name'
+  ln "$1/folder/inner/small" "$1/hard-link"
+  ln -s folder/copy "$1/soft-link"
+  mkfifo "$1/fifo"
+  mknod "$1/device" c 1 3
+  numbers e 300 | dd of="$1/sparse" bs=1M seek=5 status=none
+  setfattr -n user.colour -v green "$1/large"
+  setfacl -m u:1234:rx -m d:g:4321:r "$1/folder"
+  chown 12:34 "$1/doomed"
+  chmod 4751 "$1/doomed"
+  find "$1" -exec touch --no-dereference --date=@-86400.25 {} +
+}
+
+# What only the write-ahead log and an open segment hold.
+write_second_part() {
+  numbers f 100 | dd of="$1/large" bs=1000 seek=70 conv=notrunc status=none
+  numbers g 12000 >"$1/late"
+  rm "$1/doomed"
+  setfattr -n user.colour -v red "$1/large"
+  find "$1" -exec touch --no-dereference --date=@1800000000.5 {} +
+}
+
+# Writes to $ARCHIVE a 4+2 pool whose daemon was killed.
+make_archive() {
+  tmpfs_disks 6 32
+  unshare --uts bash -c "hostname example && rsfs create -k 4 -m 2 ${members[*]} &&
+    rsfs mount $(pool) mnt" >&2
+  write_first_part mnt
+  rsfs snapshot create mnt first >&2
+  write_second_part mnt
+  sync mnt
+  kill_daemon
+  tar --create --xz --exclude=ballast --file="$ARCHIVE" "${members[@]##*/}"
+}
+
+unpack() {
+  directories 6
+  tar --extract --file="$here/formats/$1"
+  mkdir "then" now
+  write_first_part "then"
+  write_first_part now
+  write_second_part now
+}
+
+is_copy_of() {
+  same "$(rsync -aHAXc --delete --dry-run --itemize-changes --modify-window=-1 "$1/" "$2/")" ""
+}
+
+holds_all_files() {
+  is_copy_of now mnt
+  is_copy_of "then" mnt/.snapshots/first
+}
+
+test_a_version_1_pool_recovers_takes_writes_and_is_whole() {
+  unpack version-1.tar.xz
+  refused example rsfs mount "$(pool)" mnt
+  mount_pool -o force
+  holds_all_files
+  scrub_is_clean
+  numbers h 9 >now/new
+  cp -a now/new mnt
+  touch --reference=now mnt
+  survives_without "0 3" holds_all_files
+}
+
+test_a_version_1_pool_is_read_as_it_is_without_two_members() {
+  unpack version-1.tar.xz
+  exits 0 rsfs-scrub --dry-run "$(pool)"
+  take_away 1 4
+  mount_pool -o ro,force
+  holds_all_files
+}
+
+run_test "$@"
