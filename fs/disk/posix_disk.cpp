@@ -9,6 +9,7 @@
 #include <sys/vfs.h>
 
 #include <algorithm>
+#include <atomic>
 #include <boost/filesystem/operations.hpp>
 
 #include "fs/disk/attachment.hpp"
@@ -26,11 +27,15 @@ constexpr std::uint64_t kPrefetchStepBytes = 128 * kKiB;
 
 off_t as_offset(std::uint64_t offset) { return static_cast<off_t>(offset); }
 
+// Whoever made the members that a provider has opened: root, until one says otherwise.
+using PoolOwner = std::shared_ptr<std::atomic<std::uint32_t>>;
+
 class PosixDisk final : public Disk {
  public:
-  PosixDisk(Descriptor directory, Identity identity, std::size_t descriptors)
+  PosixDisk(Descriptor directory, Identity identity, PoolOwner pool_owner, std::size_t descriptors)
       : directory_(std::move(directory)),
         identity_(std::move(identity)),
+        pool_owner_(std::move(pool_owner)),
         attachment_(directory_.get()),
         files_(descriptors) {}
 
@@ -216,9 +221,10 @@ class PosixDisk final : public Disk {
     return files_.insert(name, std::make_shared<OpenFile>(std::move(file), writable));
   }
 
-  // What root adds to a user's pool must stay that user's.
+  // What root adds to a user's pool must stay that user's, also in an empty directory of theirs
+  // that is rebuilt or added. Root's own pool stays closed to whoever owns its directories.
   Status give_to_owner(const std::string& name) {
-    if (::geteuid() != 0 || identity_.owner == 0) return {};
+    if (::geteuid() != 0 || identity_.owner == 0 || identity_.owner != *pool_owner_) return {};
     const int result = ::fchownat(directory_.get(), name.c_str(), identity_.owner,
                                   static_cast<gid_t>(-1), AT_SYMLINK_NOFOLLOW);
     return result == 0 || errno == EPERM ? Status() : failure(name);  // EPERM: root is squashed.
@@ -226,6 +232,7 @@ class PosixDisk final : public Disk {
 
   const Descriptor directory_;
   const Identity identity_;
+  const PoolOwner pool_owner_;
   const Attachment attachment_;
   FileCache files_;
 };
@@ -254,19 +261,22 @@ class PosixProvider final : public Provider {
     const boost::filesystem::path canonical = boost::filesystem::canonical(path, error);
     if (error) return fail(error.value(), "{}: {}", path, error.message());
 
-    Identity identity{canonical.string(), info.st_dev, info.st_ino, owner_of(directory),
-                      filesystem.f_type == TMPFS_MAGIC};
-    return std::make_shared<PosixDisk>(std::move(directory), std::move(identity),
+    Identity identity{canonical.string(), info.st_dev, info.st_ino,
+                      owner_of(directory, info.st_uid), filesystem.f_type == TMPFS_MAGIC};
+    return std::make_shared<PosixDisk>(std::move(directory), std::move(identity), pool_owner_,
                                        descriptors_per_member(pool_members));
   }
 
  private:
-  // Whoever made the member, or else whoever is about to.
-  static std::uint32_t owner_of(const Descriptor& directory) {
+  // Whoever made the member, or else the directory's own.
+  std::uint32_t owner_of(const Descriptor& directory, std::uint32_t own) {
     struct stat info {};
-    const bool made = ::fstatat(directory.get(), "logs", &info, AT_SYMLINK_NOFOLLOW) == 0;
-    return made ? info.st_uid : ::geteuid();
+    if (::fstatat(directory.get(), "logs", &info, AT_SYMLINK_NOFOLLOW) != 0) return own;
+    if (info.st_uid != 0) *pool_owner_ = info.st_uid;
+    return info.st_uid;
   }
+
+  const PoolOwner pool_owner_ = std::make_shared<PoolOwner::element_type>(0);
 };
 
 }  // namespace

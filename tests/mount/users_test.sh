@@ -33,10 +33,11 @@ test_a_repair_by_root_leaves_the_pool_to_its_owner() {
 test_members_files_are_closed_to_other_users() {
   umask 000
   directories 3
+  chown nobody "${members[@]}"
   new_pool 2 1
   copy_in 1
   unmount_pool
-  same "$(find "${members[@]}" -mindepth 1 -perm /077)" ""
+  same "$(find "${members[@]}" -mindepth 1 \( -perm /077 -o ! -user root \))" ""
 }
 
 test_other_users_get_the_files_that_modes_allow() {
@@ -56,15 +57,15 @@ test_admin_requests_of_other_users_are_refused() {
   new_pool 2 1
   exits 0 rsfs snapshot create mnt kept
   install -d -o nobody spare
-  refused root as_nobody rsfs snapshot create mnt theirs
-  refused root as_nobody rsfs snapshot delete mnt kept
-  refused root as_nobody rsfs add mnt spare
-  refused root as_nobody rsfs remove mnt "${members[3]}"
-  refused root as_nobody rsfs replace mnt "${members[3]}" spare
-  refused root as_nobody rsfs reshape -k 3 -m 1 mnt
-  refused root as_nobody rsfs compact mnt
-  refused root as_nobody rsfs-scrub mnt
-  refused mnt as_nobody rsfs unmount mnt
+  refused sudo as_nobody rsfs snapshot create mnt theirs
+  refused sudo as_nobody rsfs snapshot delete mnt kept
+  refused sudo as_nobody rsfs add mnt spare
+  refused sudo as_nobody rsfs remove mnt "${members[3]}"
+  refused sudo as_nobody rsfs replace mnt "${members[3]}" spare
+  refused sudo as_nobody rsfs reshape -k 3 -m 1 mnt
+  refused sudo as_nobody rsfs compact mnt
+  refused sudo as_nobody rsfs-scrub mnt
+  refused sudo as_nobody rsfs unmount mnt
   same "$(ls -A spare)$(ls mnt/.snapshots)" kept
   same "$(status_of '"\(.state) \(.k) \(.m) \(.disks | length)"')" "healthy 2 1 4"
 }
