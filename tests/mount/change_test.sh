@@ -147,7 +147,7 @@ test_deleting_a_snapshot_frees_what_only_it_held() {
   eventually 30 has_available $((empty - 10 * MiB))
 }
 
-large_a_thousand_snapshots_each_keep_their_own_version() {
+slow_a_thousand_snapshots_each_keep_their_own_version() {
   local i
   tmpfs_disks 3 256
   new_pool 2 1

@@ -189,7 +189,7 @@ test_damage_beyond_repair_is_listed_by_path_until_the_file_is_deleted() {
   done
   mount_pool
   copy_in 1
-  refused "Input/output error" cksum mnt/doomed
+  refused "Input/output error" cp mnt/doomed saved
   exits 4 rsfs-scrub mnt
   says /doomed
   exits 2 rsfs status mnt

@@ -99,23 +99,53 @@ shared_disks() {
   mkdir "${members[@]}"
 }
 
-test_a_pool_whose_disks_another_program_has_filled_still_mounts_and_deletes() {
+half_full_shared_pool() {
   shared_disks 3 128
   new_pool 2 1
   copy_in 1
   noise mnt/large $((60 * MiB))
   sync mnt/large
-  fill_from_outside 0 1 2
-  refused "No space left" dd if=/dev/zero of=mnt/more bs=1M count=100 conv=fsync
-  kill_daemon
-  fill_from_outside 0 1 2
-  mount_pool
+}
+
+runs_out_of_space() { refused "No space left" dd if=/dev/zero of=mnt/more bs=1M count=99 conv=fsync; }
+
+deleting_makes_room() {
   rm -f mnt/large mnt/more
-  sync mnt
   dd if=/dev/urandom of=mnt/again bs=1M count=20 conv=fsync status=none
   state_is healthy
   scrub_is_clean
   survives_without 2 copy_is_intact
+}
+
+test_a_pool_whose_disks_another_program_fills_still_recovers_and_deletes() {
+  half_full_shared_pool
+  fill_from_outside 0 1 2
+  runs_out_of_space
+  kill_daemon
+  mount_pool
+  deleting_makes_room
+}
+
+test_a_crashed_pool_whose_disks_were_filled_meanwhile_still_mounts_and_deletes() {
+  half_full_shared_pool
+  kill_daemon
+  fill_from_outside 0 1 2
+  mount_pool
+  deleting_makes_room
+}
+
+test_a_pool_that_has_lost_even_its_ballast_is_read_only_until_there_is_room() {
+  half_full_shared_pool
+  fill_from_outside 0 1 2
+  runs_out_of_space
+  kill_daemon
+  fill_from_outside 0 1 2
+  mount_pool
+  says read-only full
+  copy_is_intact
+  truncate --size=-4M "${members[@]/%//../filler}"
+  remount_pool
+  deleting_makes_room
 }
 
 test_writes_go_to_the_other_members_when_another_program_fills_one() {
