@@ -1,4 +1,5 @@
 add_subdirectory(cli)
+add_subdirectory(bench/filesystem)
 
 function(rsfs_program name source destination)
   add_executable(${name} ${source})

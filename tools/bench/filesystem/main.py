@@ -1,0 +1,157 @@
+"""Measures a 4+2 rsfs pool. Run it through tools/bench/filesystem.sh."""
+
+import argparse
+import json
+import re
+import shlex
+import sys
+import tempfile
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import ageing
+import chart
+import machine
+import peers
+import scale
+import slow_disks
+from machine import GIB, MIB, Failure, Site
+from results import Results, column_of, number
+from trial import Attempt, Settings, Table, Trial
+
+TABLES = (peers.TABLE, slow_disks.TABLE, ageing.TABLE, *scale.TABLES)
+
+
+def _size(text: str) -> int:
+    match = re.fullmatch(r"(\d+) *([MGT])(?:I?B)?", text.strip().upper())
+    size = int(match[1]) * MIB << 10 * "MGT".index(match[2]) if match else 0
+    if size < 16 * MIB:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a size of 16M or more, such as 2G")
+    return size
+
+
+def _count(text: str) -> int:
+    if not text.strip().isdigit() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number from 1 up")
+    return int(text)
+
+
+def _names(text: str) -> list[str]:
+    return text.lower().replace(",", " ").split()
+
+
+def _parse_arguments() -> argparse.Namespace:
+    listing = "\n".join(f"  {t.name}: {' '.join(row.name for row in t.rows)}" for t in TABLES)
+    parser = argparse.ArgumentParser(
+        prog="tools/bench/filesystem.sh", description="Measures a 4+2 rsfs pool.",
+        epilog=f"tables and their rows:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter)
+    add = parser.add_argument
+    add("--rows", type=_names, default="peers", help="rows, tables, or all (%(default)s)")
+    add("--media", type=_names, help="of tmpfs, disk, simulated (each table's own)")
+    add("--without", type=_names, default="", help="columns to leave out, such as btrfs,mergerfs")
+    add("--rounds", type=_count, help="to take the median of (3; for the scale tables 1)")
+    add("--size", type=_size, default="1G", help="of the large file (%(default)s)")
+    add("--tree", type=Path, default="/usr/include", help="to untar (%(default)s)")
+    add("--files", type=_count, default=1_000_000, help="at full scale (%(default)s)")
+    add("--scale-size", type=_size, default="20G", help="of the file at full scale (%(default)s)")
+    add("--snapshots", type=_count, default=1000, help="in the aged pool (%(default)s)")
+    add("--pool-size", type=_size, default="182T", help="of the synthetic pool (200 TB)")
+    add("--directory", type=Path, default="/var/tmp", help="on the disk to use (%(default)s)")
+    add("--output", type=Path, required=True, help="for the tables, JSON and chart (build/bench)")
+    arguments = parser.parse_args()
+
+    variants = [variant for t in TABLES for trial in t.trials for variant in trial.variants]
+    known = {
+        "rows": ["all", *(t.name for t in TABLES), *(row.name for t in TABLES for row in t.rows)],
+        "media": ["tmpfs", "disk", "simulated"],
+        "without": [column_of(variant).lower() for variant in variants],
+    }
+    for option, names in known.items():
+        for name in set(getattr(arguments, option) or ()) - set(names):
+            parser.error(f"--{option}: '{name}' is not one of {', '.join(dict.fromkeys(names))}")
+    for option in ("tree", "directory"):
+        if not getattr(arguments, option).is_dir():
+            parser.error(f"--{option}: {getattr(arguments, option)} is not a directory")
+    if arguments.files < 10:
+        parser.error("--files: a tenth of it must be a file at least")
+    return arguments
+
+
+def _wanted_rows(table: Table, names: Collection[str]) -> frozenset[str]:
+    """With the rows that their targets refer to."""
+    rows = [row for row in table.rows if {"all", table.name, row.name} & set(names)]
+    return frozenset(name for row in rows
+                     for name in (row.name, *(target.row for target in row.targets)) if name)
+
+
+def _titled(table: Table, settings: Settings) -> Table:
+    sizes = {"files": f"{settings.files:,}", "snapshots": f"{settings.snapshots:,}",
+             "scale_size": f"{settings.scale_size / GIB:.3g} GiB",
+             "pool_size": f"{settings.pool_size / 1e12:.3g} TB"}
+    rows = [replace(row, title=row.title.format_map(sizes)) for row in table.rows]
+    return replace(table, title=table.title.format_map(sizes), rows=rows)
+
+
+def _run_trial(trial: Trial, variants: Sequence[str], wanted: frozenset[str], rounds: int,
+               settings: Settings, folder: Path, results: Results) -> None:
+    """The variants take turns, and a different one goes first in each round."""
+    rows = {variant: wanted.intersection(trial.variants[variant]) for variant in variants}
+    running = [variant for variant in variants if rows[variant]]
+    for _ in range(rounds):
+        for variant in running:
+            with Site(folder, results.medium, trial.disk_bytes(settings)) as site:
+                attempt = Attempt(settings, site, variant, rows[variant])
+                trial.measure(attempt)
+            for row, figure in attempt.figures.items():
+                results.add(row, variant, figure)
+            figures = ", ".join(f"{row} {number(x)}" for row, x in attempt.figures.items())
+            print(f"{results.medium}, {variant}: {figures}", file=sys.stderr)
+        # A setting that is the best at nothing is not tried again.
+        running = [variant for variant in running[1:] + running[:1]
+                   if any(results.best_variant(row, column_of(variant)) == variant
+                          for row in rows[variant])]
+
+
+def _save(all_results: Sequence[Results], settings: Settings, output: Path) -> None:
+    about = {"command": shlex.join(["tools/bench/filesystem.sh", *sys.argv[3:]]),
+             **machine.describe()}
+    facts = "".join(f"- {name.capitalize()}: {value}\n" for name, value in about.items())
+    output.mkdir(parents=True, exist_ok=True)
+    (output / "results.md").write_text("\n".join([facts, *(r.markdown() for r in all_results)]))
+    document = {**about, "settings": asdict(settings), "tables": [r.as_json() for r in all_results]}
+    (output / "results.json").write_text(json.dumps(document, indent=1, default=str) + "\n")
+    for results in all_results:
+        if results.table.name == peers.TABLE.name:
+            (output / f"chart-{results.medium}.svg").write_text(chart.draw(results))
+
+
+def main() -> None:
+    arguments = _parse_arguments()
+    settings = Settings(arguments.size, arguments.tree, arguments.files, arguments.scale_size,
+                        arguments.snapshots, arguments.pool_size)
+    all_results = []
+    with tempfile.TemporaryDirectory(prefix="rsfs-bench.", dir=arguments.directory) as scratch:
+        for table in TABLES:
+            wanted = _wanted_rows(table, arguments.rows)
+            for medium in (arguments.media or table.media) if wanted else ():
+                results = Results(_titled(table, settings), medium)
+                for trial in table.trials:
+                    variants = [variant for variant in trial.variants
+                                if column_of(variant).lower() not in arguments.without]
+                    _run_trial(trial, variants, wanted, arguments.rounds or table.rounds, settings,
+                               Path(scratch).resolve() / "site", results)
+                print(results.markdown(), flush=True)
+                all_results.append(results)
+                _save(all_results, settings, arguments.output)
+    print(f"The tables, their JSON and the charts are in {arguments.output}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (Failure, OSError) as failure:
+        sys.exit(f"filesystem.sh: {failure}")
+    except KeyboardInterrupt:
+        sys.exit(130)
