@@ -34,6 +34,16 @@ class RetryCompactions final : public rocksdb::EventListener {
   }
 };
 
+// With no threads for flushes, RocksDB queues them with its compactions, and so a run can be
+// replayed.
+class OneQueueEnv final : public rocksdb::EnvWrapper {
+ public:
+  using EnvWrapper::EnvWrapper;
+  int GetBackgroundThreads(Priority pool) override {
+    return pool == Priority::HIGH ? 0 : EnvWrapper::GetBackgroundThreads(pool);
+  }
+};
+
 rocksdb::BlockBasedTableOptions table_options() {
   rocksdb::BlockBasedTableOptions table;
   // Pinned, since the format of tables is part of the format of the pool.
@@ -88,12 +98,25 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   return options;
 }
 
+// A pause waits for the work that has been scheduled, and its end schedules what that has led to.
+Status run_compactions(rocksdb::DB& db) {
+  constexpr int kMostRounds = 8;  // One that fails stays pending.
+  std::uint64_t pending = 1;
+  for (int round = 0; round < kMostRounds && pending != 0; ++round) {
+    RSFS_TRY(checked(db.PauseBackgroundWork()));
+    db.GetIntProperty(rocksdb::DB::Properties::kCompactionPending, &pending);
+    RSFS_TRY(checked(db.ContinueBackgroundWork()));
+  }
+  return {};
+}
+
 }  // namespace
 
 Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool,
                                                            store::LogStore& logs) {
   std::unique_ptr<KeyValueStore> store(new KeyValueStore(pool));
   store->env_ = rocksdb::NewCompositeEnv(make_log_file_system(logs));
+  if (!pool.options().threads) store->env_ = std::make_unique<OneQueueEnv>(std::move(store->env_));
   rocksdb::Options options = options_for(pool);
   options.env = store->env_.get();
   rocksdb::DB* db = nullptr;
@@ -111,8 +134,11 @@ Status KeyValueStore::start() {
 }
 
 KeyValueStore::Frozen KeyValueStore::freeze() const {
-  return {db_->GetSnapshot(),
-          [this](const rocksdb::Snapshot* each) { db_->ReleaseSnapshot(each); }};
+  const auto release = [this](const rocksdb::Snapshot* snapshot) {
+    db_->ReleaseSnapshot(snapshot);  // Which can set off a compaction.
+    if (!pool_.options().threads) (void)run_compactions(*db_);
+  };
+  return {db_->GetSnapshot(), release};
 }
 
 Result<std::optional<std::string>> KeyValueStore::get(std::string_view key,
@@ -177,16 +203,6 @@ Status KeyValueStore::flush(bool wait) {
   return pool_.options().threads ? Status() : wait_for_compactions();
 }
 
-// A pause waits for the work that has been scheduled, and its end schedules what that has led to.
-Status KeyValueStore::wait_for_compactions() {
-  constexpr int kMostRounds = 8;  // One that fails stays pending.
-  std::uint64_t pending = 1;
-  for (int round = 0; round < kMostRounds && pending != 0; ++round) {
-    RSFS_TRY(checked(db_->PauseBackgroundWork()));
-    db_->GetIntProperty(rocksdb::DB::Properties::kCompactionPending, &pending);
-    RSFS_TRY(checked(db_->ContinueBackgroundWork()));
-  }
-  return {};
-}
+Status KeyValueStore::wait_for_compactions() { return run_compactions(*db_); }
 
 }  // namespace rsfs::meta
