@@ -145,8 +145,10 @@ Status Files::allocate(NodeId file, std::uint64_t offset, std::uint64_t length, 
       holes -= extent.range.length;
       return meta::Step::kContinue;
     }));
+    const auto fits = [&] { return holes <= segments_.allocator.capacity().available_bytes; };
     segments_.allocator.refresh_if_stale(0);
-    if (holes > segments_.allocator.capacity().available_bytes) return fail(ENOSPC);
+    if (!fits()) segments_.allocator.refresh();  // Space may have been freed a moment ago.
+    if (!fits()) return fail(ENOSPC);
   }
   while (offset < limit) {
     meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kKeep));
