@@ -154,7 +154,8 @@ Status Simulation::perform(const Activity& activity, unsigned crash_percent) {
   }
   const Status status = (this->*activity.run)();
   if (status) return {};
-  const bool may_refuse = activity.run == &Simulation::create_snapshot ? faults_.crowded() : faults_.starved();
+  const bool may_refuse =
+      activity.run == &Simulation::create_snapshot ? faults_.crowded() : faults_.starved();
   if (status.code() == ENOSPC && may_refuse) {
     site_.crash();  // It is open whether the refused change has been made.
     return {};
@@ -238,6 +239,7 @@ Status Simulation::inject_fault() {
   if (site_.machine().has(path)) {
     Medium copy = site_.machine().drive(path).medium;
     copy.cut_power(dice_);
+    copy.unfill();
     if (!site_.crashed()) faults_.remember(path, std::move(copy));
   }
   trace("{}", faults_.inject(site_.machine(), site_.paths(), budget_));
@@ -274,7 +276,11 @@ Status Simulation::rebuild() {
   // What an interrupted scrub had passed may have been hurt since.
   if (report.resumed) report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
   RSFS_TRY(sound(report));
-  if (report.outcome == ScrubReport::Outcome::kDamaged) return fail(EIO, "scrub leaves damage");
+  if (report.outcome == ScrubReport::Outcome::kDamaged) {
+    return fail(EIO, "scrub repairs {} of {} bad blocks, and misses [{}]: {}",
+                report.repaired_blocks, report.bad_blocks, fmt::join(report.missing_members, " "),
+                fmt::join(report.problems, "; "));
+  }
   RSFS_TRY(engine().tend());
   const upkeep::PoolStatus status = engine().status();
   if (status.state != upkeep::PoolStatus::State::kHealthy) return fail(EIO, "still not healthy");
