@@ -87,7 +87,9 @@ class Pass {
       const std::uint32_t count = std::min(kBandRows, limit - first);
       Band band(*reader_, first, count);
       const std::vector<pool::BlockMask> on_disk = first < stored_rows ? fetch(band) : recall(band);
-      if (!band.recover(wanted_)) note_losses(band);
+      // With fewer than k shards to check, all may be sound while the absent ones' data is lost.
+      const bool too_few = check_parity && wanted_.size() < segment_.layout->shape.k;
+      if (!band.recover(wanted_) || too_few) note_losses(band);
       std::vector<pool::BlockMask> sound = on_disk;
       if (check_parity) correct_parity(band, sound);
       for (Subject& subject : subjects_) take(subject, band, sound[subject.shard]);
