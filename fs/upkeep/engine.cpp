@@ -101,6 +101,9 @@ Status Engine::Parts::start() {
   pool::Pool& pool = stack.pool;
   if (const Status loaded = notebook.load(); !loaded) warnings.push_back(loaded.error().text());
   if (pool.read_only()) return {};
+  if (!pool.root().host.empty()) {
+    log(Priority::kNotice, "the pool was not closed: recovering its last commit");
+  }
   for (const pool::RootMember& member : pool.root().members) {
     if (pool.options().background_upkeep || !member.complete) continue;
     mended_at_start.bad_blocks += pool.count_bad_label_blocks(pool.member(member.id));
