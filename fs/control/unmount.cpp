@@ -28,13 +28,16 @@ Result<std::vector<std::string>> unmount(const Mount& mount, Copies copies) {
                                 mount.mountpoint)};
   }
   if (!daemon && copies == Copies::kCutOff) return daemon.error();
+  const std::vector<Mount> before = mount_table();
+  RSFS_TRY(detach(mount, Detach::kIfIdle));
   Warnings warnings;
-  for (const Mount& other : mount_table()) {
+  if (!daemon) return warnings;
+  // Copies that the mount had propagated to have gone with it.
+  for (const Mount& other : before) {
     if (other.device != mount.device || other.id == mount.id) continue;
+    if (mount_at(other.mountpoint).value_or(Mount{}).id != other.id) continue;
     warnings.push_back(fmt::format("the pool stays mounted at {}", other.mountpoint));
   }
-  RSFS_TRY(detach(mount, Detach::kIfIdle));
-  if (!daemon) return warnings;
 
   const bool last = copies == Copies::kCutOff && warnings.empty();
   const Status commit = last ? daemon->stop() : make_durable(*daemon);

@@ -28,8 +28,9 @@ bool stderr_is_journal() {
          fmt::format("{}:{}", facts.st_dev, facts.st_ino) == stream;
 }
 
-void log_to_stderr(Priority /*priority*/, std::string_view line) {
-  std::fputs(fmt::format("rsfs: {}\n", line).c_str(), stderr);
+void log_to_stderr(Priority priority, std::string_view line) {
+  const char* label = priority <= Priority::kWarning ? "warning: " : "";
+  std::fputs(fmt::format("rsfs: {}{}\n", label, line).c_str(), stderr);
 }
 
 // Threads inherit this, so it comes before the first. From here on, a signal ends the daemon in
@@ -92,6 +93,17 @@ class Daemon {
     return {};
   }
 
+  // A disk that dies while the machine is off is news too.
+  void announce_losses() {
+    for (const upkeep::MemberStatus& member : engine_->status().members) {
+      if (member.reason.empty()) continue;
+      alerts_->post(
+          {Event::Kind::kMemberLost, Priority::kError,
+           fmt::format("{} is mounted without {}: {}", mountpoint_, member.path, member.reason),
+           member.path});
+    }
+  }
+
   Result<std::unique_ptr<Session>> mount() {
     // A single member has brought in others, which the checks so far did not know of.
     for (const upkeep::MemberStatus& member : engine_->status().members) {
@@ -144,6 +156,7 @@ class Daemon {
       ready();
       log(Priority::kInfo, "{}: mounted{}", mountpoint_, engine_->read_only() ? " read-only" : "");
       sd_notify(0, "READY=1\nSTATUS=Mounted");
+      announce_losses();
     });
     stop_.set();
     return served;
@@ -224,7 +237,7 @@ Status run_in_background(const DaemonOptions& options) {
 }  // namespace
 
 Status run_daemon(const DaemonOptions& options) {
-  set_log_sink(stderr_is_journal() ? control::system_log() : log_to_stderr);
+  set_log_sink(stderr_is_journal() ? control::system_log() : LogSink(log_to_stderr));
   if (!options.foreground) return run_in_background(options);
 
   Daemon& daemon = new_daemon(options);

@@ -1,1 +1,2 @@
 rsfs_test(control rsfs-control)
+set_target_properties(test-control PROPERTIES UNITY_BUILD ${RSFS_UNITY})

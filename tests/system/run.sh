@@ -36,6 +36,7 @@ pool_exits() {
 files_are_intact() { guest diff -r --no-dereference /usr/share/doc /srv/tank/doc; }
 daemon_pid() { guest systemctl show --value -p MainPID rsfs@tank; }
 journal() { guest journalctl --quiet --output=cat "$@"; }
+has_recovered() { journal --boot --identifier rsfs | grep "was not closed"; }
 
 check_the_service_starts() {
   step "The service starts"
@@ -55,6 +56,7 @@ check_it_survives_a_crash() {
   guest bash -c "kill -KILL $old"
   within 60 pool_exits 0
   [[ $(daemon_pid) != "$old" ]]
+  within 10 has_recovered
   files_are_intact
 }
 
@@ -77,7 +79,7 @@ start_writer() {
 closed_files_are_kept() {
   guest xargs -a /root/closed -n 1 cmp /usr/bin/bash
   echo "$(wc -l <"$work/root/root/closed") closed files are intact."
-  if journal --boot --identifier rsfs | grep -i recover; then die "the pool needed recovery"; fi
+  if has_recovered; then die "the pool needed recovery"; fi
 }
 
 check_a_shutdown_under_writes() {

@@ -132,7 +132,7 @@ test_the_hook_and_the_log_hear_of_a_lost_disk_and_a_finished_scrub() {
 # interrupted_scrub POOL SIGNAL STATUS
 interrupted_scrub() {
   local status=0
-  rsfs-scrub --limit 200K "$1" &
+  rsfs-scrub --limit 1M "$1" &
   eventually 30 work_is scrub "$1"
   kill "-$2" $!
   wait $! || status=$?
@@ -142,7 +142,7 @@ interrupted_scrub() {
 
 test_long_work_shows_in_status_and_ends_with_its_command() {
   small_pool
-  noise mnt/large $((24 * MiB))
+  noise mnt/large $((16 * MiB))
   remount_pool
   interrupted_scrub mnt INT 32
   interrupted_scrub mnt KILL 137

@@ -8,12 +8,6 @@ odd_members() {
   mkdir "${members[@]}"
 }
 
-# Runs the command under "Next" that starts with this word.
-follow_advice() {
-  rsfs status "$2" >page || true
-  eval "$(grep -m 1 "^    $1 " page)"
-}
-
 test_json_and_metrics_stay_valid_whatever_the_paths_hold() {
   odd_members
   new_pool 2 1
@@ -34,7 +28,7 @@ test_the_next_command_works_as_it_is_printed() {
   wipe 1
   exits 1 rsfs status "$(pool)"
   says degraded "No redundancy is left" missing
-  exits 1 follow_advice rsfs-scrub "$(pool)"
+  exits 1 eval "$(grep -m 1 '^    rsfs' <<<"$output")"
   exits 0 rsfs status "$(pool)"
   says healthy "1 more disk may fail"
 }
@@ -45,9 +39,11 @@ test_the_next_command_mends_a_mirror_that_has_lost_its_majority() {
   echo kept >mnt/file
   unmount_pool
   wipe 0
-  exits 4 rsfs-scrub --rebuild "$(pool)"
+  exits 4 rsfs-scrub "$(pool)"
   says "without repairing"
-  exits 1 follow_advice rsfs-scrub "$(pool)"
+  mount_pool
+  exits 1 rsfs status mnt
+  exits 1 eval "$(grep -m 2 '^    rsfs' <<<"$output")"
   survives_without 1 grep -q kept mnt/file
 }
 

@@ -42,7 +42,9 @@ Result<std::string> chosen_pool(const Arguments& arguments) {
 // A command reports what it finds itself, so neither of these logs the pool's events.
 
 pool::Options reading_options() {
-  return {.read_only = true, .force = true, .background_upkeep = false, .on_event = [](const Event&) {}};
+  return {
+      .read_only = true, .force = true, .background_upkeep = false, .on_event = [](const Event&) {
+      }};
 }
 
 pool::Options writing_options() {

@@ -17,8 +17,8 @@ Result<int> run_create(const Arguments& arguments) {
   const pool::Shape shape = RSFS_TRY(choose_shape(wish, options.paths.size()));
   warn(RSFS_TRY(upkeep::Engine::create(options, shape)));
 
-  say("Made a {}+{} pool on {}. Any {} may fail, and {}% of the space holds files.", shape.k,
-      shape.m, count_of(options.paths.size(), "disk"), shape.m, 100 * shape.k / shape.width());
+  say("Made a {}+{} pool on {}. Any {} may fail, and {:.0f}% of the space holds files.", shape.k,
+      shape.m, count_of(options.paths.size(), "disk"), shape.m, 100.0 * shape.k / shape.width());
   if (!wish.k && !wish.m) say("That shape was chosen for you; `rsfs reshape` can change it.");
   say("Mount it with: rsfs mount {} MOUNTPOINT",
       shell_word(control::join_escaped(options.paths, ':')));

@@ -59,8 +59,7 @@ Command mount_command() {
       .summary = "Mount a pool",
       .options = {{"-f,--foreground", "", "Stay in the foreground, and log to standard error"},
                   {"-o,--options", "OPT,...",
-                   "ro, force, wait=SECONDS, timeout=SECONDS, hook=PROGRAM, log=FILE, "
-                   "nonempty,\nallow_other, noexec and others: see mount.rsfs(8)"},
+                   "Such as ro, force, wait=SECONDS or hook=PROGRAM: see mount.rsfs(8)"},
                   config_option()},
       .operands = {{"POOL", "Members joined by colons, or one member", Operand::Count::kOptional},
                    {"MOUNTPOINT", "An empty directory", Operand::Count::kOptional}},

@@ -38,20 +38,17 @@ void advise_on_losses(const StatusView& view, const std::vector<std::string>& lo
         {"If too few come back, save what is left:", fmt::format("rsfs extract {} OUTDIR", pool)});
     return;
   }
-  const bool majority = 2 * lost.size() < view.pool.members.size();
-  const bool stuck = !majority && (view.mountpoint.empty() || view.mounted_read_only);
-  if (stuck && !view.mountpoint.empty()) {
-    steps.push_back({"Without a majority the pool takes no writes. To rebuild it, first unmount:",
-                     fmt::format("rsfs unmount {}", pool)});
+  std::string target = pool;
+  if (view.mounted_read_only) {
+    steps.push_back({"A pool that is mounted read-only cannot be rebuilt. First unmount it:",
+                     "rsfs unmount " + pool});
+    target = shell_word(
+        control::join_escaped(paths_where(view, [](const Member&) { return true; }), ':'));
   }
-  const std::vector<std::string> all = paths_where(view, [](const Member&) { return true; });
-  steps.push_back(
-      {"For a disk that is dead, mount an empty one in its place, and run:",
-       stuck ? "rsfs-scrub --rebuild --force " + shell_word(control::join_escaped(all, ':'))
-             : "rsfs-scrub --rebuild " + pool});
-  if (stuck) return;
+  steps.push_back({"For a disk that is dead, mount an empty one in its place, and run:",
+                   "rsfs-scrub --rebuild " + target});
   steps.push_back({"Or rebuild it into another directory:",
-                   fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(lost.front()))});
+                   fmt::format("rsfs replace {} {} NEWDIR", target, shell_word(lost.front()))});
 }
 
 // For a pool that has all its members, and is not at work.

@@ -82,8 +82,9 @@ class StatusPage {
     if (pool_.work) line("Work    {}", describe_work(*pool_.work));
     if (const auto& scrub = pool_.last_scrub) {
       const std::chrono::seconds age(view_.now.seconds - scrub->finished.seconds);
-      line("Scrub   {}, {} ago ({})", word_for(scrub->outcome), format_duration(age),
-           format_time(scrub->finished));
+      const bool whole = scrub->outcome != upkeep::ScrubReport::Outcome::kDamaged;
+      line("Scrub   {} ago ({}): {}", format_duration(age), format_time(scrub->finished),
+           whole ? word_for(scrub->outcome) : "found damage or missing redundancy");
     } else {
       line("Scrub   never");
     }
