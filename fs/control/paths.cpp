@@ -8,6 +8,7 @@
 #include <boost/filesystem/operations.hpp>
 #include <climits>
 #include <future>
+#include <sstream>
 #include <thread>
 
 namespace rsfs::control {
@@ -79,12 +80,13 @@ Result<std::vector<std::string>> parse_pool(std::string_view pool) {
 }
 
 std::string absolute_path(std::string_view path) {
-  boost::filesystem::path whole{std::string(path)};
+  // Boost.Filesystem would take the first name after two slashes for a host's.
   boost::system::error_code ignored;
-  if (whole.is_relative()) whole = boost::filesystem::current_path(ignored) / whole;
+  const std::string start = path.starts_with('/') ? "" : boost::filesystem::current_path(ignored).string();
+  std::istringstream names(fmt::format("{}/{}", start, path));
   std::string tidy;
-  for (const auto& part : whole.relative_path()) {
-    if (!part.empty() && part != ".") tidy += "/" + part.string();
+  for (std::string name; std::getline(names, name, '/');) {
+    if (!name.empty() && name != ".") tidy += "/" + name;
   }
   return tidy.empty() ? "/" : tidy;
 }
