@@ -44,6 +44,7 @@ TEST(Config, AnErrorNamesItsLineAndItsCause) {
                                     {"member = \"/b", "closing quote is missing"},
                                     {"member = '/b' '/c'", "follows the closing quote"},
                                     {"member = /a/", "listed twice"},
+                                    {"member = /caf\xe9", "is not UTF-8"},
                                     {"mountpoint = /n", "second mountpoint"},
                                     {"options = nofial", "unknown mount option 'nofial'"}}) {
     const std::string text = complaint_about(fmt::format("mountpoint=/m\r\nmember=/a\r\n{}", line));

@@ -100,6 +100,13 @@ Status apply_line(Config& config, std::string_view line) {
   const std::string key = boost::to_lower_copy(std::string(trim_blanks(line.substr(0, equals))));
   const std::string value = RSFS_TRY(parse_value(trim_blanks(line.substr(equals + 1))));
 
+  // A path that was saved in a legacy code page would silently name another directory.
+  const std::string spaced = boost::replace_all_copy(std::string(line), "\t", " ");
+  if (printable(value) != value && printable(spaced) != spaced) {
+    return fail(EINVAL,
+                "'{}' is not UTF-8; save the file as UTF-8, or write such bytes as \"\\xNN\"",
+                value);
+  }
   if (key == "options") {
     RSFS_TRY(fuse::parse_mount_options({value}));
     config.options.push_back(value);
