@@ -82,7 +82,8 @@ Result<std::vector<std::string>> parse_pool(std::string_view pool) {
 std::string absolute_path(std::string_view path) {
   // Boost.Filesystem would take the first name after two slashes for a host's.
   boost::system::error_code ignored;
-  const std::string start = path.starts_with('/') ? "" : boost::filesystem::current_path(ignored).string();
+  const std::string start =
+      path.starts_with('/') ? "" : boost::filesystem::current_path(ignored).string();
   std::istringstream names(fmt::format("{}/{}", start, path));
   std::string tidy;
   for (std::string name; std::getline(names, name, '/');) {

@@ -51,8 +51,8 @@ class Daemon {
       : options_(options.mount), pool_(options.pool), given_mountpoint_(options.mountpoint) {}
 
   Status run(const Ready& ready) {
-    RSFS_TRY(prepare());
     signals_ = RSFS_TRY(catch_signals());
+    RSFS_TRY(prepare());
     alerts_.emplace(control::Hook{options_.hook, mountpoint_});
     Status result = open();
     if (result) result = mount_and_serve(ready);
@@ -71,7 +71,9 @@ class Daemon {
     const std::vector<std::string> paths = RSFS_TRY(control::parse_pool(pool_));
     RSFS_TRY(check_layout(paths, mountpoint_, options_));
     RSFS_TRY(prepare_mountpoint(mountpoint_, options_));
-    await_members(paths, options_.wait);
+    if (!await_members(paths, options_.wait, signals_.get())) {
+      return fail(ECANCELED, "{}: stopped while it waited for its members", mountpoint_);
+    }
     location_ = RSFS_TRY(control::locate(pool_));
     for (const control::Sighting& member : location_.sightings) {
       RSFS_TRY(control::check_apart(member.path, mountpoint_));

@@ -3,7 +3,6 @@
 #include <systemd/sd-daemon.h>
 
 #include <algorithm>
-#include <thread>
 
 namespace rsfs::fuse {
 namespace {
@@ -73,22 +72,22 @@ Status prepare_mountpoint(const std::string& mountpoint, const MountOptions& opt
   return {};
 }
 
-void await_members(const std::vector<std::string>& paths, Duration limit) {
-  if (limit == Duration{}) return;
+bool await_members(const std::vector<std::string>& paths, Duration limit, int interruption) {
   const Instant deadline = Clock::now() + limit;
   std::vector<std::string> members = paths;
   std::string announced;
   while (Clock::now() < deadline) {
     std::optional<std::string> absent = first_absent(members);
     if (!absent && members.size() == 1) absent = first_absent(members = all_members(members));
-    if (!absent) return;
+    if (!absent) break;
     if (std::exchange(announced, *absent) != *absent) {
       const auto left = std::chrono::ceil<std::chrono::seconds>(deadline - Clock::now());
       log(Priority::kNotice, "waiting up to {} s for {}", left.count(), *absent);
     }
     sd_notify(0, "STATUS=Waiting for members\nEXTEND_TIMEOUT_USEC=120000000");
-    std::this_thread::sleep_for(std::chrono::milliseconds(250));
+    if (control::wait_for_input({interruption}, std::chrono::milliseconds(250))) return false;
   }
+  return true;
 }
 
 }  // namespace rsfs::fuse

@@ -14,7 +14,8 @@ Status check_layout(const std::vector<std::string>& members, const std::string& 
 // Refuses a mountpoint that is absent or in use. Takes away a mount whose daemon has died.
 Status prepare_mountpoint(const std::string& mountpoint, const MountOptions& options);
 
-// Returns once every member's directory holds something, or after `limit`.
-void await_members(const std::vector<std::string>& paths, Duration limit);
+// Returns once every member's directory holds something, or after `limit`. False if the
+// descriptor `interruption` gets input first.
+bool await_members(const std::vector<std::string>& paths, Duration limit, int interruption);
 
 }  // namespace rsfs::fuse

@@ -129,6 +129,14 @@ test_the_hook_and_the_log_hear_of_a_lost_disk_and_a_finished_scrub() {
   grep -q scrub log
 }
 
+test_a_disk_that_is_unmounted_under_an_idle_pool_is_noticed() {
+  small_pool
+  unmount_pool
+  mount_pool -o "log=$scratch/log"
+  umount --lazy "${members[1]}"
+  eventually 60 grep -q "error: ${members[1]}" log
+}
+
 # interrupted_scrub POOL SIGNAL STATUS
 interrupted_scrub() {
   local status=0
