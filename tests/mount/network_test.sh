@@ -23,7 +23,6 @@ $(for use in {lock,state,cache,pid}\ directory {private,ncalrpc}\ dir; do
 path = $scratch/mnt/share
 guest ok = yes
 read only = no
-vfs objects = streams_xattr
 END
   smbd --foreground --no-process-group --configfile=samba/smb.conf </dev/null &
   smbd_pid=$!
