@@ -35,7 +35,8 @@ make_cgroups() {
   done
 }
 
-# make_disks COUNT: the guest knows them as /dev/disk1 and so on, and mounts them under /mnt.
+# make_disks COUNT: the guest mounts them at /mnt/disk1 and so on. Their nodes are in /run, since
+# in a container systemd passes over fstab lines for /dev.
 make_disks() {
   local i
   for ((i = 1; i <= $1; i++)); do
@@ -43,7 +44,7 @@ make_disks() {
     mkfs.ext4 -q "$work/disk$i"
     loops[i]=$(losetup --find --show "$work/disk$i")
     mkdir "$work/root/mnt/disk$i"
-    echo "/dev/disk$i /mnt/disk$i ext4 nofail 0 0" >>"$work/root/etc/fstab"
+    echo "/run/disk$i /mnt/disk$i ext4 nofail 0 0" >>"$work/root/etc/fstab"
   done
 }
 
@@ -57,7 +58,7 @@ has_init() {
 boot() {
   local i devices=(--bind=/dev/fuse)
   for i in "${!loops[@]}"; do
-    [[ $i == "${1-}" ]] || devices+=("--bind=${loops[i]}:/dev/disk$i")
+    [[ $i == "${1-}" ]] || devices+=("--bind=${loops[i]}:/run/disk$i")
   done
   contain --boot --private-network "${devices[@]}" </dev/null >>"$work/console.log" 2>&1 &
   container=$!

@@ -38,10 +38,16 @@ daemon_pid() { guest systemctl show --value -p MainPID rsfs@tank; }
 journal() { guest journalctl --quiet --output=cat "$@"; }
 has_recovered() { journal --boot --identifier rsfs | grep "was not closed"; }
 
+# comes_first BOOT FIRST SECOND: the journal of that boot has both, in this order.
+comes_first() {
+  [[ $(journal --boot "$1" | grep -e "^$2" -e "^$3") == "$2"*$'\n'$3* ]]
+}
+
 check_the_service_starts() {
   step "The service starts"
+  guest findmnt /mnt/disk1
   guest rsfs create /mnt/disk{1..6}
-  guest rsfs service tank /mnt/disk1 /srv/tank -o wait=3
+  guest rsfs service tank /mnt/disk1 /srv/tank -o wait=5
   guest systemd-analyze verify --man=no rsfs@tank.service rsfs-scrub@tank.{service,timer}
   guest systemctl is-active rsfs@tank.service rsfs-scrub@tank.timer
   guest cp -a /usr/share/doc /srv/tank
@@ -91,7 +97,7 @@ check_a_shutdown_under_writes() {
   pool_exits 0
   closed_files_are_kept
   # The daemon must have ended before the first of its disks was unmounted.
-  [[ $(journal --boot -1 | grep -E 'Stopped rsfs@|Unmounting mnt-disk[1-6]') == Stopped* ]]
+  comes_first -1 "Stopped rsfs@" "Unmounting mnt-disk[1-6]"
 }
 
 check_a_missing_member() {
@@ -101,7 +107,7 @@ check_a_missing_member() {
   pool_exits 1
   files_are_intact
   journal --boot --priority warning --identifier rsfs | grep /mnt/disk3
-  [[ $(journal --boot | grep -E 'Reached target multi-user|Started rsfs@') == Reached* ]]
+  comes_first 0 "Reached target multi-user" "Started rsfs@"
   [[ -z $(guest ls -A /mnt/disk3) ]]
 }
 
@@ -123,6 +129,10 @@ check_fstab() {
   boot
   guest rsfs status /srv/pair
   guest mount -a -t rsfs
+  power_off
+  boot
+  comes_first -1 "Unmounted srv-pair" "Unmounting mnt-disk[89]"
+  # A writer may make the unmount fail. The daemon then ends on the last SIGTERM.
   start_writer /srv/pair
   power_off
   boot
@@ -134,7 +144,7 @@ check_fstab() {
 "$repo/tools/install-deps.sh" system
 work=$(mktemp -d /var/tmp/rsfs-system.XXXXXX)
 trap remove_guest EXIT
-trap 'echo "FAILED: line $LINENO: $BASH_COMMAND" >&2; [[ -z $init ]] || journal -n 60 >&2' ERR
+trap 'echo "FAILED: line $LINENO: $BASH_COMMAND" >&2; [[ -z $init ]] || journal -n 30 >&2' ERR
 
 packages=${1-}
 [[ -n $packages ]] || build_packages
