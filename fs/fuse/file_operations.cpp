@@ -42,23 +42,41 @@ Status read_file(Request& request, NodeId file, std::size_t size, off_t offset,
   return {};
 }
 
-// What the kernel does after a write through its cache, and leaves undone after a direct one.
-Status finish_direct_write(Request& request, NodeId file, const fuse_file_info* info,
-                           const FileRange& written) {
-  // The kernel cleared the range before it asked us, but a reader may have filled it again.
-  if (handle_of(info).file.had_reader) {
-    request.adapter.channel->invalidate_contents(file, written.offset, written.length);
+// The kernel cleared the range from its cache before it asked us, but a reader may fill it again
+// with the old bytes until we have the new.
+Status write_past_cache(Request& request, NodeId file, OpenFile& open, const Write& write) {
+  open.set_direct_write(write);
+  Status written = request.tree.files.write(file, write.offset, write.bytes);
+  if (open.had_reader) {
+    request.adapter.channel->invalidate_contents(file, write.offset, write.bytes.size());
   }
-  return (info->flags & O_DSYNC) != 0 ? request.adapter.engine.commit() : Status{};
+  open.set_direct_write({});
+  return written;
+}
+
+// A page that a mapping has dirtied may hold those old bytes too, and must not bring them back.
+Status write_back(Request& request, NodeId file, OpenFile& open, const Write& pages) {
+  RSFS_TRY(request.tree.files.write(file, pages.offset, pages.bytes));
+  const std::lock_guard lock(open.mutex);
+  return request.tree.files.write(file, open.direct_write.offset, open.direct_write.bytes);
 }
 
 Status write_file(Request& request, NodeId file, const char* data, std::size_t size, off_t offset,
                   fuse_file_info* info) {
-  const bool direct = handle_of(info).direct;
-  const Forfeit forfeit{.set_id = Message::current().forfeits_set_id(), .capabilities = direct};
-  RSFS_TRY(drop_privileges(request, file, forfeit));
-  RSFS_TRY(request.tree.files.write(file, position(offset), as_bytes({data, size})));
-  if (direct) RSFS_TRY(finish_direct_write(request, file, info, {position(offset), size}));
+  Handle& handle = handle_of(info);
+  const Write write{position(offset), as_bytes({data, size})};
+  RSFS_TRY(drop_privileges(
+      request, file,
+      {.set_id = Message::current().forfeits_set_id(), .capabilities = handle.direct}));
+  if (handle.direct) {
+    RSFS_TRY(write_past_cache(request, file, handle.file, write));
+    // Only after a write through its cache does the kernel ask for this itself.
+    if ((info->flags & O_DSYNC) != 0) RSFS_TRY(request.adapter.engine.commit());
+  } else if (info->writepage != 0) {
+    RSFS_TRY(write_back(request, file, handle.file, write));
+  } else {
+    RSFS_TRY(request.tree.files.write(file, write.offset, write.bytes));
+  }
   return request.reply(fuse_reply_write, size);
 }
 

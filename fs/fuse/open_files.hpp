@@ -13,6 +13,11 @@ namespace rsfs::fuse {
 
 struct OpenFile;
 
+struct Write {
+  std::uint64_t offset = 0;
+  Bytes bytes;
+};
+
 // One open file description.
 struct Handle {
   Handle(OpenFile& its_file, bool may_map, bool is_direct)
@@ -27,6 +32,13 @@ struct Handle {
 
 // What a file's handles share, for as long as it has any.
 struct OpenFile {
+  void set_direct_write(const Write& write) {
+    const std::lock_guard lock(mutex);
+    direct_write = write;
+  }
+
+  std::mutex mutex;    // Guards the one below.
+  Write direct_write;  // The one in progress, or else empty.
   std::atomic<bool> had_reader = false;
   std::size_t mappable_handles = 0;
   std::list<Handle> handles;

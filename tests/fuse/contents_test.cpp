@@ -89,6 +89,21 @@ TEST_F(Contents, ReaderThatFollowsAWriterSeesNoStaleByte) {
   EXPECT_EQ(seen.find('\0'), std::string::npos);
 }
 
+TEST_F(Contents, WriteAndMappingShareAPageWithoutUndoingEachOther) {
+  const Descriptor writer = open_path("m/file", O_WRONLY | O_CREAT);
+  ok(::ftruncate(writer.get(), 4096));
+  const Descriptor mapped = open_path("m/file");
+  Mapping mapping(mapped, 4096);
+  auto writing = in_parallel([&] {
+    for (off_t at = 1; at <= 500; ++at) write_at(writer, at, "w");
+  });
+  while (writing.wait_for(std::chrono::microseconds(10)) != std::future_status::ready) {
+    mapping.store(0, "m");
+  }
+  writing.get();
+  EXPECT_EQ(read_at(mapped, 1, 500), std::string(500, 'w'));
+}
+
 TEST_F(Contents, DirectAndCachedAccessAgree) {
   const std::string first = Dice(1).bytes(3 * kMiB);
   const std::string second = Dice(2).bytes(2 * kMiB);
