@@ -24,7 +24,7 @@ path = $scratch/mnt/share
 guest ok = yes
 read only = no
 END
-  smbd --foreground --no-process-group --configfile=samba/smb.conf </dev/null &
+  smbd --foreground --configfile=samba/smb.conf </dev/null &
   smbd_pid=$!
   eventually 30 listens_on 445
 }
