@@ -174,13 +174,11 @@ Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order,
 Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,
                                            const store::RecordChanges& more) {
   rocksdb::WriteBatch batch;
-  const auto add = [&](const auto& all) -> Status {
-    for (const auto& [key, value] : all)
-      RSFS_TRY(checked(value ? batch.Put(key, *value) : batch.Delete(key)));
-    return {};
+  const auto add = [&](const std::string& key, const std::optional<std::string>& value) {
+    return checked(value ? batch.Put(key, *value) : batch.Delete(key));
   };
-  RSFS_TRY(add(changes));
-  RSFS_TRY(add(more));
+  for (const auto& [key, change] : changes) RSFS_TRY(add(key, change.value));
+  for (const auto& [key, value] : more) RSFS_TRY(add(key, value));
   if (batch.Count() == 0) return std::uint64_t{0};
   rocksdb::WriteOptions options;
   options.sync = true;

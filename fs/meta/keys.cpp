@@ -56,8 +56,8 @@ std::string xattr_key(InodeId inode, std::string_view name) {
   return named(Table::kXattr, inode, name);
 }
 
-std::string extent_key(InodeId inode, std::uint64_t file_offset) {
-  return start(Table::kExtent, inode).fixed(file_offset).take();
+std::string extent_key(InodeId inode, std::uint64_t file_end) {
+  return start(Table::kExtent, inode).fixed(file_end).take();
 }
 
 std::string orphan_key(InodeId inode) { return start(Table::kOrphan, inode).take(); }

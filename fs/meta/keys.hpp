@@ -50,7 +50,8 @@ std::string inode_key(InodeId inode);
 std::string entry_key(InodeId directory, std::string_view name);
 std::string listing_key(InodeId directory, std::uint64_t cookie);
 std::string xattr_key(InodeId inode, std::string_view name);
-std::string extent_key(InodeId inode, std::uint64_t file_offset);
+// By where the extent ends, so that one step forward finds the one that holds a byte.
+std::string extent_key(InodeId inode, std::uint64_t file_end);
 std::string orphan_key(InodeId inode);
 std::string snapshot_key(std::string_view name);
 std::string purge_key(Generation snapshot);
@@ -58,7 +59,7 @@ std::string state_key(std::string_view name);
 
 // The parts of a key that starts with an inode. A key that is too short gives zero or nothing.
 InodeId inode_in(std::string_view key);
-std::uint64_t number_in(std::string_view key);   // A cookie or a file offset.
+std::uint64_t number_in(std::string_view key);   // A cookie, or the end of an extent.
 std::string_view name_in(std::string_view key);  // Of an entry or an xattr.
 
 // As the generation of a view, the present. As that of a death, none yet.

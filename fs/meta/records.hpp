@@ -75,7 +75,7 @@ struct Xattr {
   static Xattr decode(Decoder& in);
 };
 
-// Where a range of a file is. Its key has the offset in the file.
+// Where a range of a file is. Its key has where in the file it ends.
 struct Extent {
   SegmentRange range;
 

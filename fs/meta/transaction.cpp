@@ -68,8 +68,8 @@ class Merger {
     for (OverlayCursor* cursor : {&newer_, &older_}) {
       if (cursor->valid() && cursor->change().first == change.first) cursor->advance();
     }
-    if (!change.second) return Step::kContinue;
-    return visit_(change.first, *change.second);
+    if (!change.second.value) return Step::kContinue;
+    return visit_(change.first, *change.second.value);
   }
 
   Step note(Step step) {
@@ -90,7 +90,7 @@ Result<std::optional<std::string>> Reader::get(std::string_view key) const {
   if (frozen_) return database_->store_->get(key, frozen_);
   for (const Overlay* overlay : {&database_->open_, &database_->committing_}) {
     const auto change = overlay->changes().find(key);
-    if (change != overlay->changes().end()) return change->second;
+    if (change != overlay->changes().end()) return change->second.value;
   }
   return database_->store_->get(key);
 }
@@ -115,6 +115,11 @@ Transaction::~Transaction() {
 void Transaction::put(std::string key, std::string value) {
   RSFS_ASSERT(exclusive_.owns_lock());
   undo_.push_back(database_->open_.set(std::move(key), std::move(value)));
+}
+
+void Transaction::add(std::string key, std::string value) {
+  RSFS_ASSERT(exclusive_.owns_lock());
+  undo_.push_back(database_->open_.set(std::move(key), std::move(value), true));
 }
 
 void Transaction::erase(std::string key) {
@@ -156,6 +161,7 @@ Result<InodeId> Transaction::new_inode() {
 
 void Transaction::finish() {
   for (const std::function<void()>& action : on_finish_) action();
+  database_->open_.settle(undo_);
   undo_.clear();
   database_->note_change();
   exclusive_.unlock();

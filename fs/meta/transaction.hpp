@@ -67,6 +67,8 @@ class Transaction : public Reader {
   ~Transaction();
 
   void put(std::string key, std::string value);
+  // The same, for a key that no record has.
+  void add(std::string key, std::string value);
   void erase(std::string key);
 
   // Counts an extent for or against the segment that it points into. `shared` says that other

@@ -52,19 +52,24 @@ class View {
 // Moves the live version of `key` to history, if there is one and a snapshot sees it.
 Status preserve(Transaction& transaction, std::string_view key);
 
+template <typename Record>
+std::string encode_born_now(const Transaction& transaction, const Record& record) {
+  Encoder out;
+  record.encode(out.varint(transaction.timeline().current));
+  return out.take();
+}
+
 // Adds a record whose key is known to be unused.
 template <typename Record>
 void insert(Transaction& transaction, std::string key, const Record& record) {
-  Encoder out;
-  record.encode(out.varint(transaction.timeline().current));
-  transaction.put(std::move(key), out.take());
+  transaction.add(std::move(key), encode_born_now(transaction, record));
 }
 
 // Adds or replaces a record. Extents have back-references, and go through tree/extent_map.hpp.
 template <typename Record>
 Status update(Transaction& transaction, std::string key, const Record& record) {
   RSFS_TRY(preserve(transaction, key));
-  insert(transaction, std::move(key), record);
+  transaction.put(std::move(key), encode_born_now(transaction, record));
   return {};
 }
 

@@ -8,24 +8,16 @@ namespace {
 using meta::Step;
 using VersionedExtent = meta::Versioned<meta::Extent>;
 
-Result<Mapping> decode_mapping(std::string_view key, std::string_view value) {
-  const VersionedExtent extent = RSFS_TRY(meta::decode<VersionedExtent>(value));
-  const std::uint64_t offset = meta::number_in(key);
-  if (offset > meta::kMaxFileBytes) return fail(EIO, "malformed extent");
-  return Mapping{offset, extent.record.range, extent.birth};
-}
-
-// Adds to `found`, up to `most` in all, the extents that start from `first` to `limit`.
-Status collect(const meta::Reader& reader, NodeId file, std::uint64_t first, std::uint64_t limit,
-               meta::Order order, std::size_t most, std::vector<Mapping>& found) {
-  if (first >= limit || found.size() >= most) return {};
-  const auto add = [&](std::string_view key, std::string_view value) -> Result<Step> {
-    found.push_back(RSFS_TRY(decode_mapping(key, value)));
-    return found.size() < most ? Step::kContinue : Step::kStop;
+// Visits the extents that end after `after`, and at or before `last`.
+Status scan_ends(const meta::Reader& reader, NodeId file, std::uint64_t after, std::uint64_t last,
+                 meta::Order order, FunctionRef<Step(const Mapping&)> visit) {
+  const auto decode = [&](std::string_view key, std::string_view value) -> Result<Step> {
+    return visit(RSFS_TRY(decode_mapping(key, value)));
   };
   const InodeId inode = inode_of(file);
   return meta::View(reader, snapshot_of(file))
-      .scan_bytes({meta::extent_key(inode, first), meta::extent_key(inode, limit)}, add, order);
+      .scan_bytes({meta::extent_key(inode, after + 1), meta::extent_key(inode, last + 1)}, decode,
+                  order);
 }
 
 // Extents and their back-references of one file that have the same death.
@@ -34,39 +26,40 @@ class Records {
   Records(meta::Transaction& transaction, InodeId inode, Generation death = meta::kLive)
       : transaction_(transaction), inode_(inode), death_(death) {}
 
-  Result<Mapping> get(std::uint64_t file_offset) const {
-    const std::string key = meta::extent_key(inode_, file_offset);
+  Result<std::optional<Mapping>> ending_at(std::uint64_t file_end) const {
+    const std::string key = meta::extent_key(inode_, file_end);
     const auto value =
         RSFS_TRY(transaction_.get(death_ == meta::kLive ? key : meta::history_key(key, death_)));
-    if (!value) return fail(EIO, "an extent of inode {} is missing", raw(inode_));
-    return decode_mapping(key, *value);
+    if (!value) return std::nullopt;
+    return RSFS_TRY(decode_mapping(key, *value));
   }
 
-  void put(const Mapping& mapping) {
-    std::string key = meta::extent_key(inode_, mapping.file_offset);
+  // No other may cover any of its bytes.
+  void add(const Mapping& mapping) {
+    std::string key = meta::extent_key(inode_, mapping.file_end());
     std::string value = meta::encode(VersionedExtent{mapping.birth, {mapping.range}});
     if (death_ == meta::kLive) {
-      transaction_.put(std::move(key), std::move(value));
+      transaction_.add(std::move(key), std::move(value));
     } else {
       meta::put_history(transaction_, key, death_, std::move(value));
     }
     const meta::BackReference reference = reference_to(mapping);
-    transaction_.put(reference.key(), reference.value());
+    transaction_.add(reference.key(), reference.value());
   }
 
-  // Makes `mapping` part of `before` if it can be.
-  void put_after(const std::optional<Mapping>& before, const Mapping& mapping) {
-    const bool joins = before && before->file_end() == mapping.file_offset &&
-                       before->birth == mapping.birth &&
+  // Makes `mapping` one with the extent that ends where it starts, if it can be.
+  void add_after(const std::optional<Mapping>& before, const Mapping& mapping) {
+    const bool joins = before && before->birth == mapping.birth &&
                        before->range.continues_with(mapping.range) &&
                        before->range.length + mapping.range.length <= meta::kMaxExtentBytes;
-    if (!joins) return put(mapping);
-    put({before->file_offset, before->range.part(0, before->range.length + mapping.range.length),
+    if (!joins) return add(mapping);
+    erase(*before);
+    add({before->file_offset, before->range.part(0, before->range.length + mapping.range.length),
          mapping.birth});
   }
 
   void erase(const Mapping& mapping) {
-    std::string key = meta::extent_key(inode_, mapping.file_offset);
+    std::string key = meta::extent_key(inode_, mapping.file_end());
     if (death_ == meta::kLive) {
       transaction_.erase(std::move(key));
     } else {
@@ -91,16 +84,13 @@ class Records {
 void carve(meta::Transaction& transaction, NodeId file, meta::Inode& inode, const Mapping& extent,
            std::uint64_t first, std::uint64_t limit) {
   Records live(transaction, inode_of(file));
-  if (extent.file_offset < first) {
-    live.put(extent.clipped(extent.file_offset, first));
-  } else {
-    live.erase(extent);
-  }
-  if (extent.file_end() > limit) live.put(extent.clipped(limit, extent.file_end()));
+  live.erase(extent);
+  if (extent.file_offset < first) live.add(extent.clipped(extent.file_offset, first));
+  if (extent.file_end() > limit) live.add(extent.clipped(limit, extent.file_end()));
   const Mapping cut = extent.clipped(first, limit);
   const meta::Timeline& timeline = transaction.timeline();
   if (timeline.sees(cut.birth, timeline.current)) {
-    Records(transaction, inode_of(file), timeline.current).put(cut);
+    Records(transaction, inode_of(file), timeline.current).add(cut);
   } else {
     transaction.drop_reference(cut.range);
   }
@@ -124,21 +114,18 @@ std::vector<SegmentRange> pieces_of(std::span<const SegmentRange> copy, std::uin
 Status move_extent(meta::Transaction& transaction, const meta::BackReference& reference,
                    std::span<const SegmentRange> pieces, bool join) {
   Records records(transaction, reference.inode, reference.death);
-  const Mapping old = RSFS_TRY(records.get(reference.file_offset));
-  if (old.range != reference.range) {
+  const auto old = RSFS_TRY(records.ending_at(reference.file_offset + reference.range.length));
+  if (!old || old->range != reference.range) {
     return fail(EIO, "an extent of inode {} and its back-reference disagree", raw(reference.inode));
   }
   std::optional<Mapping> before;
-  if (join && reference.death == meta::kLive && old.file_offset > 0) {
-    const auto found = RSFS_TRY(
-        find_extents(transaction, node_id(reference.inode), old.file_offset - 1, old.file_offset));
-    if (!found.empty()) before = found.front();
-  }
-  records.erase(old);
-  transaction.drop_reference(old.range);
-  std::uint64_t file_offset = old.file_offset;
+  if (join && reference.death == meta::kLive)
+    before = RSFS_TRY(records.ending_at(old->file_offset));
+  records.erase(*old);
+  transaction.drop_reference(old->range);
+  std::uint64_t file_offset = old->file_offset;
   for (const SegmentRange& piece : pieces) {
-    records.put_after(std::exchange(before, std::nullopt), {file_offset, piece, old.birth});
+    records.add_after(std::exchange(before, std::nullopt), {file_offset, piece, old->birth});
     file_offset += piece.length;
   }
   return {};
@@ -153,27 +140,33 @@ Mapping Mapping::clipped(std::uint64_t first, std::uint64_t limit) const {
   return {first, range.part(first - file_offset, limit - first), birth};
 }
 
+Result<Mapping> decode_mapping(std::string_view key, std::string_view value) {
+  const VersionedExtent extent = RSFS_TRY(meta::decode<VersionedExtent>(value));
+  const SegmentRange& range = extent.record.range;
+  const std::uint64_t end = meta::number_in(key);
+  if (end > meta::kMaxFileBytes || end < range.length) return fail(EIO, "malformed extent");
+  return Mapping{end - range.length, range, extent.birth};
+}
+
 Result<std::vector<Mapping>> find_extents(const meta::Reader& reader, NodeId file,
                                           std::uint64_t first, std::uint64_t limit,
                                           std::size_t most) {
   std::vector<Mapping> found;
   if (first >= limit) return found;
-  if (first == 0) {
-    RSFS_TRY(collect(reader, file, 0, limit, meta::Order::kAscending, most, found));
-    return found;
-  }
-  RSFS_TRY(collect(reader, file, minus_or_zero(first, meta::kMaxExtentBytes), first + 1,
-                   meta::Order::kDescending, 1, found));
-  if (!found.empty() && found.front().file_end() <= first) found.clear();
-  const std::uint64_t next = found.empty() ? first + 1 : found.front().file_end();
-  RSFS_TRY(collect(reader, file, next, limit, meta::Order::kAscending, most, found));
+  const auto add = [&](const Mapping& extent) {
+    if (extent.file_offset < limit) found.push_back(extent);
+    return extent.file_end() < limit && found.size() < most ? Step::kContinue : Step::kStop;
+  };
+  RSFS_TRY(
+      scan_ends(reader, file, first, limit + meta::kMaxExtentBytes, meta::Order::kAscending, add));
   return found;
 }
 
 Status unmap(meta::Transaction& transaction, NodeId file, meta::Inode& inode, std::uint64_t first,
              std::uint64_t limit) {
   if (inode.mapped_bytes == 0) return {};
-  for (const Mapping& extent : RSFS_TRY(find_extents(transaction, file, first, limit))) {
+  for (const Mapping& extent :
+       RSFS_TRY(find_extents(transaction, file, first, std::min(limit, inode.size)))) {
     carve(transaction, file, inode, extent, first, limit);
   }
   return {};
@@ -182,21 +175,14 @@ Status unmap(meta::Transaction& transaction, NodeId file, meta::Inode& inode, st
 Status map(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
            std::uint64_t file_offset, const SegmentRange& range, bool shared) {
   const std::uint64_t limit = file_offset + range.length;
-  std::optional<Mapping> before;
-  if (inode.mapped_bytes > 0) {
-    const std::uint64_t first = minus_or_zero(file_offset, 1);
-    for (const Mapping& extent :
-         RSFS_TRY(find_extents(transaction, file, first, std::min(limit, inode.size)))) {
-      if (extent.file_offset < file_offset) before = extent.clipped(0, file_offset);
-      if (extent.file_end() > file_offset)
-        carve(transaction, file, inode, extent, file_offset, limit);
-    }
-  }
+  RSFS_TRY(unmap(transaction, file, inode, file_offset, limit));
   Records live(transaction, inode_of(file));
+  std::optional<Mapping> before;
+  if (inode.mapped_bytes > 0) before = RSFS_TRY(live.ending_at(file_offset));
   for (std::uint64_t done = 0; done < range.length; done += meta::kMaxExtentBytes) {
     const SegmentRange part =
         range.part(done, std::min(range.length - done, meta::kMaxExtentBytes));
-    live.put_after(std::exchange(before, std::nullopt),
+    live.add_after(std::exchange(before, std::nullopt),
                    {file_offset + done, part, transaction.timeline().current});
   }
   transaction.add_reference(range, shared);
@@ -205,17 +191,23 @@ Status map(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
   return {};
 }
 
-// Takes extents off the end, so that every step leaves a file that was cut short.
 Status resize(meta::Transaction& transaction, NodeId file, meta::Inode& inode, std::uint64_t size) {
   if (size > meta::kMaxFileBytes) return fail(EFBIG);
-  if (size < inode.size && inode.mapped_bytes > 0) {
-    std::vector<Mapping> last;
-    RSFS_TRY(collect(transaction, file, size, inode.size, meta::Order::kDescending,
-                     kExtentsPerTransaction, last));
-    for (const Mapping& extent : last) carve(transaction, file, inode, extent, size, inode.size);
-    if (last.size() == kExtentsPerTransaction) size = last.back().file_offset;
-    RSFS_TRY(unmap(transaction, file, inode, size, inode.size));  // One that spans the new end.
+  std::vector<Mapping> doomed;
+  if (inode.mapped_bytes > 0) {
+    doomed = RSFS_TRY(find_extents(transaction, file, size, inode.size, kExtentsPerTransaction));
   }
+  if (doomed.size() == kExtentsPerTransaction) {
+    // There may be more. Taking them off the end leaves, at every step, a file that was cut short.
+    doomed.clear();
+    RSFS_TRY(scan_ends(
+        transaction, file, size, inode.size, meta::Order::kDescending, [&](const Mapping& extent) {
+          doomed.push_back(extent);
+          return doomed.size() < kExtentsPerTransaction ? Step::kContinue : Step::kStop;
+        }));
+    if (!doomed.empty()) size = std::max(size, doomed.back().file_offset);
+  }
+  for (const Mapping& extent : doomed) carve(transaction, file, inode, extent, size, inode.size);
   inode.size = size;
   return {};
 }
@@ -242,9 +234,10 @@ Status repoint(meta::Transaction& transaction, const SegmentRange& source,
 
 Status forget_extent(meta::Transaction& transaction, std::string_view key, Generation death) {
   Records history(transaction, meta::inode_in(key), death);
-  const Mapping mapping = RSFS_TRY(history.get(meta::number_in(key)));
-  history.erase(mapping);
-  transaction.drop_reference(mapping.range);
+  const auto mapping = RSFS_TRY(history.ending_at(meta::number_in(key)));
+  if (!mapping) return fail(EIO, "a past extent of inode {} is missing", raw(meta::inode_in(key)));
+  history.erase(*mapping);
+  transaction.drop_reference(mapping->range);
   return {};
 }
 

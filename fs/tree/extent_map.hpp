@@ -22,6 +22,9 @@ struct Mapping {
   [[nodiscard]] Mapping clipped(std::uint64_t first, std::uint64_t limit) const;
 };
 
+// Of a record in the table of extents.
+Result<Mapping> decode_mapping(std::string_view key, std::string_view value);
+
 // The first `most` extents that touch the bytes from `first` to `limit`, whole and in order.
 Result<std::vector<Mapping>> find_extents(const meta::Reader& reader, NodeId file,
                                           std::uint64_t first, std::uint64_t limit,

@@ -17,7 +17,7 @@ Result<std::vector<std::string>> keys_in(const meta::Reader& reader, const meta:
 }  // namespace
 
 void Orphans::add(meta::Transaction& transaction, InodeId inode) {
-  transaction.put(meta::orphan_key(inode), "");
+  transaction.add(meta::orphan_key(inode), "");
   transaction.on_finish([this, inode] {
     const std::lock_guard lock(mutex_);
     in_use_.insert(inode);

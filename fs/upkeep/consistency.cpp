@@ -131,25 +131,26 @@ class Checker {
     return {};
   }
 
-  Result<SegmentRange> check_extent(std::string_view key, std::string_view value,
-                                    Generation death) {
-    const SegmentRange range = RSFS_TRY(meta::decode<Versioned<meta::Extent>>(value)).record.range;
-    const meta::BackReference reference{range, meta::inode_in(key), meta::number_in(key), death};
+  Result<tree::Mapping> check_extent(std::string_view key, std::string_view value,
+                                     Generation death) {
+    const tree::Mapping extent = RSFS_TRY(tree::decode_mapping(key, value));
+    const meta::BackReference reference{extent.range, meta::inode_in(key), extent.file_offset,
+                                        death};
     expect(RSFS_TRY(reader_.get(reference.key())) == reference.value(),
            "the extent of inode {} at {} lacks its back-reference", raw(reference.inode),
            reference.file_offset);
     ++extents_;
-    return range;
+    return extent;
   }
 
   Status check_extents() {
     std::uint64_t mapped = 0;
     std::uint64_t end = 0;
     const auto visit = [&](std::string_view key, std::string_view value) -> Status {
-      const SegmentRange range = RSFS_TRY(check_extent(key, value, meta::kLive));
-      expect(meta::number_in(key) >= end, "extents of inode {} overlap", raw(meta::inode_in(key)));
-      end = meta::number_in(key) + range.length;
-      mapped += range.length;
+      const tree::Mapping extent = RSFS_TRY(check_extent(key, value, meta::kLive));
+      expect(extent.file_offset >= end, "extents of inode {} overlap", raw(meta::inode_in(key)));
+      end = extent.file_end();
+      mapped += extent.range.length;
       return {};
     };
     filled_files_ =

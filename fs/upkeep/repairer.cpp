@@ -1,5 +1,7 @@
 #include "fs/upkeep/repairer.hpp"
 
+#include <thread>
+
 #include "fs/pool/file_names.hpp"
 #include "fs/store/strays.hpp"
 #include "fs/upkeep/damage.hpp"
@@ -15,6 +17,22 @@ std::uint32_t rows_of(const store::Pin& pin) {
 
 store::MendResult Repairer::check(SegmentId segment, bool repair) {
   const auto turn = stack_.turns.take();
+  return check_in_turn(segment, repair);
+}
+
+std::vector<store::MendResult> Repairer::check(std::span<const SegmentId> segments, bool repair) {
+  const auto turn = stack_.turns.take();
+  std::vector<store::MendResult> results(segments.size());
+  std::vector<std::jthread> others;
+  for (std::size_t i = 1; i < segments.size(); ++i) {
+    others.emplace_back([&, i] { results[i] = check_in_turn(segments[i], repair); });
+  }
+  results.front() = check_in_turn(segments.front(), repair);
+  others.clear();
+  return results;
+}
+
+store::MendResult Repairer::check_in_turn(SegmentId segment, bool repair) {
   const std::optional<store::Pin> pin = stack_.segments.table.pin(segment);
   if (!pin) return {};
   if (repair) return mend(*pin);

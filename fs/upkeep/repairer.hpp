@@ -13,6 +13,8 @@ class Repairer {
 
   // Verifies a segment, which has been warmed, and with `repair` mends it. Takes a turn.
   store::MendResult check(SegmentId segment, bool repair);
+  // The same for several, each on a thread of its own.
+  std::vector<store::MendResult> check(std::span<const SegmentId> segments, bool repair);
   // Mends what reads have found, in segments and in logs.
   Status repair_queued(Pacer& pacer);
   // Queues the segments that have lost data, for when a member has returned.
@@ -33,6 +35,7 @@ class Repairer {
 
  private:
   Status finish(const std::shared_ptr<store::OpenSegment>& open);
+  store::MendResult check_in_turn(SegmentId segment, bool repair);
   store::MendResult mend(const store::Pin& pin);
   Status build_elsewhere(const store::Pin& pin, std::span<const std::uint32_t> shards);
   Status check_before_shrinking(const store::Pin& pin, const store::Layout& layout);

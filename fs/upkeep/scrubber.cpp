@@ -1,5 +1,7 @@
 #include "fs/upkeep/scrubber.hpp"
 
+#include <thread>
+
 #include "fs/base/text.hpp"
 #include "fs/upkeep/consistency.hpp"
 #include "fs/upkeep/damage.hpp"
@@ -151,24 +153,38 @@ Status Scrubber::take_a_break() {
 
 Status Scrubber::scrub_in_order(std::span<const SegmentId> segments,
                                 FunctionRef<Status(SegmentId, bool)> after) {
-  const auto warm = [&](std::size_t i) {
-    const auto info = i < segments.size() ? stack_.segments.table.find(segments[i]) : std::nullopt;
-    if (info) store::warm_segment(stack_.segments.reads, info->segment, !limited_);
-    return info ? stored_bytes(*info) : 0;
+  const auto next_batch = [&] {
+    const auto batch = segments.first(std::min(segments.size(), batch_size()));
+    segments = segments.subspan(batch.size());
+    std::uint64_t bytes = 0;
+    for (const SegmentId segment : batch) {
+      const auto info = stack_.segments.table.find(segment);
+      if (info) store::warm_segment(stack_.segments.reads, info->segment, !limited_);
+      if (info) bytes += stored_bytes(*info);
+    }
+    return std::pair(batch, bytes);
   };
-  std::uint64_t bytes = warm(0);
-  for (std::size_t i = 0; i < segments.size(); ++i) {
+  for (auto next = next_batch(); !next.first.empty();) {
+    // The disks read the next while this is checked.
+    const auto [batch, bytes] = std::exchange(next, next_batch());
     const std::uint64_t read_before = counts_.bytes_read;
-    const std::uint64_t next_bytes = warm(i + 1);  // The disks read that while this is checked.
-    RSFS_TRY(after(segments[i], scrub_segment(segments[i])));
-    pacer_.progress().advance(std::exchange(bytes, next_bytes));
+    std::vector<store::MendResult> results = repairer_.check(batch, repair_);
+    for (std::size_t i = 0; i < batch.size(); ++i) {
+      RSFS_TRY(after(batch[i], account_for(batch[i], std::move(results[i]))));
+    }
+    pacer_.progress().advance(bytes);
     RSFS_TRY(pacer_.rest(counts_.bytes_read - read_before));
   }
   return {};
 }
 
-bool Scrubber::scrub_segment(SegmentId segment) {
-  store::MendResult result = repairer_.check(segment, repair_);
+// One core cannot keep up with fast members. A wide segment takes too much memory to check two.
+std::size_t Scrubber::batch_size() const {
+  if (limited_ || !stack_.pool.options().threads || stack_.pool.members().size() > 32) return 1;
+  return std::clamp(std::thread::hardware_concurrency(), 1U, 2U);
+}
+
+bool Scrubber::account_for(SegmentId segment, store::MendResult result) {
   ++report_.segments;
   if (!result.lost.empty()) losses_[segment] = result.lost;
   // Where no file has the lost bytes any more, moving the rest away clears the damage.

@@ -22,7 +22,8 @@ class Scrubber {
   // `after` is told of each segment, and whether all went well with it.
   Status scrub_in_order(std::span<const SegmentId> segments,
                         FunctionRef<Status(SegmentId, bool)> after);
-  bool scrub_segment(SegmentId segment);
+  [[nodiscard]] std::size_t batch_size() const;
+  bool account_for(SegmentId segment, store::MendResult result);
   Status take_a_break();
   Status restore_redundancy();
   Status check_records();
