@@ -36,9 +36,9 @@ tidy() {
     "$dir/compile_commands.json")
   key=$({
     clang-tidy --version
-    cat .clang-tidy
-    eval "${command% -o *} -w -E -CC -dD ${unit@Q}"
-  } | sha256sum)
+    echo "$command"
+    eval "${command% -o *} -M ${unit@Q}" | sed '1s/^[^:]*://; s/\\$//' | xargs cat .clang-tidy
+  } | sha256sum) || return
   key=${key%% *}
   [[ -e $clean_units/$key ]] && return
   clang-tidy -p "$dir" --quiet --config-file=.clang-tidy --extra-arg=-fno-caret-diagnostics \
@@ -70,6 +70,6 @@ mkdir -p "$clean_units"
 export -f tidy
 export dir clean_units
 # shellcheck disable=SC2016 # The inner shell expands it.
-units | xargs -r -d '\n' -n 1 -P "$(nproc)" bash -c 'tidy "$0"' || failed+=(clang-tidy)
+units | xargs -r -d '\n' -n 1 -P "$(nproc)" bash -o pipefail -c 'tidy "$0"' || failed+=(clang-tidy)
 
 ((${#failed[@]} == 0)) || die "failed: ${failed[*]}"
