@@ -70,8 +70,8 @@ std::map<std::string, std::string> restore_attributes(const Place& place, const 
     permissions &= ~mode_t{S_ISUID | S_ISGID};
   }
   // ACLs last, since one may take away the right to set the others.
-  std::ranges::stable_partition(xattrs,
-                                [](auto& one) { return !one.first.starts_with("system."); });
+  std::stable_partition(xattrs.begin(), xattrs.end(),
+                        [](auto& one) { return !one.first.starts_with("system."); });
   const std::string path = fmt::format("/proc/self/fd/{}/{}", directory, name);
   for (const auto& [key, value] : xattrs) {
     attempt("xattrs", ::lsetxattr(path.c_str(), key.c_str(), value.data(), value.size(), 0));

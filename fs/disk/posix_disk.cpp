@@ -43,7 +43,7 @@ class PosixDisk final : public Disk {
 
   Status create(const std::string& name) override {
     // A new inode, so that nothing is inherited from a file whose writeback once failed.
-    if (const Status removed = remove(name); !removed && removed.code() != ENOENT) return removed;
+    if (Status removed = remove(name); !removed && removed.code() != ENOENT) return removed;
     Descriptor file = RSFS_TRY(open(name, O_RDWR | O_CREAT | O_EXCL));
     RSFS_TRY(give_to_owner(name));
     files_.insert(name, std::make_shared<OpenFile>(std::move(file), true));

@@ -97,7 +97,7 @@ Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) 
   std::ranges::sort(layout.members);
   // Parity moves on by m members each time, so that a long read keeps every disk busy.
   const auto turn = static_cast<long>(raw(id) % width * std::max(layout.shape.m, 1U) % width);
-  std::ranges::rotate(layout.members, layout.members.begin() + turn);
+  std::rotate(layout.members.begin(), layout.members.begin() + turn, layout.members.end());
 
   if (layout.shape.m < pool_.shape().m &&
       std::exchange(warned_version_, pool_.version()) != pool_.version()) {

@@ -100,7 +100,8 @@ Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
 }
 
 std::span<const CatchUp::Shard> CatchUp::missing_of(SegmentId segment) const {
-  return std::ranges::equal_range(missing_, segment, {}, &Shard::segment);
+  return {std::ranges::lower_bound(missing_, segment, {}, &Shard::segment),
+          std::ranges::upper_bound(missing_, segment, {}, &Shard::segment)};
 }
 
 void CatchUp::order_by_need() {

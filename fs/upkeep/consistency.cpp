@@ -195,7 +195,9 @@ class Checker {
 
   // Gives the number of its names.
   std::uint64_t check_links(InodeId id, const meta::Inode& inode) {
-    const std::uint64_t names = std::ranges::equal_range(names_, name_word(id, inode.mode)).size();
+    const auto [first, end] =
+        std::equal_range(names_.begin(), names_.end(), name_word(id, inode.mode));
+    const auto names = static_cast<std::uint64_t>(end - first);
     if (!S_ISDIR(inode.mode)) {
       expect(inode.links == names, "inode {} has {} names, and counts {}", raw(id), names,
              inode.links);

@@ -3,6 +3,7 @@
 
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 root=$(cd "$here/../.." && pwd)
+# shellcheck disable=SC2034 # The scripts that source this use it.
 build=$(realpath -m "${1:-$root/build-codec/$(basename "$0" .sh)}")
 
 if command -v ccache >/dev/null; then

@@ -22,8 +22,8 @@ Result<bool> Workload::apply(upkeep::Engine& engine, Attempt (Operations::*opera
   if (actual.code() == ENOSPC && outcome.needs_space && may_be_full()) return false;
   if (actual.code() != outcome.expected) {
     if (outcome.expected == 0) history_.push_back(std::move(next));
-    return fail(actual ? EIO : actual.code(), "{}: expected errno {}, got {}: {}", outcome.description, outcome.expected,
-                actual.code(), answer);
+    return fail(actual ? EIO : actual.code(), "{}: expected errno {}, got {}: {}",
+                outcome.description, outcome.expected, actual.code(), answer);
   }
   if (actual) history_.push_back(std::move(next));
   return actual.ok();

@@ -24,7 +24,7 @@ Status add_full_segments(meta::Database& database, const pool::Pool& pool, std::
   for (std::uint64_t added = 0; added < bytes; added += segment_bytes) {
     id = successor(id);
     record.nonce = static_cast<std::uint32_t>(random_bits());
-    std::ranges::rotate(members, members.begin() + 1);
+    std::rotate(members.begin(), members.begin() + 1, members.end());
     meta::Transaction transaction = RSFS_TRY(database.begin(meta::Intent::kGrow));
     transaction.put(store::segment_key(id), record.encode());
     transaction.finish();
