@@ -73,8 +73,10 @@ check_the_scrub_unit() {
   journal --unit rsfs-scrub@tank | grep "The pool is clean"
 }
 
-# start_writer FOLDER: notes each file once it is closed. It syncs nothing, and outlives SIGTERM.
+# start_writer FOLDER: notes each file once it is closed. It syncs nothing, and is stopped last.
+# The folder is made in the pool, so that the writer fails once that has been unmounted.
 start_writer() {
+  guest mkdir "$1"
   guest rm -f /root/closed
   # shellcheck disable=SC2016 # The guest's shell expands it.
   guest systemd-run --quiet -p DefaultDependencies=no bash -c '
@@ -90,7 +92,6 @@ closed_files_are_kept() {
 
 check_a_shutdown_under_writes() {
   step "A shutdown under writes keeps every closed file, and needs no recovery"
-  guest mkdir /srv/tank/written
   start_writer /srv/tank/written
   power_off
   boot
@@ -133,7 +134,7 @@ check_fstab() {
   boot
   comes_first -1 "Unmounted srv-pair" "Unmounting mnt-disk[89]"
   # A writer may make the unmount fail. The daemon then ends on the last SIGTERM.
-  start_writer /srv/pair
+  start_writer /srv/pair/written
   power_off
   boot
   closed_files_are_kept
