@@ -97,7 +97,7 @@ Status detach(const Mount& mount, Detach how) {
     return fail(EPERM, "{}: user {} mounted it; run this as that user, or with sudo",
                 mount.mountpoint, mount.owner);
   }
-  const Status done = run_program({"fusermount3", lazily ? "-uqz" : "-uq", "--", mount.mountpoint});
+  Status done = run_program({"fusermount3", lazily ? "-uqz" : "-uq", "--", mount.mountpoint});
   // With the owner right, little else can be the cause.
   if (done.code() == ECHILD) return busy(mount);
   return done;

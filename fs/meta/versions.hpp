@@ -61,12 +61,14 @@ std::string encode_born_now(const Transaction& transaction, const Record& record
 
 // Adds a record whose key is known to be unused.
 template <typename Record>
+// NOLINTNEXTLINE(performance-unnecessary-value-param): it misses a move in a template.
 void insert(Transaction& transaction, std::string key, const Record& record) {
   transaction.add(std::move(key), encode_born_now(transaction, record));
 }
 
 // Adds or replaces a record. Extents have back-references, and go through tree/extent_map.hpp.
 template <typename Record>
+// NOLINTNEXTLINE(performance-unnecessary-value-param): it misses a move in a template.
 Status update(Transaction& transaction, std::string key, const Record& record) {
   RSFS_TRY(preserve(transaction, key));
   transaction.put(std::move(key), encode_born_now(transaction, record));

@@ -214,6 +214,7 @@ bool OpenSegment::wait_for_some() {
   return waiting;
 }
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): waiting takes each outcome.
 void OpenSegment::wait_for(Outcomes outcomes) {
   for (auto& [member, outcome] : outcomes) {
     // The writer knows of any other failure, and take_stock() will hear of it there.
@@ -308,7 +309,7 @@ std::pair<Segment, Tail> OpenSegment::view(const Layout* layout, std::uint64_t f
       part.stripes.push_back(tail_.stripes[i]);
     }
   }
-  return {{id_, layout, durable_rows_, nonce_}, std::move(part)};
+  return {Segment{id_, layout, durable_rows_, nonce_}, std::move(part)};
 }
 
 void OpenSegment::mark_finished(std::uint32_t shard, MemberId member) {

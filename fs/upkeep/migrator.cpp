@@ -214,11 +214,11 @@ Result<bool> Migrator::balance() {
     std::optional<std::tuple<std::uint64_t, SegmentId, std::size_t>> fullest;
     stack_.segments.table.for_each([&](const store::SegmentInfo& info) {
       const store::Layout& layout = *info.segment.layout;
-      if (info.open || layout.has(target.member) || unmovable_.contains(info.segment.id))
-        return true;
       // A move that left the source with the room to spare would only be undone by the next.
-      if (target.free_bytes <= usable + 2 * store::ShardGeometry(info.segment.rows).bytes())
+      if (info.open || layout.has(target.member) || unmovable_.contains(info.segment.id) ||
+          target.free_bytes <= usable + 2 * store::ShardGeometry(info.segment.rows).bytes()) {
         return true;
+      }
       for (std::size_t shard = 0; shard < layout.members.size(); ++shard) {
         const std::tuple option(free[layout.members[shard]], info.segment.id, shard);
         if (std::get<0>(option) <= usable && (!fullest || option < *fullest)) fullest = option;

@@ -138,7 +138,10 @@ std::set<SegmentId> Notebook::unrepaired() const {
 bool Notebook::set_losses(SegmentId segment, std::vector<SegmentRange> lost) {
   const std::lock_guard lock(mutex_);
   if (lost.empty()) return losses_.erase(segment) > 0;
-  return std::exchange(losses_[segment], lost) != lost;
+  std::vector<SegmentRange>& known = losses_[segment];
+  const bool changed = known != lost;
+  known = std::move(lost);
+  return changed;
 }
 
 }  // namespace rsfs::upkeep
