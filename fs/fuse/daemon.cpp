@@ -1,6 +1,7 @@
 #include "fs/fuse/daemon.hpp"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <sys/signalfd.h>
 #include <sys/stat.h>
 #include <systemd/sd-daemon.h>
@@ -239,6 +240,9 @@ Status run_in_background(const DaemonOptions& options) {
 }  // namespace
 
 Status run_daemon(const DaemonOptions& options) {
+  // glibc gives threads up to eight arenas a core, and each keeps the buffers that were freed in
+  // it. With many clients at once that doubles the daemon's memory.
+  ::mallopt(M_ARENA_MAX, 2);  // NOLINT(concurrency-mt-unsafe)
   set_log_sink(stderr_is_journal() ? control::system_log() : LogSink(log_to_stderr));
   if (!options.foreground) return run_in_background(options);
 
