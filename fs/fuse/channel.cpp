@@ -19,6 +19,10 @@ constexpr std::uint32_t kLinux66Minor = 39;
 // A request is placed so that the data of a write starts one block into the buffer.
 constexpr std::size_t kRequestAt = kBlockBytes - sizeof(fuse_in_header) - sizeof(fuse_write_in);
 
+// The kernel releases a handle only after the replies to all that used it. Counting each reply, and
+// reading the count with each request, makes that an order that the language and TSan know of.
+std::atomic<std::uint64_t> replies_sent = 0;
+
 thread_local Message* current_message = nullptr;
 thread_local std::string* libfuse_complaint = nullptr;
 
@@ -161,6 +165,7 @@ ssize_t Channel::send(int /*fd*/, iovec* parts, int count, void* channel) {
     auto* reply = static_cast<fuse_init_out*>(parts[1].iov_base);
     reply->flags |= offered & (FUSE_PARALLEL_DIROPS | FUSE_HANDLE_KILLPRIV_V2);
   }
+  replies_sent.fetch_add(1, std::memory_order_release);
   return ::writev(static_cast<Channel*>(channel)->device_.get(), parts, count);
 }
 
@@ -194,6 +199,7 @@ Result<bool> Channel::receive(Message& message) {
   while (true) {
     const ssize_t size = ::read(device_.get(), room.data(), room.size());
     if (size >= static_cast<ssize_t>(sizeof(fuse_in_header))) {
+      std::ignore = replies_sent.load(std::memory_order_acquire);
       message.size_ = static_cast<std::size_t>(size);
       return true;
     }
