@@ -102,13 +102,14 @@ class Persister {
       writes.emplace_back(&target, start_write(target, blocks_from.at(target.blocks)));
     }
     std::vector<LogCopy> failed;
+    std::set<MemberId> failing;  // Two copies on one member are one try.
     for (auto& [target, write] : writes) {
       Status outcome = write.wait();
       if (outcome) *target = {target->copy, ended_, false};
       if (!outcome && target->is_new) remove_now(target->copy);
       if (pool_.check_write(pool_.member(target->copy.member), std::move(outcome))) continue;
       failed.push_back(target->copy);
-      ++failures_[target->copy.member];
+      if (failing.insert(target->copy.member).second) ++failures_[target->copy.member];
     }
     std::erase_if(targets_, [&](auto& target) { return std::ranges::count(failed, target.copy); });
     return failed.empty();
