@@ -43,6 +43,7 @@ class Simulation {
  private:
   Status create();
   Status perform(const Activity& activity, unsigned crash_percent);
+  [[nodiscard]] bool is_fair_refusal(const Activity& activity, const Error& error) const;
   Status recover();
   Status check_consistency();
   Status check_losses();
@@ -83,7 +84,8 @@ class Simulation {
   Site site_;
   Faults faults_;
   std::optional<Workload> workload_;
-  std::size_t budget_ = 0;  // The least m that any segment may have been written with.
+  std::size_t budget_ = 0;       // The least m that any segment may have been written with.
+  std::size_t least_width_ = 0;  // Of the shapes that the pool has had since it was last whole.
   const char* doing_ = "";
 };
 
@@ -131,6 +133,7 @@ Status Simulation::run() {
 Status Simulation::create() {
   const pool::Shape shape = dice_.pick(kShapes);
   budget_ = shape.m;
+  least_width_ = shape.width();
   for (auto left = shape.width() + dice_.pick(std::array{0U, 0U, 1U, 2U}); left > 0; --left) {
     new_disk();
   }
@@ -154,13 +157,20 @@ Status Simulation::perform(const Activity& activity, unsigned crash_percent) {
   }
   const Status status = (this->*activity.run)();
   if (status) return {};
-  const bool may_refuse =
-      activity.run == &Simulation::create_snapshot ? faults_.crowded() : faults_.starved();
-  if (status.code() == ENOSPC && may_refuse) {
+  if (is_fair_refusal(activity, status.error())) {
     site_.crash();  // It is open whether the refused change has been made.
     return {};
   }
   return fail(status.code(), "{}: {}", activity.name, status.error().text());
+}
+
+// For want of space, or where k < m, of half of the members.
+bool Simulation::is_fair_refusal(const Activity& activity, const Error& error) const {
+  if (error.code == ENOSPC) {
+    return activity.run == &Simulation::create_snapshot ? faults_.crowded() : faults_.starved();
+  }
+  const bool outvoted = error.message.find("more than half of the members") != std::string::npos;
+  return outvoted && 2 * faults_.hurt() > least_width_;
 }
 
 Status Simulation::recover() {
@@ -287,6 +297,7 @@ Status Simulation::rebuild() {
   if (site_.crashed()) return {};
   faults_.forgive();
   budget_ = status.shape.m;
+  least_width_ = status.shape.width();
   site_.forget_strangers();
   return check_losses();
 }
@@ -330,6 +341,7 @@ Status Simulation::reshape() {
   const pool::Shape shape = dice_.pick(kShapes);
   if (shape.width() > site_.paths().size() || shape.m < faults_.hurt()) return {};
   budget_ = std::min<std::size_t>(budget_, shape.m);
+  least_width_ = std::min<std::size_t>(least_width_, shape.width());
   trace("to {}+{}", shape.k, shape.m);
   return change_members([&](Progress& progress) { return engine().reshape(shape, progress); });
 }
