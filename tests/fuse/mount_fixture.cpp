@@ -10,13 +10,13 @@ namespace rsfs::test {
 namespace {
 
 // Before main(), since a process with threads cannot leave its namespace.
-const bool has_own_mounts = ::unshare(CLONE_NEWNS) == 0 &&
-                            ::mount(nullptr, "/", nullptr, MS_REC | MS_PRIVATE, nullptr) == 0;
+const bool kHasOwnMounts = ::unshare(CLONE_NEWNS) == 0 &&
+                           ::mount(nullptr, "/", nullptr, MS_REC | MS_PRIVATE, nullptr) == 0;
 
 }  // namespace
 
 void MountTest::SetUp() {
-  if (!has_own_mounts || ::access("/dev/fuse", W_OK) != 0) {
+  if (!kHasOwnMounts || ::access("/dev/fuse", W_OK) != 0) {
     std::puts("SKIPPED: it takes /dev/fuse, and a root that may mount");
     GTEST_SKIP();
   }

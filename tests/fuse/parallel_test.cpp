@@ -100,6 +100,7 @@ TEST_F(Parallel, ReplacedFilesAreAlwaysWholeAlsoInSnapshots) {
 TEST_F(Parallel, StoppingUnderLoadKeepsEveryWriteThatReturned) {
   std::atomic<int> started = 0;
   std::vector<std::future<off_t>> writers;
+  writers.reserve(4);
   for (int i = 0; i < 4; ++i) {
     writers.push_back(in_parallel([&started, file = open_path(fmt::format("m/{}", i))] {
       const std::string record(100, 'x');
@@ -114,6 +115,7 @@ TEST_F(Parallel, StoppingUnderLoadKeepsEveryWriteThatReturned) {
   EXPECT_TRUE(eventually([&] { return started == 4; }));
   pool().stop();
   std::vector<off_t> written;
+  written.reserve(writers.size());
   for (auto& writer : writers) written.push_back(writer.get());
   pool().mount();
   for (std::size_t i = 0; i < written.size(); ++i) {

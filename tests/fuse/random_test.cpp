@@ -216,7 +216,8 @@ void picture(const std::string& root, const std::string& path, std::map<ino_t, s
   }
   out += '\n';
   if (!S_ISDIR(status.st_mode)) return;
-  for (const std::string& name : names_in(full)) picture(root, path + "/" + name, first, out);
+  for (const std::string& name : names_in(full))
+    picture(root, fmt::format("{}/{}", path, name), first, out);
 }
 
 std::string picture(const Side& side) {

@@ -57,7 +57,9 @@ std::string Faults::lose_file(Machine& machine, const std::string& path) {
     if (how == 0) file.truncate(dice_.below(file.size() + 1));
     if (how == 1) file = *medium.file(dice_.pick(names)).take();
     if (how == 2) medium.remove(name).take();
-    what = fmt::format("has {} {}", name, std::array{"cut short", "overwritten", "deleted"}[how]);
+    what = fmt::format(
+        "has {} {}", name,
+        std::array{"cut short", "overwritten", "deleted"}[static_cast<std::size_t>(how)]);
   });
   return what;
 }

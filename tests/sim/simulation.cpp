@@ -65,7 +65,9 @@ class Simulation {
 
   Status run_long(FunctionRef<Status(Progress&)> task);
   Status change_members(FunctionRef<Status(Progress&)> task);
-  std::string new_disk() { return site_.new_disk(dice_.pick(std::array{16, 16, 20, 32}) * kMiB); }
+  std::string new_disk() {
+    return site_.new_disk(dice_.pick(std::array{16U, 16U, 20U, 32U}) * kMiB);
+  }
   [[nodiscard]] bool troubled() const { return faults_.hurt() > 0 || faults_.crowded(); }
   upkeep::Engine& engine() { return site_.engine(); }
 
@@ -141,7 +143,7 @@ Status Simulation::create() {
         site_.threads());
   RSFS_TRY(site_.create(shape));
   RSFS_TRY(site_.open(false, false));
-  const std::uint64_t write_bytes = dice_.pick(std::array{8, 64, 256, 256, 700}) * kKiB;
+  const std::uint64_t write_bytes = dice_.pick(std::array{8U, 64U, 256U, 256U, 700U}) * kKiB;
   workload_.emplace(dice_.bits(), Workload::Limits{write_bytes, 3 * write_bytes}, engine());
   workload_->may_be_full = [this] { return faults_.crowded(); };
   workload_->tracer = tracer_;

@@ -107,6 +107,7 @@ int soak(const Request& request) {
 }  // namespace
 }  // namespace rsfs::test
 
+// NOLINTNEXTLINE(bugprone-exception-escape): that ends the soak as a failure, as it should.
 int main(int argc, char** argv) {
   const auto request = rsfs::test::parse({argv + 1, argv + argc});
   if (request) return rsfs::test::soak(*request);

@@ -29,6 +29,7 @@ TEST_F(Names, EveryTypeAndItsNumberLastAcrossAReopening) {
       {S_IFREG},          {S_IFDIR}, {S_IFIFO}, {S_IFSOCK}, {S_IFCHR, 0x103}, {S_IFBLK, 0xfffff1f},
       {S_IFLNK, 0, "a/b"}};
   std::vector<tree::Node> made;
+  made.reserve(std::size(wanted));
   for (const tree::NewNode& node : wanted) {
     made.push_back(must(names().create(kRootNode, std::to_string(made.size()), node, kAlice)));
   }
