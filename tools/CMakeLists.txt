@@ -1,5 +1,10 @@
 add_subdirectory(cli)
 add_subdirectory(bench/filesystem)
+# rsfs-bench needs a peer to race, and is no part of the packages.
+find_path(ISAL_INCLUDE_DIR isa-l/erasure_code.h)
+if(ISAL_INCLUDE_DIR AND BUILD_TESTING AND NOT RSFS_SANITIZE)
+  add_subdirectory(bench)
+endif()
 
 function(rsfs_program name source destination)
   add_executable(${name} ${source})

@@ -16,9 +16,9 @@ for group in "$@"; do
     extended) packages+=(iproute2 openssh-sftp-server samba smbclient socat sshfs) ;;
     checks)
       packages+=(ccache clang clang-format clang-tidy g++-aarch64-linux-gnu git jq libclang-rt-dev
-        mypy qemu-user shellcheck)
+        libisal-dev mypy qemu-user shellcheck)
       ;;
-    bench) packages+=(btrfs-progs e2fsprogs fio mergerfs python3 snapraid) ;;
+    bench) packages+=(btrfs-progs e2fsprogs fio libisal-dev mergerfs python3 snapraid) ;;
     system)
       packages+=(build-essential debhelper debootstrap e2fsprogs git lintian procps
         systemd-container)

@@ -125,11 +125,10 @@ test_bad_sectors_on_all_survivors_of_two_lost_members_cost_nothing() {
   mapfile -t full < <(find "${members[@]}" -path '*/segments/*' -size +15M)
   holds "${#full[@]} >= 8"
   for file in "${full[@]}"; do ruin_sectors "$file" 8; done
-  for file in "$scratch"/disk*.d/label-a; do ruin_sectors "$file" 1; done
-  # A log of a few blocks has one of inner parity, so each can be asked to bear one bad sector.
+  for file in "$scratch"/disk*.d/label-?; do ruin_sectors "$file" 6; done
   files_of 0 1 4 5
   for file in "${files[@]}"; do
-    if [[ $file == */logs/* ]]; then ruin_sectors "$file" 1; fi
+    if [[ $file == */logs/* ]]; then ruin_sectors "$file" 6; fi
   done
 
   mount_pool -o ro
