@@ -1,0 +1,1 @@
+rsfs_test(disk rsfs-test-support)

@@ -1,0 +1,1 @@
+rsfs_test(meta rsfs-meta)

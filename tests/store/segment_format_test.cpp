@@ -1,0 +1,119 @@
+#include <algorithm>
+
+#include "fs/store/segment_records.hpp"
+#include "fs/store/shard_format.hpp"
+#include "tests/support/checks.hpp"
+
+namespace rsfs::store {
+namespace {
+
+using test::fails;
+using test::must;
+
+constexpr ShardId kShard{PoolId{1}, SegmentId{2}, 3};
+
+TEST(Segment, EveryBlockHasOnePlaceEvenInAShortLastStripe) {
+  test::SeededDice dice;
+  for (int round = 0; round < 200; ++round) {
+    const Layout layout{{1 + dice.below(6U), 1}, 1 + dice.below(16U)};
+    const Segment segment{SegmentId{1}, &layout, 1 + dice.below(70U)};
+    for (std::uint64_t block = 0; block < segment.data_bytes() / kBlockBytes; ++block) {
+      const store::Run run = segment.run_from(block);
+      ASSERT_LT(run.shard, layout.shape.k);
+      ASSERT_LE(run.first_row + run.rows, segment.rows);
+      ASSERT_EQ(segment.block_at(run.shard, run.first_row), block);
+      ASSERT_EQ(segment.block_at(run.shard, run.first_row + run.rows - 1), block + run.rows - 1);
+    }
+  }
+}
+
+TEST(Segment, ParityIsSharedOnlyWithinOneKAndOneField) {
+  EXPECT_TRUE(shares_parity({4, 2}, {4, 3}));
+  EXPECT_FALSE(shares_parity({4, 2}, {3, 2}));
+  EXPECT_FALSE(shares_parity({128, 128}, {128, 129}));
+}
+
+TEST(Shard, ABlockIsGoodOnlyInItsOwnPoolSegmentShardAndRow) {
+  const std::string block = test::SeededDice().bytes(kBlockBytes);
+  const Checksums sums(2, kShard.checksum_of(as_bytes(block), 0));
+  const auto good = [&](const ShardId& id, std::uint32_t row) {
+    return id.verify(as_bytes(block), row, pool::first_blocks(1), sums).any();
+  };
+  EXPECT_TRUE(good(kShard, 0));
+  EXPECT_FALSE(good(kShard, 1));
+  EXPECT_FALSE(good({PoolId{9}, SegmentId{2}, 3}, 0));
+  EXPECT_FALSE(good({PoolId{1}, SegmentId{9}, 3}, 0));
+  EXPECT_FALSE(good({PoolId{1}, SegmentId{2}, 9}, 0));
+}
+
+TEST(Shard, ATrailerHoldsTheChecksumsTwiceForOneClosingOnly) {
+  constexpr std::uint32_t kNonce = 77;
+  const ShardGeometry geometry(600);
+  const std::string rows = test::SeededDice().bytes(geometry.rows * kBlockBytes);
+  Checksums sums;
+  for (std::uint32_t row = 0; row < geometry.rows; ++row) {
+    sums.push_back(kShard.checksum_of(blocks_of(as_bytes(rows), row), row));
+  }
+  InnerEncoder encoder(kBlockBytes);
+  encoder.add(as_bytes(rows));
+  const std::string file =
+      std::string(kBlockBytes, 'h') + rows + kShard.trailer(sums, encoder, kNonce);
+  ASSERT_EQ(file.size(), geometry.bytes());
+
+  const pool::BlockMask all = pool::first_blocks(geometry.table_blocks);
+  for (const unsigned copy : {0U, 1U}) {
+    const Bytes table = blocks_of(as_bytes(file), geometry.table(copy), geometry.table_blocks);
+    Checksums found;
+    EXPECT_TRUE(kShard.read_table(table, all, geometry, kNonce + 1, found).none());
+    EXPECT_EQ(found, Checksums(found.size(), kNoChecksum));
+    EXPECT_EQ(kShard.read_table(table, all, geometry, kNonce, found), all);
+    EXPECT_TRUE(std::equal(sums.begin(), sums.end(), found.begin()));
+    const Bytes parity = blocks_of(as_bytes(file), geometry.parity(), geometry.parity_blocks);
+    const pool::BlockMask blocks = pool::first_blocks(geometry.parity_blocks);
+    EXPECT_EQ(kShard.verify(parity, geometry.rows, blocks, found), blocks);
+  }
+}
+
+SegmentRecord open_record() {
+  return {{{2, 1}, 4, {MemberId{3}, MemberId{1}, MemberId{200}}},
+          8,
+          99,
+          {5000, 4000, false},
+          OpenState{70'000, true, {ShardState::kFinished, ShardState::kLacking, {}}}};
+}
+
+TEST(SegmentRecord, ComesBackAsItWentInAndNotFromFewerBytes) {
+  const std::string bytes = open_record().encode();
+  const SegmentRecord record = must(SegmentRecord::decode(bytes));
+  EXPECT_EQ(record.encode(), bytes);
+  EXPECT_EQ(record.layout, open_record().layout);
+  EXPECT_EQ(record.open.value().shards, open_record().open.value().shards);
+  for (std::size_t size = 0; size < bytes.size(); ++size) {
+    EXPECT_TRUE(fails(SegmentRecord::decode(bytes.substr(0, size)), EIO)) << size;
+  }
+}
+
+TEST(SegmentRecord, OneThatContradictsItselfIsMalformed) {
+  for (const auto spoil : {+[](SegmentRecord& record) { record.layout.cell_blocks = 0; },
+                           +[](SegmentRecord& record) { record.rows = 12; },
+                           +[](SegmentRecord& record) { record.open->bytes = kGiB; }}) {
+    SegmentRecord record = open_record();
+    spoil(record);
+    EXPECT_TRUE(fails(SegmentRecord::decode(record.encode()), EIO));
+  }
+}
+
+TEST(Usage, NeverCountsTooFewLiveBytesAndKnowsWhenItCountsTooMany) {
+  Usage usage;
+  usage.add(100, false);
+  usage.drop(40);
+  EXPECT_EQ(std::pair(usage.live_bytes, usage.exact), std::pair(60UL, true));
+  usage.add(60, true);
+  usage.drop(60);
+  EXPECT_EQ(std::pair(usage.live_bytes, usage.exact), std::pair(60UL, false));
+  usage.drop(60);
+  EXPECT_EQ(usage.live_bytes, 0U);
+}
+
+}  // namespace
+}  // namespace rsfs::store
