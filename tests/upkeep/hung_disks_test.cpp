@@ -1,0 +1,93 @@
+// A hung disk stays hung until the test ends, so whatever returns has not waited for it.
+
+#include <future>
+#include <thread>
+
+#include "tests/upkeep/test_pool.hpp"
+
+namespace rsfs::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+class HungDisk : public testing::Test {
+ protected:
+  // With `dead_after` of an hour, nothing is evicted.
+  void hang_after_mounting_with(Duration slow_after, Duration dead_after) {
+    pool_.populate();
+    pool_.options.slow_after = slow_after;
+    pool_.options.dead_after = dead_after;
+    pool_.remount();
+    pool_.machine->set_sickness("/0", {.hung = true});
+  }
+
+  TestPool pool_{{.shape = {2, 1}, .threads = true}};
+};
+
+TEST(HungDisks, TheDefaultsGoAroundWithinTwoSecondsAndOutwaitASpinUp) {
+  EXPECT_LT(pool::Options().slow_after, 2s);
+  EXPECT_GT(pool::Options().dead_after, 20s);
+}
+
+TEST_F(HungDisk, ReadsGoAroundItAndThenLeaveItAlone) {
+  hang_after_mounting_with(100ms, 1h);
+  EXPECT_TRUE(pool_.intact());
+  EXPECT_TRUE(pool_.member("/0").slow);
+  const std::uint64_t asked = pool_.machine->drive("/0").traffic.reads_begun;
+  for (int round = 0; round < 5; ++round) EXPECT_TRUE(pool_.intact());
+  EXPECT_EQ(pool_.machine->drive("/0").traffic.reads_begun, asked);
+}
+
+TEST_F(HungDisk, StatusAnswersWhileACommitWaitsForIt) {
+  hang_after_mounting_with(100ms, 1h);
+  auto writer = std::async(std::launch::async, [&] { pool_.populate("new"); });
+  EXPECT_EQ(writer.wait_for(200ms), std::future_status::timeout);
+  EXPECT_EQ(pool_->status().members.size(), 3U);
+  EXPECT_GT(pool_->space().total_bytes, 0U);
+  pool_.machine->set_sickness("/0", {});
+  writer.get();
+}
+
+TEST_F(HungDisk, ASpinUpEvictsNothing) {
+  hang_after_mounting_with(20ms, 1h);
+  EXPECT_TRUE(pool_.intact());
+  auto writer = std::async(std::launch::async, [&] { pool_.populate("new"); });
+  std::this_thread::sleep_for(10 * pool_.options.slow_after);
+  pool_.machine->set_sickness("/0", {});
+  writer.get();
+  EXPECT_EQ(pool_.count(Event::Kind::kMemberLost), 0U);
+  EXPECT_TRUE(eventually([&] { return !pool_.member("/0").slow; }));
+  EXPECT_TRUE(eventually([&] { return pool_->status().state == PoolState::kHealthy; }));
+}
+
+TEST_F(HungDisk, WritesEndWithoutItAndItIsTakenBackWhenItWakes) {
+  hang_after_mounting_with(100ms, 1s);
+  pool_.populate("new");
+  EXPECT_EQ(pool_.member("/0").state, MemberState::kFailed);
+  EXPECT_TRUE(pool_.intact());
+  pool_.machine->set_sickness("/0", {});
+  EXPECT_TRUE(eventually([&] { return pool_->status().state == PoolState::kHealthy; }));
+  EXPECT_TRUE(pool_.survives_losing(1));
+}
+
+TEST_F(HungDisk, UnmountingAndMountingEndWithoutIt) {
+  hang_after_mounting_with(100ms, 1s);
+  pool_.write("unsynced", 600'000);
+  pool_.remount();
+  EXPECT_EQ(pool_.member("/0").state, MemberState::kMissing);
+  EXPECT_TRUE(pool_.intact());
+}
+
+TEST(IdlePool, DoesNoDiskIo) {
+  TestPool pool(2, 1);
+  pool.populate();
+  must(pool->tend());
+  const std::uint64_t calls = pool.machine->traffic().calls;
+  must(pool->tend());
+  must(pool->commit());
+  EXPECT_EQ(pool->status().state, PoolState::kHealthy);
+  EXPECT_EQ(pool.machine->traffic().calls, calls);
+}
+
+}  // namespace
+}  // namespace rsfs::test
