@@ -63,6 +63,7 @@ class Simulation {
   Status remove();
   Status reshape();
 
+  std::string any_member();
   Status run_long(FunctionRef<Status(Progress&)> task);
   Status change_members(FunctionRef<Status(Progress&)> task);
   std::string new_disk() {
@@ -324,8 +325,14 @@ Status Simulation::add() {
   });
 }
 
+// Upkeep may have finished a removal that a crash had interrupted.
+std::string Simulation::any_member() {
+  if (!site_.crashed()) site_.forget_strangers();
+  return dice_.pick(engine().status().members).path;
+}
+
 Status Simulation::replace() {
-  const std::string old_path = dice_.pick(site_.paths());
+  const std::string old_path = any_member();
   const std::string path = new_disk();
   trace("{} by {}", old_path, path);
   return change_members(
@@ -333,8 +340,8 @@ Status Simulation::replace() {
 }
 
 Status Simulation::remove() {
+  const std::string path = any_member();
   if (site_.paths().size() <= engine().status().shape.width()) return add();
-  const std::string path = dice_.pick(site_.paths());
   trace("{}", path);
   return change_members([&](Progress& progress) { return engine().remove(path, progress); });
 }
