@@ -64,6 +64,7 @@ class Simulation {
   Status reshape();
 
   std::string any_member();
+  std::size_t staying_members();
   Status run_long(FunctionRef<Status(Progress&)> task);
   Status change_members(FunctionRef<Status(Progress&)> task);
   std::string new_disk() {
@@ -117,6 +118,10 @@ Status sound(ScrubReport report) {
   if (!report.damage.empty()) return fail(EIO, "scrub finds {} lost", report.damage[0].path);
   if (!report.problems.empty()) return fail(EIO, "scrub: {}", fmt::join(report.problems, "; "));
   return {};
+}
+
+bool is_leaving(const upkeep::MemberStatus& member) {
+  return member.state == upkeep::MemberStatus::State::kLeaving;
 }
 
 Status Simulation::run() {
@@ -289,6 +294,9 @@ Status Simulation::rebuild() {
   // What an interrupted scrub had passed may have been hurt since.
   if (report.resumed) report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
   RSFS_TRY(sound(report));
+  for (const upkeep::MemberStatus& member : engine().status().members) {
+    if (!member.reason.empty()) return fail(EIO, "{} stays out: {}", member.path, member.reason);
+  }
   if (report.outcome == ScrubReport::Outcome::kDamaged) {
     return fail(EIO, "scrub repairs {} of {} bad blocks, and misses [{}]: {}",
                 report.repaired_blocks, report.bad_blocks, fmt::join(report.missing_members, " "),
@@ -325,10 +333,17 @@ Status Simulation::add() {
   });
 }
 
-// Upkeep may have finished a removal that a crash had interrupted.
+// The pool's threads may drop one that is leaving at any moment.
 std::string Simulation::any_member() {
-  if (!site_.crashed()) site_.forget_strangers();
-  return dice_.pick(engine().status().members).path;
+  auto members = engine().status().members;
+  if (site_.threads()) std::erase_if(members, is_leaving);
+  return dice_.pick(members).path;
+}
+
+std::size_t Simulation::staying_members() {
+  auto members = engine().status().members;
+  std::erase_if(members, is_leaving);
+  return members.size();
 }
 
 Status Simulation::replace() {
@@ -341,14 +356,14 @@ Status Simulation::replace() {
 
 Status Simulation::remove() {
   const std::string path = any_member();
-  if (site_.paths().size() <= engine().status().shape.width()) return add();
+  if (staying_members() <= engine().status().shape.width()) return add();
   trace("{}", path);
   return change_members([&](Progress& progress) { return engine().remove(path, progress); });
 }
 
 Status Simulation::reshape() {
   const pool::Shape shape = dice_.pick(kShapes);
-  if (shape.width() > site_.paths().size() || shape.m < faults_.hurt()) return {};
+  if (shape.width() > staying_members() || shape.m < faults_.hurt()) return {};
   budget_ = std::min<std::size_t>(budget_, shape.m);
   least_width_ = std::min<std::size_t>(least_width_, shape.width());
   trace("to {}+{}", shape.k, shape.m);

@@ -58,6 +58,7 @@ void SimulatedFile::sync() {
   for (const Unsynced& write : unsynced_) store(write);
   unsynced_.clear();
   stored_size_ = size_;
+  size_is_lost_ = false;
 }
 
 // Each sector that the write touched is old, new or zeros.
@@ -87,9 +88,14 @@ void SimulatedFile::store_any_part(Dice& dice) {
   unsynced_.clear();
 }
 
-void SimulatedFile::fail_sync(Dice& dice) { store_any_part(dice); }
+void SimulatedFile::fail_sync(Dice& dice) {
+  store_any_part(dice);
+  size_is_lost_ = dice.percent(50);
+  if (!size_is_lost_) stored_size_ = size_;
+}
 
 void SimulatedFile::uncache() {
+  if (size_is_lost_ && unsynced_.empty()) truncate(stored_size_);
   for (Block& block : blocks_) block.cached.reset();
   for (const Unsynced& write : unsynced_) blocks_[write.block].cached = write.page;
 }
@@ -104,6 +110,7 @@ void SimulatedFile::cut_power(Dice& dice) {
 
 void SimulatedFile::truncate(std::uint64_t size) {
   size_ = stored_size_ = size;
+  size_is_lost_ = false;
   blocks_.resize(std::min(blocks_.size(), blocks()));
   std::erase_if(unsynced_, [&](const Unsynced& write) { return write.block >= blocks_.size(); });
   const std::size_t tail = size % kBlockBytes;

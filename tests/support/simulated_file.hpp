@@ -69,6 +69,7 @@ class SimulatedFile {
   std::vector<Unsynced> unsynced_;
   std::uint64_t size_ = 0;
   std::uint64_t stored_size_ = 0;
+  bool size_is_lost_ = false;  // A failed sync has left `size_` to the cache alone.
 };
 
 }  // namespace rsfs::test
