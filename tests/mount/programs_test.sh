@@ -48,7 +48,7 @@ make_awkward_tree() (
 test_a_second_rsync_after_a_remount_finds_nothing_to_do() {
   ordinary_pool
   make_awkward_tree original
-  rsync -aHAXS original/ mnt/copy/
+  rsync -aHAXS --modify-window=-1 original/ mnt/copy/ # To the nanosecond.
   remount_pool
   exits 0 rsync -aHAXS --checksum --delete --itemize-changes --modify-window=-1 original/ mnt/copy/
   same "$output" ""
