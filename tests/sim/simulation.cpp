@@ -325,7 +325,7 @@ Status Simulation::change_members(FunctionRef<Status(Progress&)> task) {
 }
 
 Status Simulation::add() {
-  if (site_.paths().size() >= kMostMembers) return remove();
+  if (staying_members() >= kMostMembers) return remove();
   const std::string path = new_disk();
   return change_members([&](Progress&) -> Status {
     RSFS_TRY(engine().add({path}));

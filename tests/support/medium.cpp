@@ -114,12 +114,14 @@ Result<std::vector<std::string>> Medium::list(const std::string& name) const {
   return found;
 }
 
-disk::Space Medium::space() const {
+disk::Space Medium::space() const { return {capacity_, minus_or_zero(capacity_, used_bytes())}; }
+
+std::uint64_t Medium::used_bytes() const {
   std::uint64_t used = foreign_bytes_;
   for (const auto& [name, number] : names_) {
     if (number != kDirectory) used += files_.at(number).blocks() * kBlockBytes;
   }
-  return {capacity_, minus_or_zero(capacity_, used)};
+  return used;
 }
 
 void Medium::fill(std::uint64_t spare_bytes) {
@@ -146,6 +148,8 @@ void Medium::cut_power(Dice& dice) {
   stored_names_ = names_;
   forget_unnamed_files();
   for (auto& [number, file] : files_) file.cut_power(dice);
+  // Files whose removal was undone have their blocks back: no other program can have kept those.
+  foreign_bytes_ = minus_or_zero(foreign_bytes_, minus_or_zero(used_bytes(), capacity_));
 }
 
 void Medium::sync_all() {

@@ -60,6 +60,7 @@ class Medium {
   };
 
   [[nodiscard]] bool is_directory(const std::string& name) const;
+  [[nodiscard]] std::uint64_t used_bytes() const;
   void change(Change change);
   Status add(const std::string& name, FileNumber number);
   void forget_unnamed_files();
