@@ -77,7 +77,9 @@ void propose(Root& root, RootId id, const std::set<MemberId>& online,
   // Where any m losses leave a majority, every member keeps its vote. Elsewhere the vote follows
   // those in use, so that the survivor of a mirror is not asked for force at every mount.
   // One that is leaving has none, or dropping it could take the majority with it.
-  const auto staying = std::ranges::count(root.members, false, &RootMember::leaving);
+  const auto staying = std::ranges::count_if(root.members, [&](const RootMember& member) {
+    return !member.leaving && !newcomers.contains(member.id);
+  });
   const bool all_vote = staying > 2 * long{root.shape.m};
   for (RootMember& member : root.members) {
     const bool sent = online.contains(member.id);

@@ -95,6 +95,17 @@ TEST_F(Reshaping, ARemovalThatLosesPowerGoesOnByItself) {
   EXPECT_TRUE(pool_.survives_losing(1));
 }
 
+TEST(Adding, LoweringMKeepsWhatOnlyTheSpareParityHeld) {
+  TestPool pool(2, 2);
+  pool.populate();
+  pool.remount();
+  for (const char* member : {"/0", "/1"}) pool.rot(member, "segments", 12);
+  upkeep::Progress progress;
+  must(pool->reshape({2, 1}, progress));
+  EXPECT_EQ(pool.scrub().outcome, Outcome::kClean);
+  EXPECT_TRUE(pool.survives_losing(1));
+}
+
 TEST(Adding, AfterAPowerCutAtAnyStepADegradedPoolMountsAndCanAddAgain) {
   TestPool pool(2, 1);
   pool.close();

@@ -1,0 +1,35 @@
+#include "fs/upkeep/pacer.hpp"
+
+#include <thread>
+
+#include "tests/upkeep/test_pool.hpp"
+
+namespace rsfs::test {
+namespace {
+
+// Scrub, rebuild and compaction all rest through a Pacer after each segment.
+TEST(Pacer, YieldsForAsLongAsAStepTookWhenAUserWasAtWork) {
+  TestPool pool(2, 1);
+  pool.write("file", 100);
+  const tree::NodeId file = pool.find("file");
+  pool.close();
+  const auto members = must(pool::Pool::open(pool.options));
+  const auto logs = must(store::LogStore::open(*members));
+  store::SegmentStore segments(*members);
+  const auto database = must(meta::Database::open(*members, *logs, segments));
+  tree::Tree files(*database, segments);
+  upkeep::Stack stack{*members, *logs, segments, *database, files};
+  upkeep::Progress progress;
+  upkeep::Pacer pacer(stack, progress);
+
+  constexpr auto kStep = std::chrono::milliseconds(60);
+  std::this_thread::sleep_for(kStep);
+  std::array<std::byte, 10> bytes{};
+  must(files.files.read(file, 0, bytes));
+  const Instant step_ended = Clock::now();
+  must(pacer.rest());
+  EXPECT_GE(Clock::now() - step_ended, kStep);
+}
+
+}  // namespace
+}  // namespace rsfs::test
