@@ -9,6 +9,7 @@
 #include <array>
 #include <climits>
 #include <cstring>
+#include <thread>
 
 namespace rsfs::fuse {
 namespace {
@@ -25,6 +26,12 @@ std::atomic<std::uint64_t> replies_sent = 0;
 
 thread_local Message* current_message = nullptr;
 thread_local std::string* libfuse_complaint = nullptr;
+
+// A program that has had its answer often asks again sooner than a sleeping thread can be woken.
+Duration spin_time() {
+  static const bool has_other_cores = std::thread::hardware_concurrency() > 1;
+  return std::chrono::microseconds(has_other_cores ? 40 : 0);
+}
 
 // While a mount is being made, libfuse's words go into the error. Later they go to the log.
 __attribute__((format(printf, 2, 0))) void on_libfuse_log(fuse_log_level /*level*/,
@@ -196,7 +203,8 @@ void Channel::raise_readahead() const {
 
 Result<bool> Channel::receive(Message& message) {
   const MutableBytes room = message.room();
-  while (true) {
+  const Instant sleep_at = Clock::now() + spin_time();
+  for (message.was_queued_ = true;; message.was_queued_ = false) {
     const ssize_t size = ::read(device_.get(), room.data(), room.size());
     if (size >= static_cast<ssize_t>(sizeof(fuse_in_header))) {
       std::ignore = replies_sent.load(std::memory_order_acquire);
@@ -207,6 +215,7 @@ Result<bool> Channel::receive(Message& message) {
     if (errno == ENODEV || errno == ECONNABORTED) return false;
     // ENOENT is a request that was withdrawn.
     if (errno != EAGAIN && errno != EINTR && errno != ENOENT) return fail_errno("/dev/fuse");
+    if (Clock::now() < sleep_at) continue;
     std::array<pollfd, 2> events{{{device_.get(), POLLIN, 0}, {interrupt_.get(), POLLIN, 0}}};
     if (::poll(events.data(), events.size(), -1) < 0 && errno != EINTR) return fail_errno("poll");
     if (events[1].revents != 0) return false;

@@ -26,6 +26,8 @@ class Message {
 
   // Whether no program waits for it: the kernel is letting go of a handle or a node.
   [[nodiscard]] bool is_afterthought() const;
+  // Whether it was there before anybody asked for it, so that more may well be.
+  [[nodiscard]] bool was_queued() const { return was_queued_; }
   // For a write: whether its caller may not keep set-id bits. libfuse does not pass this on.
   [[nodiscard]] bool forfeits_set_id() const;
   // For the reply to a request that brought no data. At most kMaxTransferBytes.
@@ -39,6 +41,7 @@ class Message {
 
   Buffer buffer_;
   std::size_t size_ = 0;
+  bool was_queued_ = false;
 };
 
 // The connection to the kernel, and its mount. Thread-safe.

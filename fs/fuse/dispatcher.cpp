@@ -52,7 +52,8 @@ void Dispatcher::work() {
     lock.unlock();
     const Result<bool> received = channel_.receive(message);
     const bool heard = received && *received;
-    const bool crowded = heard && !message.is_afterthought() && channel_.has_backlog();
+    const bool crowded =
+        heard && message.was_queued() && !message.is_afterthought() && channel_.has_backlog();
     lock.lock();
     if (!heard) {
       if (!received) outcome_ = received.error();

@@ -10,7 +10,7 @@ Budget::Budget(std::uint64_t smallest_member_bytes)
     : shard_bytes(std::clamp(std::bit_floor(smallest_member_bytes / 64), 256 * kKiB, 16 * kMiB)),
       journal_bytes(std::max(shard_bytes / 2, 256 * kKiB)),
       // For the writes that were under way when the disk filled, and for recovering them.
-      ballast_bytes(std::clamp(4 * shard_bytes, 2 * kMiB, 16 * kMiB)),
+      ballast_bytes(std::clamp(4 * shard_bytes, 3 * kMiB / 2, 16 * kMiB)),
       metadata_reserve(
           std::max({3 * shard_bytes, 2 * kMiB, std::min(smallest_member_bytes / 256, 2 * kGiB)})),
       mover_reserve(3 * shard_bytes) {}
