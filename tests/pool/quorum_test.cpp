@@ -39,6 +39,7 @@ class Quorum : public testing::Test {
   // Member i + 1 holds the i-th root.
   static Election elect_among(const std::vector<Root>& roots) {
     std::vector<Label> labels;
+    labels.reserve(roots.size());
     for (const Root& root : roots) labels.push_back({root.members[labels.size()].id, root});
     return elect(labels);
   }

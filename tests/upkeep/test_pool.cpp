@@ -48,10 +48,10 @@ void TestPool::remount() {
   must(open());
 }
 
-void TestPool::cut_power(Drives drives) {
+void TestPool::cut_power(const Drives& drives) {
   RSFS_ASSERT(!drives.empty());
   engine_.reset();
-  for (auto& [path, drive] : drives) {
+  for (auto [path, drive] : drives) {
     drive.medium.cut_power(dice);
     machine->plug(path, drive.medium);
   }

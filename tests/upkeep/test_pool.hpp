@@ -37,7 +37,7 @@ class TestPool {
   void close();
   void cut_power() { cut_power(machine->drives()); }
   // As if it had been when the drives were so.
-  void cut_power(Drives drives);
+  void cut_power(const Drives& drives);
   // An empty disk, which is not yet on the list in `options`.
   std::string new_disk(std::uint64_t capacity = 16 * kMiB);
 

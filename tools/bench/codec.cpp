@@ -86,7 +86,8 @@ std::vector<Library> load_peers(const Arguments& arguments) {
     peers.push_back(isal_library("isa-l (given)", arguments.isal, arguments.avx2));
   }
   if (!arguments.leopard.empty()) {
-    setenv("OMP_NUM_THREADS", "1", 1);  // in case it was built with OpenMP
+    // In case it was built with OpenMP.
+    setenv("OMP_NUM_THREADS", "1", 1);  // NOLINT(concurrency-mt-unsafe): there is one thread.
     peers.push_back(leopard_library("leopard", arguments.leopard));
   }
   return peers;

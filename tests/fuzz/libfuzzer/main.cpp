@@ -23,10 +23,10 @@ extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
     if (wanted == nullptr) fmt::print("{}\n", target.name);
     if (wanted != nullptr && std::string_view(wanted) == target.name) chosen = &target;
   }
-  if (wanted == nullptr) std::exit(0);
+  if (wanted == nullptr) std::exit(0);  // NOLINT(concurrency-mt-unsafe): there is one thread.
   if (chosen == nullptr) {
     fmt::print(stderr, "there is no fuzz target named {}\n", wanted);
-    std::exit(2);
+    std::exit(2);  // NOLINT(concurrency-mt-unsafe): there is one thread.
   }
   const std::filesystem::path corpus = (*argv)[*argc - 1];
   if (!is_directory(corpus)) return 0;  // One input is being replayed.
