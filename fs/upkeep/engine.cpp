@@ -215,7 +215,12 @@ Result<ScrubReport> Engine::scrub(const ScrubOptions& options, Progress& progres
   Parts& parts = *parts_;
   ScrubReport report{.outcome = ScrubReport::Outcome::kCancelled};
   const Status status = parts.run(progress, [&](Pacer&) -> Status {
-    if (!options.dry_run) parts.caretaker.look(true);
+    if (!options.dry_run) {
+      // A member that has lost a file which is being written fails here, in time to be taken back.
+      parts.stack.segments.appender.end_all();
+      (void)commit();
+      parts.caretaker.look(true);
+    }
     if (!options.dry_run && options.rebuild && !read_only())
       parts.caretaker.adopt(options.paths, {});
     Scrubber scrubber(parts.stack, parts.notebook, parts.repairer, parts.migrator, options,

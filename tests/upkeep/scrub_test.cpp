@@ -76,6 +76,17 @@ TEST(Scrub, WhatAReadFindsIsRepairedWithoutOne) {
   EXPECT_GT(pool.count(Event::Kind::kDamageRepaired), 0U);
 }
 
+TEST(Scrub, OneRunRestoresAShardFileThatWasDeletedWhileItWasBeingWritten) {
+  TestPool pool(2, 1);
+  pool.write("file", 100'000);
+  must(pool->commit());
+  pool.machine->with("/1", [](Drive& drive) {
+    must(drive.medium.remove(drive.medium.files("segments").at(0)));
+  });
+  EXPECT_EQ(pool.scrub().outcome, Outcome::kRepaired);
+  EXPECT_TRUE(pool.survives_losing(1));
+}
+
 TEST(Scrub, NeverRunsAheadOfItsLimit) {
   TestPool pool(2, 1);
   pool.populate();
