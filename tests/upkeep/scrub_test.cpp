@@ -80,9 +80,8 @@ TEST(Scrub, OneRunRestoresAShardFileThatWasDeletedWhileItWasBeingWritten) {
   TestPool pool(2, 1);
   pool.write("file", 100'000);
   must(pool->commit());
-  pool.machine->with("/1", [](Drive& drive) {
-    must(drive.medium.remove(drive.medium.files("segments").at(0)));
-  });
+  pool.machine->with(
+      "/1", [](Drive& drive) { must(drive.medium.remove(drive.medium.files("segments").at(0))); });
   EXPECT_EQ(pool.scrub().outcome, Outcome::kRepaired);
   EXPECT_TRUE(pool.survives_losing(1));
 }
