@@ -2,6 +2,7 @@ find_package(GTest REQUIRED)
 
 # Tests spend their time in the code under test, so their own sources are built for a quick compile.
 set(RSFS_TEST_OPTIONS ${RSFS_WARNINGS} -O1)
+set(RSFS_TEST_ENVIRONMENT TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/tsan.supp)
 
 # rsfs_test(NAME LIBS...): the GoogleTest program test-NAME, from the sources in the current
 # directory, and the ctest test NAME that runs it.
@@ -12,7 +13,7 @@ function(rsfs_test name)
   target_compile_options(test-${name} PRIVATE ${RSFS_TEST_OPTIONS})
   target_link_libraries(test-${name} PRIVATE ${ARGN} GTest::gtest_main)
   add_test(NAME ${name} COMMAND test-${name} --gtest_brief=1)
-  set_tests_properties(${name} PROPERTIES TIMEOUT 600)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT ${RSFS_TEST_ENVIRONMENT})
 endfunction()
 
 file(GLOB folders CONFIGURE_DEPENDS */CMakeLists.txt)

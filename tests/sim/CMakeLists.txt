@@ -8,5 +8,5 @@ if(RSFS_SANITIZE)
   set(crashes 120) # Each takes more than ten times as long.
 endif()
 add_test(NAME crashes COMMAND rsfs-soak ${crashes} 1)
-set_tests_properties(crashes PROPERTIES TIMEOUT 600)
+set_tests_properties(crashes PROPERTIES TIMEOUT 600 ENVIRONMENT ${RSFS_TEST_ENVIRONMENT})
 set_target_properties(rsfs-soak PROPERTIES UNITY_BUILD ${RSFS_UNITY} UNITY_BUILD_BATCH_SIZE 0)
