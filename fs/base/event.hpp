@@ -12,6 +12,7 @@ struct Event {
   enum class Kind {
     kMemberLost,
     kMemberReturned,
+    kMemberRemoved,
     kWritesStopped,
     kWritesResumed,
     kRedundancyReduced,

@@ -1,36 +1,15 @@
 #include "fs/control/alerts.hpp"
 
-#include <fcntl.h>
-#include <fmt/chrono.h>
-#include <sys/syslog.h>
-#include <systemd/sd-journal.h>
-
 #include <algorithm>
 
-#include "fs/base/descriptor.hpp"
 #include "fs/base/text.hpp"
+#include "fs/control/log_sinks.hpp"
 #include "fs/control/process.hpp"
 
 namespace rsfs::control {
 namespace {
 
 constexpr std::size_t kMaxQueued = 256;
-
-std::string_view priority_name(Priority priority) {
-  switch (priority) {
-    case Priority::kCritical:
-      return "critical";
-    case Priority::kError:
-      return "error";
-    case Priority::kWarning:
-      return "warning";
-    case Priority::kNotice:
-      return "notice";
-    case Priority::kInfo:
-      break;
-  }
-  return "info";
-}
 
 // A full queue still takes a kind of event that it does not hold, so a flood of repairs cannot
 // hide a lost member.
@@ -50,6 +29,8 @@ std::string_view event_name(Event::Kind kind) {
       return "member-lost";
     case Event::Kind::kMemberReturned:
       return "member-returned";
+    case Event::Kind::kMemberRemoved:
+      return "member-removed";
     case Event::Kind::kWritesStopped:
       return "writes-stopped";
     case Event::Kind::kWritesResumed:
@@ -68,31 +49,6 @@ std::string_view event_name(Event::Kind kind) {
       break;
   }
   return "nearly-full";
-}
-
-LogSink system_log() {
-  if (::access("/run/systemd/journal/socket", W_OK) == 0) {
-    return [](Priority priority, std::string_view line) {
-      sd_journal_send("MESSAGE=%s", std::string(line).c_str(), "PRIORITY=%d",
-                      static_cast<int>(priority), "SYSLOG_IDENTIFIER=rsfs", nullptr);
-    };
-  }
-  ::openlog("rsfs", LOG_PID, LOG_DAEMON);
-  return [](Priority priority, std::string_view line) {
-    ::syslog(static_cast<int>(priority), "%s", std::string(line).c_str());
-  };
-}
-
-Result<LogSink> file_log(const std::string& path) {
-  const auto file = std::make_shared<Descriptor>(
-      ::open(path.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
-  if (!file->valid()) return fail_errno(path);
-  return LogSink([file](Priority priority, std::string_view line) {
-    const std::string text = fmt::format("{:%F %T} {}: {}\n", fmt::localtime(std::time(nullptr)),
-                                         priority_name(priority), line);
-    // There is nowhere to report that the log is full.
-    [[maybe_unused]] const ssize_t written = ::write(file->get(), text.data(), text.size());
-  });
 }
 
 Alerts::Alerts(Hook hook) : hook_(std::move(hook)) {

@@ -13,11 +13,6 @@ namespace rsfs::control {
 // Such as "member-lost": what a hook is told.
 std::string_view event_name(Event::Kind kind);
 
-// The system's log: the journal, or syslog where there is none.
-LogSink system_log();
-// Appends lines, with their time and priority, to a file.
-Result<LogSink> file_log(const std::string& path);
-
 struct Hook {
   std::string program;  // None if empty.
   std::string mountpoint;

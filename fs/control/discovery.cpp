@@ -83,15 +83,9 @@ bool is_leaving(Client& client) {
   if (client.host().closing) return true;
   const std::string& mountpoint = client.host().mountpoint;
   if (mountpoint.empty()) return false;
-  const std::optional<Mount> mount = mount_at(mountpoint);
-  if (mount && mount->is_pool()) return false;
+  if (pool_mount_at(mountpoint)) return false;
   return client.closes_within(std::chrono::milliseconds(500)) ||
          client.call({.kind = Request::Kind::kStatus}).code() == ESHUTDOWN;
-}
-
-std::optional<Mount> pool_mount_at(const std::string& path) {
-  std::optional<Mount> mount = mount_at(path);
-  return mount && mount->is_pool() ? mount : std::nullopt;
 }
 
 }  // namespace

@@ -80,6 +80,11 @@ std::optional<Mount> mount_at(const std::string& path) {
   return topmost;
 }
 
+std::optional<Mount> pool_mount_at(const std::string& path) {
+  std::optional<Mount> mount = mount_at(path);
+  return mount && mount->is_pool() ? mount : std::nullopt;
+}
+
 bool is_dead(const Mount& mount) {
   struct statfs ignored {};
   return ::statfs(mount.mountpoint.c_str(), &ignored) != 0 &&

@@ -26,6 +26,8 @@ std::vector<Mount> parse_mount_table(std::istream& text);
 std::vector<Mount> mount_table();
 // The topmost mount on exactly this path.
 std::optional<Mount> mount_at(const std::string& path);
+// The same, if it is a pool.
+std::optional<Mount> pool_mount_at(const std::string& path);
 
 // Whether the mount has outlived its daemon.
 bool is_dead(const Mount& mount);

@@ -15,7 +15,7 @@ constexpr std::size_t kMaxConversations = 64;
 constexpr std::chrono::milliseconds kProgressInterval(200);
 
 // From what the kernel has cached, so that a hung member is not asked.
-std::vector<DirectoryId> open_directories() {
+std::vector<DirectoryId> held_directories() {
   std::vector<DirectoryId> directories;
   boost::system::error_code error;
   for (boost::filesystem::directory_iterator link("/proc/self/fd", error), end;
@@ -112,7 +112,7 @@ void Server::converse(Channel& channel, Origin origin) {
                           .kernel = std::string(codec::kernel_name()),
                           .read_only = mount_.read_only,
                           .closing = closing_.is_set(),
-                          .directories = open_directories()};
+                          .directories = held_directories()};
   if (!channel.send(encode_message(greeting))) return;
 
   while (wait_for_input({closed_.descriptor(), channel.descriptor()}, kForever) != 0) {

@@ -25,7 +25,7 @@ struct Identity {
   bool in_memory = false;  // No call can hang, so none needs a thread of its own.
 };
 
-enum class Lock { kNone, kShared, kExclusive };
+enum class Lock { kShared, kExclusive };
 
 // One member's directory: all that rsfs asks of a filesystem. Names are relative to it, and ""
 // is the directory itself. Thread-safe. Any call but identity() may block for ever, and so may

@@ -189,7 +189,7 @@ class PosixDisk final : public Disk {
   }
 
   Status lock(Lock lock) override {
-    const int kind = lock == Lock::kNone ? LOCK_UN : lock == Lock::kShared ? LOCK_SH : LOCK_EX;
+    const int kind = lock == Lock::kShared ? LOCK_SH : LOCK_EX;
     if (::flock(directory_.get(), kind | LOCK_NB) == 0) return {};
     // Where a filesystem has no locks, the host named in the root record is the only guard.
     return errno == EWOULDBLOCK ? failure("") : Status();

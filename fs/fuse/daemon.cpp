@@ -10,6 +10,7 @@
 #include <cstdlib>
 
 #include "fs/control/alerts.hpp"
+#include "fs/control/log_sinks.hpp"
 #include "fs/control/server.hpp"
 #include "fs/fuse/daemon_checks.hpp"
 #include "fs/fuse/session.hpp"

@@ -10,14 +10,11 @@ namespace {
 // A single path stands for all the members, where they last were.
 std::vector<std::string> all_members(const std::vector<std::string>& paths) {
   if (paths.size() > 1) return paths;
-  const auto engine = upkeep::Engine::open(
+  const auto pool = pool::Pool::open(
       {.paths = paths, .read_only = true, .force = true, .on_event = [](const Event&) {}});
-  if (!engine) return paths;
+  if (!pool) return paths;
   std::vector<std::string> members;
-  for (const upkeep::MemberStatus& member : (*engine)->status().members) {
-    members.push_back(member.path);
-  }
-  (void)(*engine)->close();
+  for (const pool::RootMember& member : (*pool)->root().members) members.push_back(member.path);
   return members;
 }
 

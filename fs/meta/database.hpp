@@ -33,7 +33,7 @@ class Database {
   Reader read();
   // The records as of the last commit. It holds no lock, and has no timeline.
   Reader read_committed();
-  // Fails if the pool takes no writes. Waits while the open transaction is full.
+  // Fails if the pool takes no writes. Waits while the overlay is full.
   Result<Transaction> begin(Intent intent);
   // Makes every finished transaction durable, and then frees the segments that they emptied.
   Status commit();
@@ -71,7 +71,7 @@ class Database {
   store::SegmentStore& segments_;
   std::unique_ptr<KeyValueStore> store_;
   Reclaimer reclaimer_;
-  const std::size_t full_bytes_;  // The size at which the open transaction is committed.
+  const std::size_t full_bytes_;  // The size at which the overlay is committed.
 
   std::mutex gate_;          // Held while waiting for mutex_, so that readers starve no writer.
   std::shared_mutex mutex_;  // Guards the records and the four below.

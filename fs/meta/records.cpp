@@ -27,7 +27,7 @@ bool is_valid_name(std::string_view name) {
 
 void Inode::encode(Encoder& out) const {
   out.varint(mode).varint(uid).varint(gid).varint(links).varint(size).varint(mapped_bytes);
-  for (const Timestamp time : {atime, mtime, ctime}) encode_time(out, time);
+  for (const Timestamp time : {atime, mtime, ctime, created}) encode_time(out, time);
   out.varint(parent).varint(cookie).varint(xattrs);
   if (S_ISDIR(mode)) out.varint(next_cookie);
   if (is_device(mode)) out.varint(device);
@@ -45,6 +45,7 @@ Inode Inode::decode(Decoder& in) {
   inode.atime = decode_time(in);
   inode.mtime = decode_time(in);
   inode.ctime = decode_time(in);
+  inode.created = decode_time(in);
   inode.parent = in.varint<InodeId>(kMaxInode);
   inode.cookie = in.varint();
   inode.xattrs = in.varint<std::uint32_t>();

@@ -34,6 +34,7 @@ struct Inode {
   Timestamp atime;
   Timestamp mtime;
   Timestamp ctime;
+  Timestamp created;  // libfuse cannot report it yet, but it could never be found out later.
   // Where its newest name is listed. Exact for a directory; for a file with several links, a
   // hint that goes stale when that name is removed.
   InodeId parent{};

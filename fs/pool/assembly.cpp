@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <thread>
 
 #include "fs/pool/label_file.hpp"
 
@@ -121,18 +120,6 @@ Status survey(std::vector<Probe>& probes, const Options& options) {
   }
   for (bool more = true; more;) more = RSFS_TRY(follow(probes, options));
   return {};
-}
-
-Result<std::vector<Probe>> survey_when_free(const Options& options) {
-  const Instant deadline = Clock::now() + options.lock_wait;
-  while (true) {
-    std::vector<Probe> probes;
-    const Status status = survey(probes, options);
-    if (status) return probes;
-    close_directories(probes, options);
-    if (status.code() != EBUSY || Clock::now() >= deadline) return status.error();
-    std::this_thread::sleep_for(std::chrono::milliseconds(20));
-  }
 }
 
 Result<Election> hold_election(std::span<const Probe> probes) {
@@ -327,10 +314,11 @@ Result<Assembly> assemble(const Options& options) {
     return fail(EINVAL, "{} directories were given, and a pool has at most {}",
                 options.paths.size(), kMaxMembers);
   }
-  std::vector<Probe> probes = RSFS_TRY(survey_when_free(options));
+  std::vector<Probe> probes;
   Assembly assembly;
-  for (const Probe& probe : probes) assembly.paths.push_back(probe.path);
   const Status status = [&]() -> Status {
+    RSFS_TRY(survey(probes, options));
+    for (const Probe& probe : probes) assembly.paths.push_back(probe.path);
     assembly.election = RSFS_TRY(hold_election(probes));
     Usher(assembly, probes, options).seat_all();
     return decide_access(assembly, options);

@@ -42,14 +42,12 @@ struct Options {
   std::string giving_up;
   std::string replacement;
 
-  // How long to wait for another process to let go of the pool, before EBUSY.
-  Duration lock_wait{};
   // How long a read waits for a member before it goes around it.
   Duration slow_after = std::chrono::seconds(1);
   // How long a member may be silent before it is marked out. A disk takes 10 s to spin up.
   Duration dead_after = std::chrono::seconds(30);
 
-  // Without threads of its own a pool commits only when asked to or when its transaction is
+  // Without threads of its own a pool commits only when asked to or when its overlay is
   // full, and looks after itself only in Engine::tend(). A run can then be replayed.
   bool threads = true;
   // Whether those threads also repair, compact and move data unasked. A command that opens the

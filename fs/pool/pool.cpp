@@ -108,6 +108,11 @@ bool Pool::takes_files(MemberId id) const {
   return found != nullptr && is_ready(id) && !(found->leaving && can_spare(*found));
 }
 
+std::uint32_t Pool::count_out(std::span<const MemberId> ids) const {
+  const auto is_out = [this](MemberId id) { return !member(id).online(); };
+  return static_cast<std::uint32_t>(std::ranges::count_if(ids, is_out));
+}
+
 bool Pool::is_in_memory() const {
   return std::ranges::all_of(members(), [](const Member* each) {
     const auto drive = each->drive();

@@ -29,6 +29,8 @@ class Pool {
   [[nodiscard]] Member& member(MemberId id) const;
   [[nodiscard]] std::vector<Member*> members() const;
   [[nodiscard]] std::string path_of(MemberId id) const;
+  // How many of these are not online.
+  [[nodiscard]] std::uint32_t count_out(std::span<const MemberId> ids) const;
   // Whether new files may go to it: it is online, and not leaving unless it cannot be spared yet.
   [[nodiscard]] bool takes_files(MemberId id) const;
   // Whether no member has a medium that takes time.

@@ -34,7 +34,7 @@ std::string encode_body(MemberId member, const Root& root) {
     out.varint(each.id).text(each.path);
     out.varint(flag_if(each.path_trusted, kPathTrusted) | flag_if(each.voter, kVoter) |
                flag_if(each.complete, kComplete) | flag_if(each.leaving, kLeaving));
-    out.varint(each.heir).varint(each.last_sequence).text("");
+    out.varint(each.heir).varint(each.last_sequence).text(each.extra);
   }
   out.varint(root.ancestors.size());
   for (const Ancestor& ancestor : root.ancestors) out.varint(ancestor.sequence).fixed(ancestor.id);
@@ -52,7 +52,7 @@ RootMember decode_member(Decoder& in) {
   member.leaving = (flags & kLeaving) != 0;
   member.heir = in.varint<MemberId>();
   member.last_sequence = in.varint(kMaxSequence);
-  in.text(PATH_MAX);  // Room for what a later release says of a member.
+  member.extra = in.text(PATH_MAX);
   return member;
 }
 

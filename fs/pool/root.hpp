@@ -22,6 +22,7 @@ struct RootMember {
   bool leaving = false;      // It gets nothing new, and is dropped once it is empty.
   MemberId heir{};           // Where its shards go when it leaves. Zero: wherever they fit.
   std::uint64_t last_sequence = 0;  // Of the last root that was sent to it.
+  std::string extra;                // What a later release has said of it. Kept as it is.
 };
 
 struct Ancestor {

@@ -110,7 +110,7 @@ Status Appender::wait_for_memory() {
       held_up_ = false;
       if (waited) continue;
     }
-    // What is left could not be written to full members, and waits for a Mender.
+    // What is left could not be written to full members, and waits to be mended.
     if (waiting > kWaitingForDisks && !slowest)
       return fail(ENOSPC, "members have run out of space");
     unchecked_bytes_ = 0;

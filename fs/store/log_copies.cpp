@@ -5,7 +5,6 @@
 #include "fs/base/random.hpp"
 #include "fs/pool/file_names.hpp"
 #include "fs/pool/space.hpp"
-#include "fs/store/patch.hpp"
 
 namespace rsfs::store {
 namespace {
@@ -163,7 +162,7 @@ Result<HealCounts> heal(pool::Pool& pool, Log& log, bool repair, std::optional<M
   for (const LogCopy& copy : copies) {
     pool::Member& member = pool.member(copy.member);
     const std::string name = pool::log_file(record->id, copy.serial);
-    uncache(member, name);
+    (void)uncache(member, name).wait();
     Patch patch(name);
     patch.compare(member, 0, as_bytes(image));
     counts.bytes_read += image.size();

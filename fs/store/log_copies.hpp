@@ -3,6 +3,7 @@
 // Writing a log's copies. One caller at a time.
 
 #include "fs/store/log.hpp"
+#include "fs/store/patch.hpp"
 
 namespace rsfs::store {
 
@@ -21,19 +22,6 @@ enum class Spread {
 // twice by each. A copy that fails is replaced by a new file. Copies that are given up go to
 // `leftovers`.
 Status persist(pool::Pool& pool, Log& log, Spread spread, std::vector<Leftover>& leftovers);
-
-struct HealCounts {
-  std::uint64_t bytes_read = 0;
-  std::uint64_t bad_blocks = 0;
-  std::uint64_t repaired_blocks = 0;
-
-  HealCounts& operator+=(const HealCounts& other) {
-    bytes_read += other.bytes_read;
-    bad_blocks += other.bad_blocks;
-    repaired_blocks += other.repaired_blocks;
-    return *this;
-  }
-};
 
 // Compares the copies on online members, or on `only` that one, with what they should hold, and
 // with `repair` rewrites the blocks that differ.

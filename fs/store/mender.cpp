@@ -7,7 +7,6 @@
 #include "fs/base/buffer_pool.hpp"
 #include "fs/pool/file_names.hpp"
 #include "fs/store/band.hpp"
-#include "fs/store/patch.hpp"
 #include "fs/store/strays.hpp"
 
 namespace rsfs::store {
@@ -265,10 +264,10 @@ class Pass {
   // A shard with holes is better than none, unless it is all holes for want of an absent member.
   [[nodiscard]] bool may_finish(const Subject& subject) const {
     if (subject.lost_rows == 0) return true;
-    const auto is_online = [this](MemberId id) { return context_.pool.member(id).online(); };
+
     return subject.fills_a_gap && context_.pool.writable() &&
            (subject.lost_rows < segment_.rows ||
-            std::ranges::all_of(segment_.layout->members, is_online));
+            context_.pool.count_out(segment_.layout->members) == 0);
   }
 
   void finish_building(Subject& subject) {
@@ -302,7 +301,7 @@ class Pass {
 };
 
 Status read_back_shard(ReadContext& context, const Segment& segment, const Subject& built) {
-  uncache(*built.member, pool::shard_file(segment.id, built.shard));
+  (void)uncache(*built.member, pool::shard_file(segment.id, built.shard)).wait();
   ShardReader reader(context, segment, nullptr, true);
   const auto table = reader.table(built.shard, Instant::max());
   bool right = table && std::ranges::equal(built.checksums, std::span(*table).first(segment.rows));
@@ -320,15 +319,11 @@ Status read_back_shard(ReadContext& context, const Segment& segment, const Subje
 
 }  // namespace
 
-void warm_segment(ReadContext& context, const Segment& segment, bool read_ahead) {
+void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahead) {
   std::vector<pool::Pending<Status>> asked;
   for (std::uint32_t shard = 0; shard < segment.layout->members.size(); ++shard) {
-    const auto warm = [name = pool::shard_file(segment.id, shard)](disk::Disk& disk) {
-      disk.uncache(name);
-      return Status();
-    };
     const pool::Member& member = context.pool.member(segment.layout->members[shard]);
-    if (member.online()) asked.push_back(member.ask(warm));
+    if (member.online()) asked.push_back(uncache(member, pool::shard_file(segment.id, shard)));
   }
   for (pool::Pending<Status>& answer : asked) (void)answer.wait();
   for (std::uint32_t shard = 0; read_ahead && shard < segment.layout->members.size(); ++shard) {

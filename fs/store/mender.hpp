@@ -3,7 +3,7 @@
 // Checking a segment's shard files, patching them, and building those that are missing. Only one
 // caller at a time may write to a segment.
 
-#include "fs/store/log_copies.hpp"
+#include "fs/store/patch.hpp"
 #include "fs/store/shard_reader.hpp"
 
 namespace rsfs::store {
@@ -20,7 +20,7 @@ inline constexpr int kWouldLoseRows = EBADMSG;
 
 // Has the members forget what they cache of the segment, and with `read_ahead` begin to read it.
 // Comes before check_segment(), which then sees the media.
-void warm_segment(ReadContext& context, const Segment& segment, bool read_ahead);
+void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahead);
 
 // Verifies every block on the online members, and that the parity matches the data. With
 // `repair`, puts right what it can, and finishes the segment if it has ended.

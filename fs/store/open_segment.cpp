@@ -5,7 +5,6 @@
 #include <cstring>
 
 #include "fs/base/buffer_pool.hpp"
-#include "fs/base/checksum.hpp"
 #include "fs/base/random.hpp"
 
 namespace rsfs::store {
@@ -13,41 +12,32 @@ namespace {
 
 // A sync costs a disk a few seeks, so it is put off for as long as memory allows.
 constexpr std::uint64_t kSyncBytes = 64 * kMiB;
-constexpr std::uint64_t kTailPieceBytes = 64 * kKiB;
+
 constexpr std::array<std::byte, kBlockBytes> kPadding{};
 
 }  // namespace
 
-void Tail::read(std::uint64_t offset, MutableBytes out) const {
-  const std::size_t held = std::min<std::uint64_t>(out.size(), minus_or_zero(end, offset));
-  std::ranges::fill(out.subspan(held), std::byte{0});
-  for (std::size_t done = 0; done < held;) {
-    const std::uint64_t at = offset + done - first;
-    const std::size_t count =
-        std::min<std::uint64_t>(held - done, stripe_bytes - at % stripe_bytes);
-    std::memcpy(&out[done], &stripes.at(at / stripe_bytes)->bytes()[at % stripe_bytes], count);
-    done += count;
-  }
-}
-
 OpenSegment::OpenSegment(pool::Pool& pool, SegmentId id, Layout layout, std::uint32_t capacity_rows)
-    : pool_(pool), id_(id), layout_(std::move(layout)), capacity_rows_(capacity_rows) {
+    : pool_(pool),
+      id_(id),
+      layout_(std::move(layout)),
+      capacity_rows_(capacity_rows),
+      checksums_(layout_.members.size(), Checksums(capacity_rows)),
+      records_(id) {
   tail_.stripe_bytes = layout_.stripe_bytes();
-  sync_bytes_ = ShardWriter::kCellsAtOnce * tail_.stripe_bytes;
+  sync_bytes_ = pool.is_in_memory() ? ShardWriter::kCellsAtOnce * tail_.stripe_bytes : kSyncBytes;
   for (std::uint32_t i = 0; i < layout_.members.size(); ++i) {
     pool::Member& member = pool.member(layout_.members[i]);
     const ShardWriter writer(member, {pool.id(), id, i}, layout_, capacity_rows,
                              ShardWriter::Name::kFinal);
-    shards_.push_back({&member, writer, Checksums(capacity_rows)});
-    const auto drive = member.drive();
-    if (drive && !drive->identity().in_memory) sync_bytes_ = kSyncBytes;
+    shards_.push_back({&member, writer});
   }
 }
 
-Result<std::shared_ptr<OpenSegment>> OpenSegment::restore(
-    pool::Pool& pool, SegmentId id, const SegmentRecord& record,
-    const std::map<std::uint64_t, std::string>& checksums,
-    const std::map<std::uint64_t, std::string>& tail) {
+Result<std::shared_ptr<OpenSegment>> OpenSegment::restore(pool::Pool& pool, SegmentId id,
+                                                          const SegmentRecord& record,
+                                                          const Pieces& checksums,
+                                                          const Pieces& tail) {
   const OpenState& open = *record.open;
   const std::uint32_t rows = record.layout.rows_for(open.bytes);
   auto segment = std::make_shared<OpenSegment>(pool, id, record.layout, rows);
@@ -59,37 +49,15 @@ Result<std::shared_ptr<OpenSegment>> OpenSegment::restore(
     shard.rows = shard.finished ? rows : shard.lacking ? 0 : record.rows;
   }
   segment->sent_rows_ = segment->durable_rows_ = record.rows;
-  RSFS_TRY(segment->restore_checksums(checksums));
+  RSFS_TRY(segment->records_.load_checksums(checksums, record.rows, segment->checksums_));
 
   Tail& held = segment->tail_;
   held.first = held.end = std::min(record.rows * record.layout.row_bytes(), open.bytes);
-  for (const auto& [offset, piece] : tail) {
-    const std::uint64_t end = offset + piece.size();
-    if (offset > held.end || end > open.bytes) break;
-    segment->logged_tail_.emplace_back(offset, end);
-    if (end > held.end) segment->fill(as_bytes(piece).subspan(held.end - offset));
-  }
-  if (held.end != open.bytes)
-    return fail(EIO, "the tail of segment {:016x} is incomplete", raw(id));
+  RSFS_TRY(segment->records_.load_tail(tail, held.first, open.bytes,
+                                       [&](Bytes bytes) { segment->fill(bytes); }));
   segment->end_locked();
   if (open.ended) segment->nonce_ = record.nonce;
   return segment;
-}
-
-Status OpenSegment::restore_checksums(const std::map<std::uint64_t, std::string>& records) {
-  const std::size_t row_bytes = shards_.size() * kChecksumBytes;
-  for (const auto& [first_row, bytes] : records) {
-    if (first_row != logged_rows_ || first_row + bytes.size() / row_bytes > durable_rows_) break;
-    logged_checksums_.push_back(logged_rows_);
-    for (std::size_t at = 0; at + row_bytes <= bytes.size(); ++logged_rows_) {
-      for (Shard& shard : shards_) {
-        std::memcpy(&shard.checksums[logged_rows_], &bytes[at], kChecksumBytes);
-        at += kChecksumBytes;
-      }
-    }
-  }
-  if (logged_rows_ == durable_rows_) return {};
-  return fail(EIO, "the checksums of segment {:016x} are incomplete", raw(id_));
 }
 
 SegmentRange OpenSegment::append(Bytes bytes, bool align) {
@@ -141,12 +109,11 @@ void OpenSegment::send_stripe(std::uint32_t rows) {
     const std::shared_ptr<const Buffer> owner = i < k ? data : parity;
     const Bytes cell = blocks_of(owner->bytes(), std::size_t{i < k ? i : i - k} * rows, rows);
     const ShardId shard_id{pool_.id(), id_, i};
-    Shard& shard = shards_[i];
     for (std::uint32_t row = 0; row < rows; ++row) {
-      shard.checksums[sent_rows_ + row] =
+      checksums_[i][sent_rows_ + row] =
           shard_id.checksum_of(blocks_of(cell, row), sent_rows_ + row);
     }
-    if (shard.writer) shard.writer->gather(owner, cell);
+    if (shards_[i].writer) shards_[i].writer->gather(owner, cell);
   }
   sent_rows_ += rows;
 }
@@ -174,10 +141,11 @@ void OpenSegment::end_locked() {
     send_stripe(rows);
   }
   Sync last{sent_rows_};
-  for (Shard& shard : shards_) {
+  for (std::size_t i = 0; i < shards_.size(); ++i) {
+    Shard& shard = shards_[i];
     if (sent_rows_ == 0) shard.writer.reset();
     if (!shard.writer) continue;
-    Checksums checksums(shard.checksums.begin(), shard.checksums.begin() + sent_rows_);
+    Checksums checksums(checksums_[i].begin(), checksums_[i].begin() + sent_rows_);
     last.outcomes.emplace_back(shard.member, shard.writer->finish(std::move(checksums), nonce_));
   }
   syncs_.push_back(std::move(last));
@@ -335,40 +303,13 @@ void OpenSegment::describe(std::uint64_t bytes, SegmentRecord& record, RecordCha
   record.nonce = nonce_;
   bytes = std::max(bytes, tail_.first);
   record.open = {bytes, ended_ && bytes == tail_.end, shard_states()};
-
-  if (logged_rows_ < durable_rows_) {
-    logged_checksums_.push_back(logged_rows_);
-    std::string sums;
-    for (; logged_rows_ < durable_rows_; ++logged_rows_) {
-      for (const Shard& shard : shards_) {
-        sums += as_text(std::as_bytes(std::span(&shard.checksums[logged_rows_], 1)));
-      }
-    }
-    changes.emplace_back(segment_key(SegmentTableKey::kChecksums, id_, logged_checksums_.back()),
-                         std::move(sums));
-  }
-  while (!logged_tail_.empty() && logged_tail_.front().second <= tail_.first) {
-    changes.emplace_back(segment_key(SegmentTableKey::kTail, id_, logged_tail_.front().first),
-                         std::nullopt);
-    logged_tail_.pop_front();
-  }
-  for (std::uint64_t at = logged_tail_.empty() ? tail_.first : logged_tail_.back().second;
-       at < bytes; at = logged_tail_.back().second) {
-    std::string piece(std::min(bytes - at, kTailPieceBytes), '\0');
-    tail_.read(at, std::as_writable_bytes(std::span(piece)));
-    logged_tail_.emplace_back(at, at + piece.size());
-    changes.emplace_back(segment_key(SegmentTableKey::kTail, id_, at), std::move(piece));
-  }
+  records_.add_checksums(checksums_, durable_rows_, changes);
+  records_.update_tail(tail_, bytes, changes);
 }
 
 void OpenSegment::erase_records(RecordChanges& changes) {
   const std::lock_guard lock(mutex_);
-  for (const std::uint32_t row : std::exchange(logged_checksums_, {})) {
-    changes.emplace_back(segment_key(SegmentTableKey::kChecksums, id_, row), std::nullopt);
-  }
-  for (const auto& [offset, end] : std::exchange(logged_tail_, {})) {
-    changes.emplace_back(segment_key(SegmentTableKey::kTail, id_, offset), std::nullopt);
-  }
+  records_.erase(changes);
 }
 
 }  // namespace rsfs::store

@@ -50,12 +50,11 @@ Status Patch::apply(pool::Pool& pool, pool::Member& member) {
   return pool.check_write(member, member.change(std::move(write)).wait());
 }
 
-void uncache(pool::Member& member, const std::string& name) {
-  const auto drop = [name](disk::Disk& disk) {
+pool::Pending<Status> uncache(const pool::Member& member, const std::string& name) {
+  return member.ask([name](disk::Disk& disk) {
     disk.uncache(name);
     return Status();
-  };
-  (void)member.ask(drop).wait();
+  });
 }
 
 }  // namespace rsfs::store

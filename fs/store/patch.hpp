@@ -6,6 +6,19 @@
 
 namespace rsfs::store {
 
+struct HealCounts {
+  std::uint64_t bytes_read = 0;
+  std::uint64_t bad_blocks = 0;
+  std::uint64_t repaired_blocks = 0;
+
+  HealCounts& operator+=(const HealCounts& other) {
+    bytes_read += other.bytes_read;
+    bad_blocks += other.bad_blocks;
+    repaired_blocks += other.repaired_blocks;
+    return *this;
+  }
+};
+
 // Good bytes for the bad blocks of one file. Writing them in place needs no free space, makes a
 // drive remap its sectors, and cannot harm the blocks around them.
 class Patch {
@@ -30,6 +43,6 @@ class Patch {
 };
 
 // Makes the next read of the file come from the medium.
-void uncache(pool::Member& member, const std::string& name);
+pool::Pending<Status> uncache(const pool::Member& member, const std::string& name);
 
 }  // namespace rsfs::store

@@ -36,7 +36,7 @@ bool recover_stripe(ShardReader& reader, std::span<Slice> slices) {
   return true;
 }
 
-Status read_blocks(ShardReader& reader, std::uint64_t first_block, MutableBytes out) {
+Status read_and_decode(ShardReader& reader, std::uint64_t first_block, MutableBytes out) {
   const Segment& segment = reader.segment();
   std::vector<Slice> slices;
   for (std::size_t done = 0; done < out.size() / kBlockBytes; done += slices.back().rows()) {
@@ -69,9 +69,9 @@ Status read_blocks(ShardReader& reader, std::uint64_t first_block, MutableBytes 
 Status read_stored(ShardReader& reader, std::uint64_t offset, MutableBytes out) {
   const std::uint64_t skip = offset % kBlockBytes;
   const std::size_t size = round_up(skip + out.size(), kBlockBytes);
-  if (size == out.size()) return read_blocks(reader, offset / kBlockBytes, out);
+  if (size == out.size()) return read_and_decode(reader, offset / kBlockBytes, out);
   const auto buffer = borrow_buffer(size);
-  RSFS_TRY(read_blocks(reader, offset / kBlockBytes, buffer->bytes().first(size)));
+  RSFS_TRY(read_and_decode(reader, offset / kBlockBytes, buffer->bytes().first(size)));
   std::ranges::copy(buffer->bytes().subspan(skip, out.size()), out.begin());
   return {};
 }

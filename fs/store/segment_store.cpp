@@ -27,7 +27,6 @@ Status SegmentStore::load(RecordSource source) {
 }
 
 Status SegmentStore::load_segment(SegmentId id, const SegmentRecord& record, RecordSource source) {
-  using Pieces = std::map<std::uint64_t, std::string>;
   const auto load_pieces = [&](SegmentTableKey kind) -> Result<Pieces> {
     Pieces pieces;
     const auto add = [&](std::string_view key, std::string_view value) -> Status {

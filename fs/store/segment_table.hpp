@@ -64,8 +64,6 @@ class SegmentTable {
   // Offers each segment that nothing points at or pins, and marks it dead if `confirm` agrees.
   void retire_empty(FunctionRef<bool(SegmentId)> confirm);
   void set_layout(SegmentId id, const Layout& layout);
-  // The same Layout for equal ones. It lasts as long as the table.
-  const Layout* intern(const Layout& layout);
 
   struct Totals {
     std::uint64_t segments = 0;
@@ -106,6 +104,8 @@ class SegmentTable {
     std::uint32_t pins = 0;
   };
 
+  // The same Layout for equal ones. It lasts as long as the table.
+  const Layout* intern(const Layout& layout);
   static SegmentInfo info_of(SegmentId id, const Entry& entry);
   static void set_usage(Entry& entry, const Usage& usage);
   [[nodiscard]] std::shared_ptr<OpenSegment> open_of(SegmentId id) const;

@@ -12,7 +12,7 @@ struct ReadContext {
 
   explicit ReadContext(pool::Pool& the_pool) : pool(the_pool) {}
 
-  // Segments in which a read has met a bad block, and which no Mender has seen since.
+  // Segments in which a read has met a bad block, and which have not been checked since.
   void note_damage(SegmentId segment);
   void clear_damage(SegmentId segment);
   [[nodiscard]] std::vector<SegmentId> damaged() const;

@@ -79,7 +79,7 @@ Status Directory::check_unused(std::string_view name) const {
 Result<Node> Directory::make_node(const NewNode& wanted, const Caller& caller) {
   Node node{.inode = RSFS_TRY(blank_inode(wanted))};
   node.id = node_id(RSFS_TRY(transaction_->new_inode()));
-  node.inode.atime = now_;
+  node.inode.atime = node.inode.created = now_;
   node.inode.mtime = now_;
   node.inode.uid = caller.uid;
   node.inode.gid = caller.gid;

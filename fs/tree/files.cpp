@@ -127,7 +127,8 @@ Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, store::Appe
   const store::Stream stream{large ? store::Stream::Kind::kLarge : store::Stream::Kind::kSmall,
                              raw(file),
                              offset % kBlockBytes == 0 && bytes.size() % kBlockBytes == 0};
-  // A bound for the case that reclaiming finds room which the members then turn out not to have.
+  // Reclaiming may compact on this thread. The bound is for the case that it finds room which the
+  // members then turn out not to have.
   constexpr int kMostTries = 256;
   for (int tries = 1;; ++tries) {
     Status status = segments_.appender.append(stream, bytes.subspan(out.bytes()), out);

@@ -1,13 +1,12 @@
 #pragma once
 
 #include "fs/base/worker.hpp"
-#include "fs/pool/lookout.hpp"
 #include "fs/upkeep/migrator.hpp"
 
 namespace rsfs::upkeep {
 
-// Does unasked what the pool needs. One thread watches the members, and stays quick; another does
-// the long work. Both decide from what is in memory, so an idle pool does no disk I/O. Thread-safe.
+// Does unasked the long work that the pool needs. It decides from what is in memory, so an idle
+// pool does no disk I/O. Thread-safe.
 class Caretaker {
  public:
   Caretaker(Stack& stack, Notebook& notebook, Repairer& repairer, Compactor& compactor,
@@ -16,21 +15,15 @@ class Caretaker {
         notebook_(notebook),
         repairer_(repairer),
         compactor_(compactor),
-        migrator_(migrator),
-        lookout_(stack.pool) {}
+        migrator_(migrator) {}
 
   void start();
-  void stop();
-  // All of both threads' work, to its end.
+  void stop() { worker_.stop(); }
+  void wake() { worker_.wake(); }
+  // All of its thread's work, at once and to its end.
   Status tend();
 
-  // Frees some space for a writer that is waiting for it. False if there is no more to be had.
-  bool reclaim();
-  // Looks at the members now, and takes back those that have returned.
-  void look(bool write);
-  void adopt(const std::vector<std::string>& paths, std::optional<MemberId> only);
-
-  // While one exists, the long work leaves the pool to a command.
+  // While one exists, it leaves the pool to a command.
   class Pause {
    public:
     explicit Pause(Caretaker& caretaker);
@@ -45,26 +38,16 @@ class Caretaker {
   [[nodiscard]] std::optional<WorkStatus> work() const;
 
  private:
-  void watch(bool thorough);
-  void warn_if_nearly_full();
-  Status keep_house(bool thorough);
+  Status keep_house(bool at_once);
   Status restore_redundancy(Pacer& pacer);
   Status catch_up(Pacer& pacer);
-  Status free_space(Pacer& pacer, bool thorough);
-  Result<bool> free_the_unused();
+  Status free_space(Pacer& pacer, bool at_once);
 
   Stack& stack_;
   Notebook& notebook_;
   Repairer& repairer_;
   Compactor& compactor_;
   Migrator& migrator_;
-
-  std::mutex watch_mutex_;  // Held while watching. Guards the five below.
-  pool::Lookout lookout_;
-  Instant next_look_;
-  std::uint64_t spread_version_ = 0;
-  std::optional<Instant> spread_again_;
-  bool nearly_full_ = false;
 
   std::mutex house_mutex_;  // Held during the long work. Guards those below.
   bool swept_ = false;
@@ -79,9 +62,7 @@ class Caretaker {
   int pauses_ = 0;
   std::shared_ptr<Progress> progress_;
 
-  Instant next_trim_;  // The watcher's own.
-  Worker watcher_;
-  Worker housekeeper_;
+  Worker worker_;
 };
 
 }  // namespace rsfs::upkeep

@@ -109,8 +109,7 @@ void CatchUp::order_by_need() {
     const auto info = stack_->segments.table.find(shard.segment);
     if (!info || (!margins.empty() && margins.back().second == shard.segment)) continue;
     const store::Layout& layout = *info->segment.layout;
-    const long out = std::ranges::count_if(
-        layout.members, [this](MemberId id) { return !stack_->pool.member(id).online(); });
+    const long out = stack_->pool.count_out(layout.members);
     margins.emplace_back(long{layout.shape.m} - out - std::ssize(missing_of(shard.segment)),
                          shard.segment);
   }

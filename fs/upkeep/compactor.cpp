@@ -102,7 +102,7 @@ Status Compactor::run(Pacer& pacer) {
   pacer.progress().begin("compact", estimate());
   RSFS_TRY(defragment_all(pacer));
   stack_.segments.appender.end_all();
-  RSFS_TRY(stack_.commit_and_settle());
+  RSFS_TRY(stack_.commit_and_free());
   // Users who go on writing would never let it finish, so it goes through the pool at most twice.
   for (std::uint64_t left = 2 * stack_.segments.table.totals().data_bytes; left > 0;) {
     const std::uint64_t bytes = RSFS_TRY(step(Zeal::kThorough));

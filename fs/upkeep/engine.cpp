@@ -8,7 +8,9 @@
 #include "fs/upkeep/caretaker.hpp"
 #include "fs/upkeep/health.hpp"
 #include "fs/upkeep/membership.hpp"
+#include "fs/upkeep/reclaim.hpp"
 #include "fs/upkeep/scrubber.hpp"
+#include "fs/upkeep/watcher.hpp"
 
 namespace rsfs::upkeep {
 
@@ -41,6 +43,7 @@ Status format(Layers& layers) {
                            .atime = now,
                            .mtime = now,
                            .ctime = now,
+                           .created = now,
                            .parent = meta::kRootInode,
                            .next_cookie = meta::kFirstCookie});
   transaction.finish();
@@ -69,11 +72,15 @@ struct Engine::Parts {
         compactor(stack, notebook),
         migrator(stack, notebook, repairer, compactor),
         caretaker(stack, notebook, repairer, compactor, migrator),
+        watcher(stack, [this] { caretaker.wake(); }),
         warnings(stack.pool.warnings()) {}
 
-  ~Parts() {
+  ~Parts() { stop_threads(); }
+
+  void stop_threads() {
     stack.closing = true;
     caretaker.stop();
+    watcher.stop();
   }
 
   Status start();
@@ -92,6 +99,7 @@ struct Engine::Parts {
   Compactor compactor;
   Migrator migrator;
   Caretaker caretaker;
+  Watcher watcher;
   std::vector<std::string> warnings;
 
   std::mutex command_mutex;           // Held by a command's long work. Guards the one below.
@@ -120,21 +128,24 @@ Status Engine::Parts::start() {
     return {};
   }
   RSFS_TRY(started);
-  stack.database.set_reclaimer([this] { return caretaker.reclaim(); });
+  stack.database.set_reclaimer([this] {
+    const Result<bool> freed = reclaim(stack, repairer, compactor, migrator);
+    return freed && *freed;
+  });
   // The pool is usable whether or not these succeed, and the caretaker tries them again.
   for (const Status& status :
-       {tree.orphans.release_all(), repairer.finish_open(), stack.commit_and_settle()}) {
+       {tree.orphans.release_all(), repairer.finish_open(), stack.commit_and_free()}) {
     if (!status) warnings.push_back("recovery is not complete: " + status.error().text());
   }
   return {};
 }
 
 Status Engine::Parts::stop() {
-  stack.closing = true;
-  caretaker.stop();
+  stop_threads();
   const std::lock_guard no_command(command_mutex);
   if (stack.pool.read_only()) return stack.database.commit();
-  caretaker.look(!stack.pool.writable());
+  watcher.check_members();
+  if (!stack.pool.writable()) watcher.take_back_returned();
   // What fails here stays for the next mount, and loses nothing.
   (void)tree.orphans.release_all();
   (void)notebook.save();
@@ -177,7 +188,7 @@ Status Engine::Parts::empty(const pool::RootMember& leaver, Pacer& pacer) {
 Status Engine::Parts::rebuild_in_place(const pool::RootMember& member, Pacer& pacer) {
   RSFS_TRY(stack.pool.writable());
   if (!stack.pool.member(member.id).online()) RSFS_TRY(check_replace(stack, member, member.path));
-  caretaker.adopt({}, member.id);
+  watcher.adopt({}, member.id);
   for (int scrubs = 0; scrubs <= kMostReadings; ++scrubs) {
     const ScrubReport report =
         Scrubber(stack, notebook, repairer, migrator, {}, pacer.progress()).run({});
@@ -216,7 +227,10 @@ Result<std::unique_ptr<Engine>> Engine::open(const pool::Options& options) {
     RSFS_TRY(check_replace(parts->stack, *given_up, options.replacement));
   }
   RSFS_TRY(parts->start());
-  if (options.threads) parts->caretaker.start();
+  if (options.threads) {
+    parts->watcher.start();
+    parts->caretaker.start();
+  }
   return std::unique_ptr<Engine>(new Engine(std::move(parts)));
 }
 
@@ -231,7 +245,11 @@ bool Engine::read_only() const { return parts_->stack.pool.read_only(); }
 tree::Tree& Engine::tree() { return parts_->tree; }
 Status Engine::commit() { return parts_->stack.database.commit(); }
 SpaceStatus Engine::space() { return measure_space(parts_->stack); }
-Status Engine::tend() { return parts_->caretaker.tend(); }
+
+Status Engine::tend() {
+  parts_->watcher.watch(true);
+  return parts_->caretaker.tend();
+}
 
 PoolStatus Engine::status() {
   PoolStatus status = assess(parts_->stack, parts_->notebook);
@@ -247,10 +265,10 @@ Result<ScrubReport> Engine::scrub(const ScrubOptions& options, Progress& progres
     if (!options.dry_run) {
       // A member that has lost a file which is being written fails here, in time to be taken back.
       (void)parts.stack.close_segments();
-      parts.caretaker.look(true);
+      parts.watcher.check_members();
+      parts.watcher.take_back_returned();
     }
-    if (!options.dry_run && options.rebuild && !read_only())
-      parts.caretaker.adopt(options.paths, {});
+    if (!options.dry_run && options.rebuild && !read_only()) parts.watcher.adopt(options.paths, {});
     Scrubber scrubber(parts.stack, parts.notebook, parts.repairer, parts.migrator, options,
                       progress);
     report = scrubber.run(std::exchange(parts.mended_at_start, {}));
@@ -274,7 +292,7 @@ Status Engine::compact(Progress& progress) {
     RSFS_TRY(parts.compactor.run(pacer));
     while (RSFS_TRY(parts.migrator.balance())) RSFS_TRY(pacer.rest());
     RSFS_TRY(parts.stack.database.tidy());
-    return parts.stack.commit_and_settle();
+    return parts.stack.commit_and_free();
   });
 }
 
@@ -286,7 +304,7 @@ Result<std::vector<std::string>> Engine::add(const std::vector<std::string>& pat
 Status Engine::replace(const std::string& member, const std::string& path, Progress& progress) {
   Parts& parts = *parts_;
   return parts.run(progress, [&](Pacer& pacer) -> Status {
-    parts.caretaker.look(false);
+    parts.watcher.check_members();
     const pool::RootMember old = RSFS_TRY(find_member(parts.stack.pool, member));
     const bool is_whole = old.complete && parts.stack.pool.member(old.id).online();
     if (old.path == path && !is_whole) return parts.rebuild_in_place(old, pacer);

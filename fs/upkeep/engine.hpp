@@ -53,7 +53,7 @@ class Engine {
   Status reshape(pool::Shape shape, Progress& progress);
 
   // Does, to the end, the upkeep that the pool's threads do unasked: takes back members that have
-  // returned, repairs, frees, and finishes interrupted work.
+  // returned, repairs, frees, and finishes interrupted work. For a pool without threads.
   Status tend();
 
  private:

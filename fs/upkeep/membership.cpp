@@ -130,7 +130,7 @@ Status add_members(Stack& stack, const std::vector<std::string>& paths) {
   RSFS_TRY(stack.pool.add(RSFS_TRY(claim(stack.pool, paths)),
                           [](pool::Root&, const std::vector<MemberId>&) {}));
   pool::restore_ballast(stack.pool);
-  return stack.commit_and_settle();
+  return stack.commit_and_free();
 }
 
 Status check_replace(Stack& stack, const pool::RootMember& member, const std::string& path) {
@@ -155,7 +155,7 @@ Status begin_replace(Stack& stack, const pool::RootMember& member, const std::st
   RSFS_TRY(stack.pool.writable());
   if (member.leaving && stack.pool.path_of(member.heir) == path) return {};  // It goes on.
   std::vector<pool::Probe> probes = RSFS_TRY(claim(stack.pool, {path}));
-  RSFS_TRY(stack.commit_and_settle());
+  RSFS_TRY(stack.commit_and_free());
   RSFS_TRY(check_fit(stack, stack.pool.shape(), member.id, probes.data()));
   RSFS_TRY(
       stack.pool.add(std::move(probes), [&](pool::Root& root, const std::vector<MemberId>& added) {
@@ -180,7 +180,7 @@ Status begin_remove(Stack& stack, const pool::RootMember& member) {
         "replace, or first rsfs add or rsfs reshape",
         shape.k, shape.m, shape.width(), member.path, left);
   }
-  RSFS_TRY(stack.commit_and_settle());
+  RSFS_TRY(stack.commit_and_free());
   RSFS_TRY(check_fit(stack, shape, member.id, nullptr));
   return stack.pool.publish([&](pool::Root& root) {
     if (pool::RootMember* going = root.find(member.id)) going->leaving = true;
@@ -199,7 +199,7 @@ Status begin_reshape(Stack& stack, pool::Shape shape) {
         "{} members are out, which m = {} does not allow: bring them back, or replace them first",
         out, shape.m);
   }
-  RSFS_TRY(stack.commit_and_settle());
+  RSFS_TRY(stack.commit_and_free());
   RSFS_TRY(check_fit(stack, shape, {}, nullptr));
   return stack.pool.publish([&](pool::Root& root) { root.shape = shape; });
 }

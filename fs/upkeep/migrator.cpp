@@ -61,7 +61,7 @@ Status Migrator::reach(const Goal& goal, Pacer& pacer) {
   const auto wanted = [&](const auto& each) { return goal.wants(*each.first); };
   for (int pass = 0; pass < kMostPasses; ++pass) {
     stack_.segments.appender.end_outdated();
-    RSFS_TRY(stack_.commit_and_settle());
+    RSFS_TRY(stack_.commit_and_free());
     if (std::ranges::none_of(stack_.segments.table.layouts(), wanted))
       return verify_moved(true, pacer);
     RSFS_TRY(run_pass(goal, pacer));
@@ -77,8 +77,7 @@ Status Migrator::run_pass(const Goal& goal, Pacer& pacer) {
   stack_.segments.table.for_each([&](const store::SegmentInfo& info) {
     const store::Layout& layout = *info.segment.layout;
     if (!goal.wants(layout)) return true;
-    const long out = std::ranges::count_if(
-        layout.members, [this](MemberId id) { return !stack_.pool.member(id).online(); });
+    const long out = stack_.pool.count_out(layout.members);
     work.emplace_back(long{layout.shape.m} - out, info.segment.id, info.usage.live_bytes);
     total += info.usage.live_bytes;
     return true;
@@ -192,7 +191,7 @@ Status Migrator::drop_leavers() {
     if (pool.takes_files(leaver)) continue;
     const std::string path = pool.path_of(leaver);
     RSFS_TRY(pool.drop(leaver));
-    pool.notify(Event::Kind::kRebuildFinished, Priority::kNotice,
+    pool.notify(Event::Kind::kMemberRemoved, Priority::kNotice,
                 path + " has been emptied, and is no longer a member", path);
   }
   return {};

@@ -40,7 +40,7 @@ Status Mover::evacuate(std::span<const SegmentId> segments) {
   }
   std::ranges::sort(runs, {}, [](const Run& run) { return std::pair(run.inode, run.file_offset); });
   const Status moved = move(runs);
-  const Status committed = stack_.commit_and_settle();
+  const Status committed = stack_.commit_and_free();
   return moved ? committed : moved;
 }
 

@@ -18,7 +18,7 @@ class Notebook {
   explicit Notebook(Stack& stack) : stack_(stack) {}
 
   Status load();
-  // Puts what has changed into the open transaction.
+  // Puts what has changed into the next commit.
   Status save();
 
   [[nodiscard]] std::optional<LastScrub> last_scrub() const;

@@ -56,7 +56,7 @@ Status Repairer::verify(SegmentId segment) {
   for (int reading = 0; reading < kMostReadings; ++reading) {
     const auto info = stack_.segments.table.find(segment);
     if (!info) return {};
-    store::warm_segment(stack_.segments.reads, info->segment, true);
+    store::uncache_segment(stack_.segments.reads, info->segment, true);
     const store::MendResult result = check(segment, true);
     RSFS_TRY(result.outcome);
     if (!result.lost.empty()) break;
@@ -105,7 +105,7 @@ Status Repairer::repair_queued(Pacer& pacer) {
     stack_.segments.reads.clear_damage(segment);
     // Checking it again would not help a pool that cannot be written.
     if (!info || (!repair && notebook_.losses().contains(segment))) continue;
-    store::warm_segment(stack_.segments.reads, info->segment, true);
+    store::uncache_segment(stack_.segments.reads, info->segment, true);
     const store::MendResult result = check(segment, repair);
     if (!repair) take_note(segment, result);
     repaired += result.counts.repaired_blocks;
@@ -197,11 +197,11 @@ Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
 
 // Parity may go only once the rest is known to be whole without it.
 Status Repairer::check_before_shrinking(const store::Pin& pin, const store::Layout& layout) {
-  store::warm_segment(stack_.segments.reads, pin.segment, true);
+  store::uncache_segment(stack_.segments.reads, pin.segment, true);
   const store::MendResult result = mend(pin);
   RSFS_TRY(result.outcome);
-  const auto is_online = [this](MemberId id) { return stack_.pool.member(id).online(); };
-  if (result.lost.empty() && std::ranges::all_of(layout.members, is_online)) return {};
+
+  if (result.lost.empty() && stack_.pool.count_out(layout.members) == 0) return {};
   return fail(store::kWouldLoseRows, "part of segment {:016x} cannot be read", raw(pin.segment.id));
 }
 
@@ -236,7 +236,7 @@ Status Repairer::relayout(const store::Pin& pin, const store::Layout& layout) {
     store::remove_in_background(stack_.pool.member(old.members[shard]),
                                 pool::shard_file(pin.segment.id, shard));
   }
-  return stack_.commit_and_settle();
+  return stack_.commit_and_free();
 }
 
 std::optional<MemberId> Repairer::spare_member(const store::Layout& layout,

@@ -14,7 +14,7 @@ class Repairer {
  public:
   Repairer(Stack& stack, Notebook& notebook) : stack_(stack), notebook_(notebook) {}
 
-  // Verifies a segment, which has been warmed, and with `repair` mends it. Takes a turn.
+  // Verifies a segment, which has been uncached, and with `repair` mends it. Takes a turn.
   store::MendResult check(SegmentId segment, bool repair);
   // The same for several, each on a thread of its own.
   std::vector<store::MendResult> check(std::span<const SegmentId> segments, bool repair);

@@ -76,6 +76,8 @@ struct MemberStatus {
   std::uint64_t read_errors = 0;
   std::uint64_t write_errors = 0;
   std::uint64_t checksum_errors = 0;
+
+  [[nodiscard]] bool is_lost() const { return state == State::kMissing || state == State::kFailed; }
 };
 
 // In bytes of files, as `df` shows them.

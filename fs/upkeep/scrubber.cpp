@@ -46,7 +46,7 @@ ScrubReport Scrubber::run(const store::HealCounts& earlier) {
     notebook_.set_last_scrub({Timestamp::now(), report_.outcome, report_.repaired_blocks});
   }
   Status saved = notebook_.save();
-  if (saved) saved = stack_.commit_and_settle();
+  if (saved) saved = stack_.commit_and_free();
   note(saved);
   if (!saved && !cancelled) report_.outcome = Outcome::kDamaged;
   if (cancelled) return report_;
@@ -161,7 +161,7 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, std::size_t
     std::uint64_t bytes = 0;
     for (const SegmentId segment : batch) {
       const auto info = stack_.segments.table.find(segment);
-      if (info) store::warm_segment(stack_.segments.reads, info->segment, !limited_);
+      if (info) store::uncache_segment(stack_.segments.reads, info->segment, !limited_);
       if (info) bytes += stored_bytes(*info);
     }
     return std::pair(batch, bytes);

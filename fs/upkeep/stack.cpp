@@ -4,7 +4,7 @@
 
 namespace rsfs::upkeep {
 
-Status Stack::commit_and_settle() {
+Status Stack::commit_and_free() {
   Status committed = database.commit();
   store::wait_for_background(pool);
   segments.allocator.refresh();

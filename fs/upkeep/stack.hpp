@@ -47,7 +47,7 @@ struct Stack {
   }
 
   // Commits, and waits until the space that this frees can be seen.
-  Status commit_and_settle();
+  Status commit_and_free();
 };
 
 }  // namespace rsfs::upkeep

@@ -1,5 +1,6 @@
 #include "fs/control/alerts.hpp"
 
+#include "fs/control/log_sinks.hpp"
 #include "tests/control/scratch.hpp"
 
 namespace rsfs::control {

@@ -94,10 +94,8 @@ TEST_F(Contents, ReaderThatFollowsAWriterSeesNoStaleByte) {
   EXPECT_EQ(seen.find('\0'), std::string::npos);
 }
 
-TEST_F(Contents, WriteAndMappingShareAPageWithoutUndoingEachOther) {
-  const Descriptor writer = open_path("m/file", O_WRONLY | O_CREAT);
+void expect_a_page_to_be_shared(const Descriptor& writer, const Descriptor& mapped) {
   ok(::ftruncate(writer.get(), 4096));
-  const Descriptor mapped = open_path("m/file");
   Mapping mapping(mapped, 4096);
   auto writing = in_parallel([&] {
     for (off_t at = 1; at <= 500; ++at) write_at(writer, at, "w");
@@ -107,21 +105,17 @@ TEST_F(Contents, WriteAndMappingShareAPageWithoutUndoingEachOther) {
   }
   writing.get();
   EXPECT_EQ(read_at(mapped, 1, 500), std::string(500, 'w'));
+  EXPECT_EQ(mapping.text().substr(1, 500), std::string(500, 'w'));
+}
+
+TEST_F(Contents, WriteAndMappingShareAPageWithoutUndoingEachOther) {
+  const Descriptor writer = open_path("m/file", O_WRONLY | O_CREAT);
+  expect_a_page_to_be_shared(writer, open_path("m/file"));
 }
 
 TEST_F(Contents, CreatorsWritesAndMappingShareAPageWithoutUndoingEachOther) {
   const Descriptor file = open_path("m/file");
-  ok(::ftruncate(file.get(), 4096));
-  Mapping mapping(file, 4096);
-  auto writing = in_parallel([&] {
-    for (off_t at = 1; at <= 500; ++at) write_at(file, at, "w");
-  });
-  while (writing.wait_for(std::chrono::microseconds(10)) != std::future_status::ready) {
-    mapping.store(0, "m");
-  }
-  writing.get();
-  EXPECT_EQ(read_at(file, 1, 500), std::string(500, 'w'));
-  EXPECT_EQ(mapping.text().substr(1, 500), std::string(500, 'w'));
+  expect_a_page_to_be_shared(file, file);
 }
 
 TEST_F(Contents, DirectAndCachedAccessAgree) {

@@ -27,6 +27,7 @@ Inode any_inode(test::Dice& dice) {
               .atime = any_time(),
               .mtime = any_time(),
               .ctime = any_time(),
+              .created = any_time(),
               .parent = InodeId{dice.skewed(1U << 30)},
               .cookie = dice.skewed(1ULL << 50),
               .xattrs = dice.below(100U)};

@@ -128,6 +128,8 @@ test_a_snapshot_holds_what_an_open_file_had_written_and_cannot_be_changed() {
   refused "Read-only file system" truncate --size=0 mnt/.snapshots/first/open
   exits 0 rsfs snapshot list mnt
   says first
+  same "$(rsfs snapshot list --json mnt | jq -c '.snapshots[] | [.name, now - .created < 600]')" \
+    '["first",true]'
 }
 
 has_available() { (($(available_bytes) >= $1)); }

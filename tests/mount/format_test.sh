@@ -26,35 +26,56 @@ write_first_part() {
   find "$1" -exec touch --no-dereference --date=@-86400.25 {} +
 }
 
-# What only the write-ahead log and an open segment hold.
+# What is written after the snapshot, into segments that stay open until the pool is stopped.
 write_second_part() {
   numbers f 100 | dd of="$1/large" bs=1000 seek=70 conv=notrunc status=none
   numbers g 12000 >"$1/late"
   rm "$1/doomed"
   setfattr -n user.colour -v red "$1/large"
+}
+
+# What only the write-ahead log holds.
+write_last_part() {
+  numbers l 20 >"$1/last"
   find "$1" -exec touch --no-dereference --date=@1800000000.5 {} +
 }
 
-# Writes to $ARCHIVE a 4+2 pool whose daemon was killed.
+# Writes to $ARCHIVE a 4+2 pool twice: as its killed daemon left it, with closed and open segments,
+# a write-ahead log and a file that was open and deleted; and after a clean stop.
 make_archive() {
+  local as_example=(unshare --uts bash -c 'hostname example && exec "$@"' -)
   tmpfs_disks 6 32
-  unshare --uts bash -c "hostname example && rsfs create -k 4 -m 2 ${members[*]} &&
-    rsfs mount $(pool) mnt" >&2
+  "${as_example[@]}" rsfs create -k 4 -m 2 "${members[@]}"
+  "${as_example[@]}" rsfs mount "$(pool)" mnt
   write_first_part mnt
-  rsfs snapshot create mnt first >&2
+  rsfs snapshot create mnt first
+  rsfs-scrub mnt
+  exec 3>mnt/orphan
+  numbers o 10 >&3
+  rm mnt/orphan
   write_second_part mnt
   sync mnt
+  write_last_part mnt
+  sync mnt
   kill_daemon
-  tar --create --xz --exclude=ballast --file="$ARCHIVE" "${members[@]##*/}"
+  exec 3>&-
+  mkdir killed stopped
+  cp -a "${members[@]}" killed
+  "${as_example[@]}" rsfs mount "$(pool)" mnt
+  unmount_pool
+  cp -a "${members[@]}" stopped
+  tar --create --xz --exclude=ballast --file="$ARCHIVE" killed stopped
 }
 
+# unpack ARCHIVE killed|stopped
 unpack() {
   directories 6
-  tar --extract --file="$here/formats/$1"
+  tar --extract --strip-components=1 --file="$here/formats/$1" "$2"
   mkdir "then" now
   write_first_part "then"
   write_first_part now
   write_second_part now
+  write_last_part now
 }
 
 is_copy_of() {
@@ -67,10 +88,11 @@ holds_all_files() {
 }
 
 test_a_version_1_pool_recovers_takes_writes_and_is_whole() {
-  unpack version-1.tar.xz
+  unpack version-1.tar.xz killed
   refused example rsfs mount "$(pool)" mnt
   mount_pool -o force
   holds_all_files
+  holds "$(status_of .space.used_bytes) < 2 * $(stat --format=%s mnt/large)" # Its copy shares.
   scrub_is_clean
   numbers h 9 >now/new
   cp -a now/new mnt
@@ -79,11 +101,26 @@ test_a_version_1_pool_recovers_takes_writes_and_is_whole() {
 }
 
 test_a_version_1_pool_is_read_as_it_is_without_two_members() {
-  unpack version-1.tar.xz
+  unpack version-1.tar.xz killed
   exits 0 rsfs-scrub --dry-run "$(pool)"
   take_away 1 4
   mount_pool -o ro,force
   holds_all_files
+}
+
+test_a_stopped_version_1_pool_mends_a_block_in_each_shard_from_inner_parity() {
+  local shards shard
+  unpack version-1.tar.xz stopped
+  exits 0 rsfs-scrub --dry-run "$(pool)"
+  shards=(disk*/segments/*/*)
+  holds "${#shards[@]} >= 6"
+  for shard in "${shards[@]}"; do flip_bit "$shard" 4096; done
+  survives_without "2 5" holds_all_files
+}
+
+test_no_archive_has_changed() {
+  cd "$here/formats"
+  same "$(sha256sum -- *.tar.xz)" "$(<SHA256SUMS)"
 }
 
 run_test "$@"

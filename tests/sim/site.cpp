@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "tests/support/open_when_free.hpp"
+
 namespace rsfs::test {
 
 Site::Site(std::uint64_t seed, bool threads, std::function<void(const std::string&)> tracer)
@@ -42,8 +44,7 @@ Status Site::open(bool read_only, bool force) {
   pool::Options wanted = options();
   wanted.read_only = read_only;
   wanted.force = force;
-  wanted.lock_wait = std::chrono::seconds(10);
-  engine_ = RSFS_TRY(upkeep::Engine::open(wanted));
+  engine_ = RSFS_TRY(open_when_free(wanted));
   return {};
 }
 

@@ -102,7 +102,6 @@ class Machine::Handle final : public disk::Disk {
   Status lock(disk::Lock wanted) override {
     const auto lock = RSFS_TRY(wait_for_drive());
     bay_->locks.erase(this);
-    if (wanted == disk::Lock::kNone) return {};
     for (const auto& [holder, held] : bay_->locks) {
       if (held == disk::Lock::kExclusive || wanted == disk::Lock::kExclusive) {
         return fail(EWOULDBLOCK);

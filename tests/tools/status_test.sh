@@ -48,7 +48,9 @@ test_the_next_command_mends_a_mirror_that_has_lost_its_majority() {
 }
 
 test_a_status_that_cannot_be_had_is_still_json_or_metrics() {
-  same "$(rsfs status --json nowhere | jq -r .state || true)" unknown
+  same "$(rsfs status --json nowhere | jq -c '[.state, has("pid"), .disks]' || true)" \
+    '["unknown",true,[]]'
+  same "$(rsfs-scrub --json nowhere | jq -r .outcome || true)" error
   exits 3 rsfs status --prometheus nowhere
   says "rsfs_up{pool=\"$scratch/nowhere\"} 0"
 }

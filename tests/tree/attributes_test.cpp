@@ -36,6 +36,14 @@ TEST_F(Attributes, TimesKeepEveryNanosecondOfAnyYear) {
   EXPECT_GE(inode(file).ctime, before);
 }
 
+TEST_F(Attributes, TheTimeOfCreationNeverChanges) {
+  const NodeId file = make(kRootNode, "file");
+  const Timestamp first = inode(file).ctime;
+  must(attributes().set(file, {.size = 9, .atime = Timestamp{1, 0}, .mtime = Timestamp{2, 0}}));
+  reopen();
+  EXPECT_EQ(inode(file).created, first);
+}
+
 TEST_F(Attributes, SizeSetsTheMtimeUnlessOneIsGiven) {
   const NodeId file = make(kRootNode, "file");
   const Timestamp given{-5, 0};

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "fs/base/checksum.hpp"
+#include "fs/base/encoding.hpp"
 #include "fs/pool/file_names.hpp"
 #include "fs/pool/root.hpp"
 #include "tests/upkeep/test_pool.hpp"
@@ -271,6 +273,31 @@ TEST(Members, APoolThatIsOpenIsRefusedToOthers) {
   pool.cut_power();
   pool.options.host = "another";
   EXPECT_TRUE(fails(pool.open(), EREMOTE, "force"));
+}
+
+TEST(Features, ALaterVersionOnOneMemberRefusesThePool) {
+  TestPool pool(2, 1);
+  pool.close();
+  const std::string body = "anything";
+  Encoder label;
+  label.raw("rsfs-lbl").fixed(2U).fixed(static_cast<std::uint32_t>(body.size()));
+  const std::string file = label.fixed(checksum(as_bytes(body), 2)).raw(body).take();
+  pool.machine->with("/1", [&](Drive& drive) {
+    for (const char* name : pool::kLabelFiles) drive.medium.put(name, file);
+  });
+  const std::uint64_t steps = pool.machine->steps();
+  pool.options.force = pool.options.adopt = true;
+  EXPECT_TRUE(fails(pool.open(), EPROTONOSUPPORT, "format version 2"));
+  EXPECT_EQ(pool.machine->steps(), steps);
+}
+
+TEST(Features, WhatALaterReleaseSaysOfAMemberIsKept) {
+  TestPool pool(2, 1);
+  pool.close();
+  edit_labels(pool, [](pool::Root& root) { root.members[1].extra = "shelf 2"; });
+  must(pool.open());
+  pool.close();
+  edit_labels(pool, [](pool::Root& root) { EXPECT_EQ(root.members[1].extra, "shelf 2"); });
 }
 
 TEST(Features, AnUnknownOneThatReadingNeedsRefusesThePool) {

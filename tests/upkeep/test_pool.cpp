@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "fs/base/random.hpp"
+#include "tests/support/open_when_free.hpp"
 #include "tests/support/picture.hpp"
 
 namespace rsfs::test {
@@ -20,7 +21,6 @@ TestPool::TestPool(const Setup& setup)
   for (const std::uint64_t capacity : capacities) options.paths.push_back(new_disk(capacity));
   options.threads = setup.threads;
   options.disks = machine;
-  options.lock_wait = std::chrono::seconds(setup.threads ? 30 : 0);
   options.on_event = [this](const Event& event) {
     const std::lock_guard lock(mutex_);
     events_.push_back(event);
@@ -36,7 +36,7 @@ TestPool::~TestPool() {
 
 Status TestPool::open() {
   engine_.reset();
-  engine_ = RSFS_TRY(upkeep::Engine::open(options));
+  engine_ = RSFS_TRY(open_when_free(options));
   return {};
 }
 

@@ -35,8 +35,8 @@ Result<std::string> chosen_pool(const Arguments& arguments) {
   }
   if (arguments.has("POOL")) return arguments.get("POOL");
   const Config config = RSFS_TRY(read_config(arguments.get("--config")));
-  const auto mount = control::mount_at(control::resolved_path(config.mountpoint));
-  return mount && mount->is_pool() ? mount->mountpoint : control::join_escaped(config.members, ':');
+  const auto mount = control::pool_mount_at(control::resolved_path(config.mountpoint));
+  return mount ? mount->mountpoint : control::join_escaped(config.members, ':');
 }
 
 // A command reports what it finds itself, so neither of these logs the pool's events.

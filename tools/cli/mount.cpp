@@ -3,6 +3,7 @@
 #include "tools/cli/commands.hpp"
 #include "tools/cli/config.hpp"
 #include "tools/cli/terminal.hpp"
+#include "tools/cli/values.hpp"
 
 namespace rsfs::cli {
 namespace {
@@ -12,12 +13,8 @@ namespace {
 constexpr const char* kServiceDefaults = "wait=30,follow,nonempty";
 constexpr const char* kFstabDefaults = "nonempty";
 
-Result<int> start_daemon(fuse::DaemonOptions daemon, const std::vector<std::string>& options,
-                         fuse::UnknownOptions unknown = fuse::UnknownOptions::kRefuse) {
+Result<int> start_daemon(const fuse::DaemonOptions& daemon) {
   if (daemon.mountpoint.empty()) return fail(kUsageError, "give POOL and MOUNTPOINT");
-  auto parsed = fuse::parse_mount_options(options, unknown);
-  if (!parsed) return fail(kUsageError, "{}", parsed.error().text());
-  daemon.mount = parsed.take();
   RSFS_TRY(fuse::run_daemon(daemon));
   return 0;
 }
@@ -35,7 +32,8 @@ Result<int> run_mount(const Arguments& arguments) {
     options.insert(options.begin(), config.options.begin(), config.options.end());
     options.insert(options.begin(), kServiceDefaults);
   }
-  return start_daemon(daemon, options);
+  daemon.mount = RSFS_TRY(parse_given_options(options));
+  return start_daemon(daemon);
 }
 
 Result<int> run_mount_helper(const Arguments& arguments) {
@@ -43,13 +41,10 @@ Result<int> run_mount_helper(const Arguments& arguments) {
   options.insert(options.begin(), kFstabDefaults);
   const auto unknown =
       arguments.has("-s") ? fuse::UnknownOptions::kIgnore : fuse::UnknownOptions::kRefuse;
-  if (arguments.has("-f")) {
-    const auto parsed = fuse::parse_mount_options(options, unknown);
-    if (!parsed) return fail(kUsageError, "{}", parsed.error().text());
-    return 0;
-  }
-  return start_daemon({.pool = arguments.get("POOL"), .mountpoint = arguments.get("MOUNTPOINT")},
-                      options, unknown);
+  fuse::DaemonOptions daemon{.pool = arguments.get("POOL"),
+                             .mountpoint = arguments.get("MOUNTPOINT")};
+  daemon.mount = RSFS_TRY(parse_given_options(options, unknown));
+  return arguments.has("-f") ? Result<int>(0) : start_daemon(daemon);
 }
 
 }  // namespace

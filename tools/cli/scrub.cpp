@@ -69,7 +69,7 @@ std::string scrub_verdict(const ScrubReport& report, bool dry_run, const std::st
   if (report.outcome == Outcome::kClean) return "The pool is clean.";
   if (report.outcome == Outcome::kRepaired) return "Everything was repaired.";
   if (report.outcome == Outcome::kCancelled)
-    return "Interrupted. The next scrub goes on from here.";
+    return dry_run ? "Interrupted." : "Interrupted. The next scrub goes on from here.";
   if (dry_run && report.missing_members.empty()) {
     return fmt::format("Damage remains. Repair it with: rsfs-scrub --rebuild {}", shell_word(pool));
   }
@@ -78,7 +78,7 @@ std::string scrub_verdict(const ScrubReport& report, bool dry_run, const std::st
                      shell_word(pool));
 }
 
-Result<int> run_scrub(const Arguments& arguments) {
+Result<int> scrub_and_report(const Arguments& arguments) {
   control::Request request{.kind = control::Request::Kind::kScrub};
   upkeep::ScrubOptions& scrub = request.scrub;
   if (arguments.has("--limit"))
@@ -111,6 +111,14 @@ Result<int> run_scrub(const Arguments& arguments) {
     say_line(scrub_verdict(report, arguments.has("--dry-run"), name));
   }
   return exit_for(report.outcome);
+}
+
+Result<int> run_scrub(const Arguments& arguments) {
+  Result<int> exit_status = scrub_and_report(arguments);
+  if (!exit_status && exit_status.code() != kUsageError && arguments.has("--json")) {
+    print(failed_scrub_json(exit_status.error()));
+  }
+  return exit_status;
 }
 
 }  // namespace

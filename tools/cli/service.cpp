@@ -79,9 +79,7 @@ Result<int> run_service(const Arguments& arguments) {
 
   Config config{.mountpoint = control::resolved_path(arguments.get("MOUNTPOINT")),
                 .options = arguments.all("--options")};
-  if (const auto parsed = fuse::parse_mount_options(config.options); !parsed) {
-    return fail(kUsageError, "{}", parsed.error().text());
-  }
+
   std::string mounted_at;
   RSFS_TRY(
       with_pool(arguments.get("POOL"), reading_options(), [&](control::Connection& pool) -> Status {
@@ -95,7 +93,7 @@ Result<int> run_service(const Arguments& arguments) {
   for (const auto& [ignored, earlier] : files.find(config.members)) {
     if (!arguments.has("--options")) config.options = earlier.options;
   }
-  const fuse::MountOptions options = RSFS_TRY(fuse::parse_mount_options(config.options));
+  const fuse::MountOptions options = RSFS_TRY(parse_given_options(config.options));
   RSFS_TRY(fuse::check_layout(config.members, config.mountpoint, options));
 
   if (live && mounted_at != config.mountpoint) {

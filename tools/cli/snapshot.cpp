@@ -1,5 +1,6 @@
 #include "tools/cli/access.hpp"
 #include "tools/cli/commands.hpp"
+#include "tools/cli/status_view.hpp"
 #include "tools/cli/terminal.hpp"
 #include "tools/cli/values.hpp"
 
@@ -16,6 +17,10 @@ Result<int> run_snapshot_change(const Arguments& arguments) {
 Result<int> run_snapshot_list(const Arguments& arguments) {
   const control::Reply reply = RSFS_TRY(request_once(
       arguments.get("POOL"), reading_options(), {.kind = control::Request::Kind::kListSnapshots}));
+  if (arguments.has("--json")) {
+    print(snapshots_json(reply.snapshots));
+    return 0;
+  }
   for (const control::SnapshotSummary& snapshot : reply.snapshots) {
     say("{}  {}", format_time(snapshot.created), snapshot.name);
   }
@@ -41,6 +46,7 @@ Command snapshot_delete_command() {
 Command snapshot_list_command() {
   return {.name = "rsfs snapshot list",
           .summary = "List the snapshots, oldest first",
+          .options = {{"--json", "", "Print JSON"}},
           .operands = {pool_operand()},
           .run = run_snapshot_list};
 }

@@ -22,10 +22,6 @@ std::string listed(const std::vector<std::string>& paths) {
   return printable(fmt::format("{}", fmt::join(paths, ", ")));
 }
 
-bool is_lost(const Member& member) {
-  return member.state == Member::State::kMissing || member.state == Member::State::kFailed;
-}
-
 void advise_on_losses(const StatusView& view, const std::vector<std::string>& lost,
                       std::vector<Step>& steps) {
   const std::string pool = shell_word(view.name);
@@ -79,7 +75,8 @@ std::vector<Step> next_steps(const StatusView& view) {
   std::vector<Step> steps;
   const upkeep::PoolStatus& status = view.pool;
   const std::string pool = shell_word(view.name);
-  if (const auto lost = paths_where(view, is_lost); !lost.empty()) {
+  if (const auto lost = paths_where(view, [](const Member& member) { return member.is_lost(); });
+      !lost.empty()) {
     advise_on_losses(view, lost, steps);
   } else if (!status.work) {
     advise_on_unfinished_work(view, steps);
@@ -92,7 +89,7 @@ std::vector<Step> next_steps(const StatusView& view) {
     steps.push_back({"Find out what is wrong, and repair it:", "rsfs-scrub " + pool});
   }
   const auto ailing = paths_where(view, [](const Member& member) {
-    return !is_lost(member) && (member.slow || member.read_errors + member.write_errors > 0);
+    return !member.is_lost() && (member.slow || member.read_errors + member.write_errors > 0);
   });
   if (!ailing.empty()) {
     steps.push_back({fmt::format("Look at the SMART data of {}. To retire a disk:", listed(ailing)),

@@ -72,6 +72,10 @@ Json step_json(const Step& step) {
   return {{"text", json_text(step.text)}, {"command", text_or_null(step.command)}};
 }
 
+Json snapshot_json(const control::SnapshotSummary& snapshot) {
+  return {{"name", json_text(snapshot.name)}, {"created", snapshot.created.seconds}};
+}
+
 std::string dump_json(const Json& json) { return json.dump(2) + '\n'; }
 
 }  // namespace
@@ -102,7 +106,13 @@ std::string status_json(const StatusView& view) {
 }
 
 std::string unknown_status_json(const Error& why) {
-  return dump_json({{"state", "unknown"}, {"error", json_text(why.text())}});
+  return dump_json({{"state", "unknown"},
+                    {"k", nullptr},
+                    {"m", nullptr},
+                    {"margin", nullptr},
+                    {"pid", nullptr},
+                    {"disks", Json::array()},
+                    {"error", json_text(why.text())}});
 }
 
 std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run) {
@@ -117,6 +127,14 @@ std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run) {
                     {"rebuilt_members", json_list(report.rebuilt_members, json_text)},
                     {"damage", json_list(report.damage, damage_json)},
                     {"problems", json_list(report.problems, json_text)}});
+}
+
+std::string failed_scrub_json(const Error& why) {
+  return dump_json({{"outcome", "error"}, {"error", json_text(why.text())}});
+}
+
+std::string snapshots_json(const std::vector<control::SnapshotSummary>& snapshots) {
+  return dump_json({{"snapshots", json_list(snapshots, snapshot_json)}});
 }
 
 }  // namespace rsfs::cli

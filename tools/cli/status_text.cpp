@@ -17,10 +17,9 @@ constexpr std::size_t kDamageShown = 10;
 // The numbers are the terminal's.
 enum class Ink { kBold = 1, kRed = 31, kGreen = 32, kYellow = 33 };
 
-Ink ink_for(MemberStatus::State state) {
-  if (state == MemberStatus::State::kOnline) return Ink::kGreen;
-  const bool lost = state == MemberStatus::State::kMissing || state == MemberStatus::State::kFailed;
-  return lost ? Ink::kRed : Ink::kYellow;
+Ink ink_for(const MemberStatus& member) {
+  if (member.state == MemberStatus::State::kOnline) return Ink::kGreen;
+  return member.is_lost() ? Ink::kRed : Ink::kYellow;
 }
 
 std::string describe_margin(int margin) {
@@ -101,7 +100,7 @@ class StatusPage {
     for (const MemberStatus& disk : pool_.members) {
       const std::uint64_t used = minus_or_zero(disk.total_bytes, disk.free_bytes);
       line("{:>3}  {:<{}}  {}  {:<17}  {:>10}  {}/{}/{}", raw(disk.id), printable(disk.path), width,
-           paint(ink_for(disk.state), fmt::format("{:<10}", word_for(disk.state))),
+           paint(ink_for(disk), fmt::format("{:<10}", word_for(disk.state))),
            disk.total_bytes > 0 ? usage_bar(used, disk.total_bytes, 10) : "-",
            format_bytes(disk.stored_bytes), disk.read_errors, disk.write_errors,
            disk.checksum_errors);

@@ -1,6 +1,6 @@
 #pragma once
 
-// A pool's status and a scrub's report, for people, scripts and Prometheus.
+// A pool's status, its snapshots and a scrub's report, for people, scripts and Prometheus.
 
 #include "fs/control/messages.hpp"
 
@@ -36,5 +36,8 @@ std::string unknown_status_json(const Error& why);
 std::string unknown_status_metrics(const std::string& name);
 
 std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run);
+std::string failed_scrub_json(const Error& why);
+
+std::string snapshots_json(const std::vector<control::SnapshotSummary>& snapshots);
 
 }  // namespace rsfs::cli

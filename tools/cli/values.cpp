@@ -54,6 +54,13 @@ Result<pool::Shape> choose_shape(ShapeWish wish, std::size_t members) {
   return pool::Shape{wish.m ? n - given : std::min(n - given, kWidestUsualK), given};
 }
 
+Result<fuse::MountOptions> parse_given_options(const std::vector<std::string>& lists,
+                                               fuse::UnknownOptions unknown) {
+  Result<fuse::MountOptions> options = fuse::parse_mount_options(lists, unknown);
+  if (!options) return fail(kUsageError, "{}", options.error().text());
+  return options;
+}
+
 Result<std::uint64_t> parse_rate(std::string_view text) {
   const std::string lowered = boost::to_lower_copy(boost::trim_copy(std::string(text)));
   const std::string_view rate = lowered;

@@ -1,0 +1,87 @@
+#include "fs/upkeep/watcher.hpp"
+
+#include "fs/base/buffer_pool.hpp"
+#include "fs/base/text.hpp"
+#include "fs/pool/space.hpp"
+
+namespace rsfs::upkeep {
+namespace {
+
+constexpr Duration kWatchEvery = std::chrono::milliseconds(500);
+constexpr Duration kLookEvery = std::chrono::seconds(2);
+constexpr Duration kSpreadAgainAfter = std::chrono::seconds(30);
+constexpr Duration kTrimEvery = std::chrono::seconds(10);
+// Each keeps its checksums in memory until a commit has closed it.
+constexpr std::size_t kMostOpenSegments = 48;
+
+}  // namespace
+
+void Watcher::start() {
+  worker_.start("rsfs-watch", [this] {
+    watch(false);
+    // A writer would only ask for the buffers again.
+    if (Clock::now() > next_trim_ && !stack_.database.will_commit()) {
+      free_idle_buffers();
+      next_trim_ = Clock::now() + kTrimEvery;
+    }
+    return kWatchEvery;
+  });
+}
+
+void Watcher::check_members() {
+  const std::lock_guard lock(mutex_);
+  lookout_.check_members();
+}
+
+void Watcher::take_back_returned() {
+  const std::lock_guard lock(mutex_);
+  lookout_.look_for_returns(true);
+}
+
+void Watcher::adopt(const std::vector<std::string>& paths, std::optional<MemberId> only) {
+  const std::lock_guard lock(mutex_);
+  lookout_.adopt(paths, only);
+  (void)stack_.pool.settle();  // A failure leaves them out of use, which the caller will find.
+}
+
+void Watcher::watch(bool at_once) {
+  const std::lock_guard lock(mutex_);
+  pool::Pool& pool = stack_.pool;
+  if (at_once || Clock::now() >= next_look_) {
+    lookout_.check_members();
+    lookout_.look_for_returns(at_once);
+    next_look_ = Clock::now() + kLookEvery * (1 + pool.members().size() / 32);
+  }
+  if (!pool.writable()) return;
+  // When a member is lost, the metadata is copied first.
+  const bool retry = spread_again_ && (at_once || Clock::now() > *spread_again_);
+  if (const std::uint64_t version = pool.version(); version != spread_version_ || retry) {
+    stack_.segments.appender.end_outdated();
+    const Status spread = stack_.logs.spread();
+    if (!spread)
+      log(Priority::kWarning, "the metadata could not be copied: {}", spread.error().text());
+    spread_version_ = version;
+    spread_again_ = spread ? std::nullopt : std::optional(Clock::now() + kSpreadAgainAfter);
+    on_change_();
+  }
+  // A commit costs each disk several seeks, so a stream of writes is spared those that can wait.
+  const bool can_wait = stack_.database.will_commit() &&
+                        stack_.segments.table.open_segments().size() < kMostOpenSegments;
+  if (!can_wait && stack_.segments.has_changes()) (void)stack_.database.commit();
+  pool::restore_ballast(pool);
+  warn_if_nearly_full();
+}
+
+void Watcher::warn_if_nearly_full() {
+  const store::Capacity capacity = stack_.segments.allocator.capacity();
+  const std::uint64_t total = capacity.used_bytes + capacity.available_bytes;
+  // It takes a little more room to end the warning than to start it.
+  const bool now = capacity.available_bytes <= total / (nearly_full_ ? 8 : 10);
+  if (!std::exchange(nearly_full_, now) && now) {
+    stack_.pool.notify(Event::Kind::kNearlyFull, Priority::kWarning,
+                       fmt::format("the pool is nearly full: {} of {} is left",
+                                   format_bytes(capacity.available_bytes), format_bytes(total)));
+  }
+}
+
+}  // namespace rsfs::upkeep

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "fs/base/worker.hpp"
+#include "fs/pool/lookout.hpp"
+#include "fs/upkeep/stack.hpp"
+
+namespace rsfs::upkeep {
+
+// Watches the members and the space, and does what cannot wait for the Caretaker's long work. It
+// decides from what is in memory, so an idle pool does no disk I/O. Thread-safe.
+class Watcher {
+ public:
+  // `on_change` hears that members have come or gone.
+  Watcher(Stack& stack, std::function<void()> on_change)
+      : stack_(stack), on_change_(std::move(on_change)), lookout_(stack.pool) {}
+
+  void start();
+  void stop() { worker_.stop(); }
+  // One round of its thread's work. With `at_once`, nothing waits for its time.
+  void watch(bool at_once);
+
+  // As pool::Lookout's.
+  void check_members();
+  void take_back_returned();
+  void adopt(const std::vector<std::string>& paths, std::optional<MemberId> only);
+
+ private:
+  void warn_if_nearly_full();
+
+  Stack& stack_;
+  const std::function<void()> on_change_;
+
+  std::mutex mutex_;  // Held while watching. Guards the five below.
+  pool::Lookout lookout_;
+  Instant next_look_;
+  std::uint64_t spread_version_ = 0;
+  std::optional<Instant> spread_again_;
+  bool nearly_full_ = false;
+
+  Instant next_trim_;  // The thread's own.
+  Worker worker_;
+};
+
+}  // namespace rsfs::upkeep
