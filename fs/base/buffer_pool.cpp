@@ -16,16 +16,11 @@ class BufferPool {
  public:
   std::unique_ptr<Buffer> take(std::size_t size) {
     const std::lock_guard lock(mutex_);
-    if (auto& stack = idle_[size]; !stack.empty()) {
-      std::unique_ptr<Buffer> buffer = std::move(stack.back());
-      stack.pop_back();
-      return buffer;
-    }
-    bytes_ += size;
-    for (auto& [other_size, stack] : idle_) {
-      for (; bytes_ > kMostBytes && !stack.empty(); stack.pop_back()) bytes_ -= other_size;
-    }
-    return std::make_unique<Buffer>(size);
+    auto& stack = idle_[size];
+    if (stack.empty()) add_some(size);
+    std::unique_ptr<Buffer> buffer = std::move(stack.back());
+    stack.pop_back();
+    return buffer;
   }
 
   void give_back(std::unique_ptr<Buffer> buffer) {
@@ -46,6 +41,19 @@ class BufferPool {
   }
 
  private:
+  void add_some(std::size_t size) {
+    for (auto& [other_size, stack] : idle_) {
+      for (; bytes_ + size > kMostBytes && !stack.empty(); stack.pop_back()) bytes_ -= other_size;
+    }
+    const auto add = [&](Buffer buffer) {
+      idle_[size].push_back(std::make_unique<Buffer>(std::move(buffer)));
+      bytes_ += size;
+    };
+    if (size < kLeastInHugePage) return add(Buffer(size));
+    for (Buffer& buffer : Buffer::in_huge_page(size)) add(std::move(buffer));
+  }
+
+  static constexpr std::size_t kLeastInHugePage = 256 * kKiB;
   // What a stream to disks has on its way, with parity.
   static constexpr std::size_t kMostBytes = 144 * kMiB;
 

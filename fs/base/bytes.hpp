@@ -6,6 +6,7 @@
 #include <new>
 #include <span>
 #include <string_view>
+#include <vector>
 
 namespace rsfs {
 
@@ -46,21 +47,18 @@ class Buffer {
   Buffer() = default;
   explicit Buffer(std::size_t size)
       : data_(static_cast<std::byte*>(::operator new(size, kAlignment))), size_(size) {}
+  // As many as fill a huge page, which costs one page fault and not 512. `size` is a power of two.
+  static std::vector<Buffer> in_huge_page(std::size_t size);
 
   [[nodiscard]] std::size_t size() const { return data_ ? size_ : 0; }
   [[nodiscard]] MutableBytes bytes() { return {data_.get(), size()}; }
   [[nodiscard]] Bytes bytes() const { return {data_.get(), size()}; }
 
-  // The first `size` bytes. What the buffer held is lost if it has to grow.
-  MutableBytes at_least(std::size_t size) {
-    if (size > this->size()) *this = Buffer(size);
-    return bytes().first(size);
-  }
-
  private:
   static constexpr std::align_val_t kAlignment{64};
   struct Free {
-    void operator()(std::byte* data) const { ::operator delete(data, kAlignment); }
+    std::size_t mapped_bytes;  // Zero if it is from the heap.
+    void operator()(std::byte* data) const;
   };
 
   std::unique_ptr<std::byte, Free> data_;

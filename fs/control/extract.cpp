@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "fs/base/buffer_pool.hpp"
 #include "fs/control/output_tree.hpp"
 #include "fs/control/paths.hpp"
 
@@ -191,7 +192,8 @@ class Extraction {
   // False if the pool cannot give these bytes.
   Result<bool> try_copy(const Item& item, const Descriptor& file, std::uint64_t offset,
                         std::uint64_t length) {
-    const MutableBytes bytes = buffer_.at_least(length);
+    const auto buffer = borrow_buffer(length);
+    const MutableBytes bytes = buffer->bytes().first(length);
     const auto got = tree_.files.read(item.node, offset, bytes);
     if (!got) return false;
     RSFS_TRY(write_all(file, offset, bytes.first(*got)));
@@ -243,7 +245,7 @@ class Extraction {
   int output_;
   upkeep::Progress& progress_;
   HardLinks links_;
-  Buffer buffer_;
+
   std::vector<Level> stack_;
   std::map<std::string, Refusal> refusals_;
   ExtractReport report_;

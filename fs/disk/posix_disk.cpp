@@ -20,6 +20,7 @@ namespace rsfs::disk {
 namespace {
 
 constexpr std::uint64_t kWritebackBytes = 2 * kMiB;
+constexpr std::uint64_t kLeastToWakeBytes = 128 * kKiB;
 // The kernel cuts a longer hint down to its readahead window.
 constexpr std::uint64_t kPrefetchStepBytes = 128 * kKiB;
 
@@ -67,6 +68,7 @@ class PosixDisk final : public Disk {
   Status sync(const std::string& name) override {
     const auto file = RSFS_TRY(open_file(name, true));
     file->flush();
+    just_synced_ = true;
     const int now = file->take_error();
     const int earlier = files_.take_error(name);
     if (now != 0 || earlier != 0) return failure(name, earlier != 0 ? earlier : now);
@@ -212,7 +214,9 @@ class PosixDisk final : public Disk {
   // that take turns are left to their syncs: a step of each would be a seek for each.
   void keep_busy(const OpenFile& file, std::uint64_t offset, std::uint64_t bytes) {
     if (last_written_.exchange(file.fd()) != file.fd()) run_bytes_ = 0;
-    if ((run_bytes_ += bytes) < kWritebackBytes) return;
+    // After a sync the disk is idle, and can seek while more is written.
+    const bool wakes = bytes >= kLeastToWakeBytes && just_synced_.exchange(false);
+    if ((run_bytes_ += bytes) < kWritebackBytes && !wakes) return;
     run_bytes_ = 0;
     ::sync_file_range(file.fd(), 0, as_offset(offset + bytes), SYNC_FILE_RANGE_WRITE);
   }
@@ -254,6 +258,7 @@ class PosixDisk final : public Disk {
   const PoolOwner pool_owner_;
   const Attachment attachment_;
   FileCache files_;
+  std::atomic<bool> just_synced_ = false;
   std::atomic<int> last_written_ = -1;
   std::atomic<std::uint64_t> run_bytes_ = 0;  // Written to that since its last step.
 };

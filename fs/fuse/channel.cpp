@@ -105,11 +105,6 @@ bool Message::forfeits_set_id() const {
   return (write.write_flags & FUSE_WRITE_KILL_SUIDGID) != 0;
 }
 
-MutableBytes Message::scratch(std::size_t size) {
-  RSFS_ASSERT(kRequestAt + size_ <= kBlockBytes && size <= kMaxTransferBytes);
-  return buffer_.bytes().subspan(kBlockBytes, size);
-}
-
 MutableBytes Message::room() { return buffer_.bytes().subspan(kRequestAt); }
 
 Result<std::unique_ptr<Channel>> Channel::mount(const SessionOptions& options,

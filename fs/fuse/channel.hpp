@@ -16,7 +16,7 @@ inline constexpr std::size_t kMaxTransferBytes = kMiB;
 // How many requests that no program waits for, such as readahead, may be in progress.
 inline constexpr unsigned kMaxBackgroundRequests = 24;
 
-// One request as the kernel sent it, and room for its reply. Each thread reuses its own.
+// One request as the kernel sent it. Each thread reuses its own.
 class Message {
  public:
   Message();
@@ -30,8 +30,6 @@ class Message {
   [[nodiscard]] bool was_queued() const { return was_queued_; }
   // For a write: whether its caller may not keep set-id bits. libfuse does not pass this on.
   [[nodiscard]] bool forfeits_set_id() const;
-  // For the reply to a request that brought no data. At most kMaxTransferBytes.
-  MutableBytes scratch(std::size_t size);
 
  private:
   friend class Channel;

@@ -4,6 +4,7 @@
 
 #include <bit>
 
+#include "fs/base/buffer_pool.hpp"
 #include "fs/fuse/privileges.hpp"
 
 namespace rsfs::fuse {
@@ -37,7 +38,8 @@ Status read_file(Request& request, NodeId file, std::size_t size, off_t offset,
   Handle& handle = handle_of(info);
   handle.file.was_read = true;
   const auto ahead = handle.reads.note({position(offset), size});
-  const MutableBytes room = Message::current().scratch(size);
+  const auto buffer = borrow_buffer(size);
+  const MutableBytes room = buffer->bytes().first(size);
   const std::size_t count = RSFS_TRY(request.tree.files.read(file, position(offset), room));
   RSFS_TRY(request.reply(room.first(count)));
   if (ahead) request.tree.files.prefetch(file, ahead->offset, ahead->length);

@@ -2,6 +2,7 @@
 
 #include <cstdio>
 
+#include "fs/base/buffer_pool.hpp"
 #include "fs/fuse/describe.hpp"
 #include "fs/fuse/request.hpp"
 
@@ -123,7 +124,8 @@ void open_directory(fuse_req_t request, fuse_ino_t /*directory*/, fuse_file_info
 // The kernel is always told to ask for attributes with the names.
 Status list(Request& request, NodeId directory, std::size_t size, off_t cookie,
             fuse_file_info* /*info*/) {
-  const MutableBytes room = Message::current().scratch(std::min(size, kMaxTransferBytes));
+  const auto buffer = borrow_buffer(size);
+  const MutableBytes room = buffer->bytes().first(size);
   const std::size_t shortest = fuse_add_direntry_plus(request.get(), nullptr, 0, ".", nullptr, 0);
   const auto items = RSFS_TRY(request.tree.names.list(directory, static_cast<std::uint64_t>(cookie),
                                                       room.size() / shortest, true));

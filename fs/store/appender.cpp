@@ -5,10 +5,6 @@
 namespace rsfs::store {
 namespace {
 
-// How much may wait in memory for its sync. Disks need a long run between syncs. Members in memory
-// do better with buffers that stay in the processor's cache.
-constexpr std::uint64_t kWaitingForDisks = 96 * kMiB;
-constexpr std::uint64_t kWaitingForMemory = 16 * kMiB;
 // An open segment takes half a MiB for each shard's inner parity.
 constexpr std::uint32_t kWidestWithLanes = 32;
 
@@ -34,11 +30,13 @@ Status Appender::append(const Stream& stream, Bytes bytes, Appended& out) {
   if (version_seen_ != pool_.version()) end_outdated();
   // The room of a full member's ballast is for commits, not for segments that were open.
   if (const std::uint64_t now = pool_.overflows(); overflows_seen_.exchange(now) != now) end_all();
-  if ((unchecked_bytes_ += bytes.size()) >= 256 * kKiB) RSFS_TRY(wait_for_memory());
 
   const Claimant claimant =
       stream.kind == Stream::Kind::kMoved ? Claimant::kMover : Claimant::kUser;
   Lane& lane = lanes_.at(choose_lane(stream));
+  if (throttle_.is_due(bytes.size())) {
+    RSFS_TRY(throttle_.wait(stream.kind == Stream::Kind::kLarge ? lane.current() : nullptr));
+  }
   std::unique_lock lock(lane.mutex);
   for (append_to(lane, stream.align, bytes, out); !bytes.empty();
        append_to(lane, false, bytes, out)) {
@@ -84,38 +82,6 @@ std::size_t Appender::choose_lane(const Stream& stream) {
   auto* const tenant = std::ranges::min_element(tenants_, {}, claim);
   *tenant = {stream.file, ++uses_, now};
   return static_cast<std::size_t>(tenant - tenants_.begin());
-}
-
-Status Appender::wait_for_memory() {
-  const std::uint64_t limit = pool_.is_in_memory() ? kWaitingForMemory : kWaitingForDisks;
-  // Each writer that waited by itself would ask for a sync of its own.
-  const std::lock_guard one_at_a_time(waiting_mutex_);
-  while (true) {
-    std::uint64_t waiting = 0;
-    std::shared_ptr<OpenSegment> slowest;
-    std::pair<bool, std::uint64_t> most;
-    for (std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
-      const OpenSegment::State state = open->state();
-      waiting += state.waiting_bytes;
-      const std::pair rank(state.syncing, state.waiting_bytes);
-      if (!state.being_written || state.waiting_bytes == 0 || rank <= most) continue;
-      most = rank;
-      slowest = std::move(open);
-    }
-    // Between several streams, the disks would otherwise idle until memory has run out.
-    if (waiting > limit * 3 / 4 && slowest && !most.first) slowest->hasten();
-    if (waiting > limit && slowest) {
-      held_up_ = true;
-      const bool waited = slowest->wait_for_some();
-      held_up_ = false;
-      if (waited) continue;
-    }
-    // What is left could not be written to full members, and waits to be mended.
-    if (waiting > kWaitingForDisks && !slowest)
-      return fail(ENOSPC, "members have run out of space");
-    unchecked_bytes_ = 0;
-    return {};
-  }
 }
 
 // A segment that has been freed must not be given files.

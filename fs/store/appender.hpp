@@ -3,6 +3,7 @@
 #include <array>
 
 #include "fs/store/allocator.hpp"
+#include "fs/store/throttle.hpp"
 
 namespace rsfs::store {
 
@@ -32,12 +33,12 @@ struct Appended {
 class Appender {
  public:
   Appender(pool::Pool& pool, SegmentTable& table, Allocator& allocator)
-      : pool_(pool), table_(table), allocator_(allocator) {}
+      : pool_(pool), table_(table), allocator_(allocator), throttle_(pool, table) {}
 
   // Adds to `out` where the bytes went. Waits while the members are behind.
   Status append(const Stream& stream, Bytes bytes, Appended& out);
   // Whether a writer is doing so.
-  [[nodiscard]] bool holds_up_a_writer() const { return held_up_; }
+  [[nodiscard]] bool holds_up_a_writer() const { return throttle_.holds_up_a_writer(); }
 
   // Ends the lanes' segments, or only those that a change among the members has outdated.
   void end_all();
@@ -47,6 +48,11 @@ class Appender {
   struct Lane {
     std::mutex mutex;  // Guards the segment, and is held across an append.
     std::shared_ptr<OpenSegment> segment;
+
+    std::shared_ptr<OpenSegment> current() {
+      const std::lock_guard lock(mutex);
+      return segment;
+    }
   };
   struct Tenant {
     std::uint64_t file = 0;
@@ -59,20 +65,17 @@ class Appender {
   static constexpr std::size_t kMoverLane = kLargeLanes + 1;
 
   std::size_t choose_lane(const Stream& stream);
-  Status wait_for_memory();
+
   void end(Lane& lane);
   void append_to(Lane& lane, bool align, Bytes& bytes, Appended& out);
 
   pool::Pool& pool_;
   SegmentTable& table_;
   Allocator& allocator_;
+  Throttle throttle_;
   std::array<Lane, kLargeLanes + 2> lanes_;
   std::atomic<std::uint64_t> version_seen_ = 0;
   std::atomic<std::uint64_t> overflows_seen_ = 0;
-  std::mutex waiting_mutex_;  // Held while waiting for memory.
-  std::atomic<bool> held_up_ = false;
-  std::atomic<std::uint64_t> unchecked_bytes_ = 0;  // Since memory was last looked at.
-
   std::mutex mutex_;  // Guards the two below.
   std::array<Tenant, kLargeLanes> tenants_;
   std::uint64_t uses_ = 0;

@@ -264,6 +264,7 @@ OpenSegment::State OpenSegment::state() {
   state.syncing = state.being_written && (ended_ || syncing_rows_ > durable_rows_);
   state.held_bytes = tail_.end - tail_.first;
   state.waiting_bytes = (sent_rows_ - durable_rows_) * layout_.row_bytes();
+  if (!ended_) state.run_bytes = (sent_rows_ - syncing_rows_) * layout_.row_bytes();
   if (state.being_written) {
     const ShardGeometry whole(ended_ ? sent_rows_ : capacity_rows_);
     state.promised_bytes = whole.bytes() - std::uint64_t{durable_rows_} * kBlockBytes;

@@ -44,6 +44,7 @@ class OpenSegment {
     bool syncing = false;
     std::uint64_t held_bytes = 0;      // In its tail.
     std::uint64_t waiting_bytes = 0;   // Those of them that are in whole stripes.
+    std::uint64_t run_bytes = 0;       // Those of these that no sync has been started for.
     std::uint64_t promised_bytes = 0;  // That each of its members has yet to be sent.
     std::vector<ShardState> shards;
   };

@@ -1,5 +1,7 @@
+#include <cstring>
 #include <future>
 
+#include "fs/base/buffer_pool.hpp"
 #include "fs/base/checksum.hpp"
 #include "fs/base/encoding.hpp"
 #include "fs/base/lru_cache.hpp"
@@ -11,6 +13,23 @@ namespace rsfs::test {
 namespace {
 
 using namespace std::literals;
+
+TEST(Buffers, KeepTheirBytesWhileTheirNeighboursComeAndGo) {
+  SeededDice dice;
+  std::array<std::shared_ptr<Buffer>, 12> held;
+  for (int round = 0; round < 200; ++round) {
+    const std::size_t slot = dice.below(held.size());
+    if (held[slot]) {
+      const std::string_view text = as_text(held[slot]->bytes());
+      ASSERT_EQ(text.find_first_not_of(static_cast<char>(slot)), text.npos) << round;
+    }
+    const std::size_t size = dice.below(5 * kMiB) >> dice.below(6U);
+    held[slot] = borrow_buffer(size);
+    ASSERT_GE(held[slot]->size(), size);
+    std::memset(held[slot]->bytes().data(), static_cast<int>(slot), held[slot]->size());
+    if (dice.percent(20)) free_idle_buffers();
+  }
+}
 
 TEST(Encoding, EveryFormComesBackAsItWentIn) {
   SeededDice dice;

@@ -1,5 +1,7 @@
 // A hung disk stays hung until the test ends, so whatever returns has not waited for it.
 
+#include <sys/stat.h>
+
 #include <future>
 #include <thread>
 
@@ -27,6 +29,41 @@ class HungDisk : public testing::Test {
 TEST(HungDisks, TheDefaultsGoAroundWithinTwoSecondsAndOutwaitASpinUp) {
   EXPECT_LT(pool::Options().slow_after, 2s);
   EXPECT_GT(pool::Options().dead_after, 20s);
+}
+
+// More than memory may hold, so that they give way to each other while a sync hangs.
+TEST(HungDisks, StreamsThatTakeTurnsAllEndWithoutIt) {
+  constexpr std::size_t kPieces = 30;
+  TestPool pool({.shape = {2, 1}, .capacities = {kGiB, kGiB, kGiB}, .threads = true});
+  pool.options.dead_after = 2s;
+  pool.remount();
+  const std::string bytes = pool.dice.bytes(kMiB + 4 * kPieces);
+  const auto piece = [&](std::size_t stream, std::size_t i) {
+    return std::string_view(bytes).substr(stream * kPieces + i, kMiB);
+  };
+  std::vector<tree::NodeId> files;
+  for (const char* name : {"a", "b", "c", "d"}) {
+    files.push_back(must(pool.tree().names.create(tree::kRootNode, name, {S_IFREG}, {})).id);
+  }
+  pool.machine->set_sickness("/0", {.hung = true});
+  std::vector<std::future<void>> writers;
+  for (std::size_t stream = 0; stream < files.size(); ++stream) {
+    writers.push_back(std::async(std::launch::async, [&, stream] {
+      for (std::size_t i = 0; i < kPieces; ++i) {
+        must(pool.tree().files.write(files[stream], i * kMiB, as_bytes(piece(stream, i))));
+      }
+    }));
+  }
+  for (std::future<void>& writer : writers) writer.get();
+  must(pool->commit());
+  EXPECT_EQ(pool.member("/0").state, MemberState::kFailed);
+  Buffer found(kMiB);
+  for (std::size_t stream = 0; stream < files.size(); ++stream) {
+    for (std::size_t i = 0; i < kPieces; ++i) {
+      ASSERT_EQ(must(pool.tree().files.read(files[stream], i * kMiB, found.bytes())), kMiB);
+      ASSERT_TRUE(as_text(found.bytes()) == piece(stream, i)) << stream << ' ' << i;
+    }
+  }
 }
 
 TEST_F(HungDisk, ReadsGoAroundItAndThenLeaveItAlone) {

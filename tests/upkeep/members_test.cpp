@@ -281,7 +281,8 @@ TEST(Features, ALaterVersionOnOneMemberRefusesThePool) {
   const std::string body = "anything";
   Encoder label;
   label.raw("rsfs-lbl").fixed(2U).fixed(static_cast<std::uint32_t>(body.size()));
-  const std::string file = label.fixed(checksum(as_bytes(body), 2)).raw(body).take();
+  std::string file = label.fixed(checksum(as_bytes(body), 2)).raw(body).take();
+  file.resize(kBlockBytes);
   pool.machine->with("/1", [&](Drive& drive) {
     for (const char* name : pool::kLabelFiles) drive.medium.put(name, file);
   });

@@ -59,8 +59,20 @@ def _files(name: str, per_directory: int) -> Callable[[Attempt], None]:
     return measure
 
 
+def _plain_file(attempt: Attempt, size: int) -> None:
+    """The disk's own speed may change with the size, as its caches run out."""
+    file = attempt.site.disks[0] / "plain"
+    attempt.record("bytes-plain-write", GIB / fio([file], size, "write", MIB).bytes_per_second)
+    attempt.site.drop_caches()
+    attempt.record("bytes-plain-read", GIB / fio([file], size, "read", MIB).bytes_per_second)
+    file.unlink()
+
+
 def _bytes(attempt: Attempt) -> None:
-    pool, size = Rsfs(attempt.site), _scaled(attempt, attempt.settings.scale_size)
+    size = _scaled(attempt, attempt.settings.scale_size)
+    if attempt.wants("bytes-plain-write", "bytes-plain-read"):
+        _plain_file(attempt, size)
+    pool = Rsfs(attempt.site)
     file = [pool.path / "file"]
     attempt.record("bytes-write", GIB / fio(file, size, "write", MIB).bytes_per_second)
     _mount_times(attempt, pool, "bytes")
@@ -81,12 +93,13 @@ def _segments(attempt: Attempt) -> None:
 
 
 def _table(name: str, title: str, unit: str, work: dict[str, str],
-           measure: Callable[[Attempt], None]) -> Table:
+           measure: Callable[[Attempt], None], *controls: Row) -> Table:
     rows = (
         *(Row(f"{name}-{row}", text, unit, _GROWTH_BOUND, True) for row, text in work.items()),
         Row(f"{name}-mount", "Mount after a clean stop", "s", (Target(1, at_most=True),), True),
         Row(f"{name}-recovery", "Mount after a crash", "s", (), True),
         Row(f"{name}-memory", "Peak memory", "MiB", MEMORY_BOUND, True),
+        *controls,
     )
     trial = Trial(dict.fromkeys((SMALL, LARGE), [row.name for row in rows]), measure)
     return Table(name, title, rows, (trial,), media=("disk",), subject=LARGE, rounds=1)
@@ -99,7 +112,9 @@ TABLES = (
     _table("directory", "{files} files in one directory", "µs/file", _FILE_WORK,
            _files("directory", 2**32)),
     _table("bytes", "A file of {scale_size}", "s/GiB", {"write": "Write", "read": "Cold read"},
-           _bytes),
+           _bytes,
+           Row("bytes-plain-write", "Write of a plain file, without rsfs", "s/GiB", (), True),
+           Row("bytes-plain-read", "Its cold read", "s/GiB", (), True)),
     Table("segments", "The segment table of a pool of {pool_size}",
           rows=(Row("segments-mount", "Mount after a clean stop", "s", (), True),
                 Row("segments-memory", "Peak memory", "MiB", (Target(512, at_most=True),), True)),
