@@ -49,11 +49,10 @@ class BufferPool {
       idle_[size].push_back(std::make_unique<Buffer>(std::move(buffer)));
       bytes_ += size;
     };
-    if (size < kLeastInHugePage) return add(Buffer(size));
-    for (Buffer& buffer : Buffer::in_huge_page(size)) add(std::move(buffer));
+    if (size < Buffer::kLargeBytes) return add(Buffer(size));
+    for (Buffer& buffer : Buffer::in_huge_pages(size)) add(std::move(buffer));
   }
 
-  static constexpr std::size_t kLeastInHugePage = 256 * kKiB;
   // What a stream to disks has on its way, with parity.
   static constexpr std::size_t kMostBytes = 144 * kMiB;
 
@@ -73,7 +72,9 @@ BufferPool& buffer_pool() {
 std::shared_ptr<Buffer> borrow_buffer(std::size_t size) {
   constexpr std::size_t kLargestKept = 4 * kMiB;
   if (size > kLargestKept) return std::make_shared<Buffer>(size);
-  return {buffer_pool().take(std::bit_ceil(std::max(size, kBlockBytes))).release(),
+  size = size > Buffer::kLargeBytes ? round_up(size, Buffer::kLargeBytes)
+                                    : std::bit_ceil(std::max(size, kBlockBytes));
+  return {buffer_pool().take(size).release(),
           [](Buffer* buffer) { buffer_pool().give_back(std::unique_ptr<Buffer>(buffer)); }};
 }
 

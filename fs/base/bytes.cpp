@@ -2,13 +2,13 @@
 
 #include <sys/mman.h>
 
-#include <algorithm>
+#include <numeric>
 
 namespace rsfs {
 
-std::vector<Buffer> Buffer::in_huge_page(std::size_t size) {
+std::vector<Buffer> Buffer::in_huge_pages(std::size_t size) {
   constexpr std::size_t kHugePageBytes = 2 * kMiB;
-  const std::size_t total = std::max(size, kHugePageBytes);
+  const std::size_t total = std::lcm(size, kHugePageBytes);
   const std::size_t spare = total + kHugePageBytes;
   void* mapping =
       ::mmap(nullptr, spare, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

@@ -47,8 +47,10 @@ class Buffer {
   Buffer() = default;
   explicit Buffer(std::size_t size)
       : data_(static_cast<std::byte*>(::operator new(size, kAlignment))), size_(size) {}
-  // As many as fill a huge page, which costs one page fault and not 512. `size` is a power of two.
-  static std::vector<Buffer> in_huge_page(std::size_t size);
+  // As many as fill whole huge pages, each of which costs one page fault and not 512. `size` is a
+  // multiple of kLargeBytes.
+  static constexpr std::size_t kLargeBytes = 256 * kKiB;
+  static std::vector<Buffer> in_huge_pages(std::size_t size);
 
   [[nodiscard]] std::size_t size() const { return data_ ? size_ : 0; }
   [[nodiscard]] MutableBytes bytes() { return {data_.get(), size()}; }

@@ -103,11 +103,12 @@ void Appender::end_outdated() {
   for (Lane& lane : lanes_) {
     const std::lock_guard lock(lane.mutex);
     const auto info = lane.segment ? table_.find(lane.segment->id()) : std::nullopt;
-    if (!info) continue;
-    const Layout& layout = *info->segment.layout;
+    const Layout* layout = info ? info->segment.layout : nullptr;
     const auto takes_files = [this](MemberId member) { return pool_.takes_files(member); };
-    if (layout.shape == shape && std::ranges::all_of(layout.members, takes_files)) continue;
-    end(lane);
+    if (layout == nullptr || layout->shape != shape ||
+        !std::ranges::all_of(layout->members, takes_files)) {
+      end(lane);
+    }
   }
 }
 

@@ -9,14 +9,24 @@ namespace {
 // do better with buffers that stay in the processor's cache.
 constexpr std::uint64_t kWaitingForDisks = 96 * kMiB;
 constexpr std::uint64_t kWaitingForMemory = 16 * kMiB;
+constexpr std::uint64_t kWaitingWithParity = 144 * kMiB;
 constexpr std::uint64_t kShortRunBytes = 2 * kMiB;
 constexpr std::uint64_t kLongRunBytes = 16 * kMiB;
 constexpr Duration kAskAgainAfter = std::chrono::milliseconds(2);
 
+std::uint64_t most_waiting(const pool::Pool& pool) {
+  if (pool.is_in_memory()) return kWaitingForMemory;
+  const pool::Shape shape = pool.shape();
+  return std::min(kWaitingForDisks, kWaitingWithParity * shape.k / shape.width());
+}
+
 }  // namespace
 
 Status Throttle::wait(const std::shared_ptr<OpenSegment>& stream) {
-  while (stream && must_give_way(*stream)) std::this_thread::sleep_for(kAskAgainAfter);
+  // Even asking a segment for its state can end it, and one that has been freed has no files.
+  if (const std::optional<Pin> pin = stream ? table_.pin(stream->id()) : std::nullopt) {
+    while (must_give_way(*stream)) std::this_thread::sleep_for(kAskAgainAfter);
+  }
   return wait_for_memory();
 }
 
@@ -43,7 +53,7 @@ bool Throttle::must_give_way(OpenSegment& stream) {
 }
 
 Status Throttle::wait_for_memory() {
-  const std::uint64_t limit = pool_.is_in_memory() ? kWaitingForMemory : kWaitingForDisks;
+  const std::uint64_t limit = most_waiting(pool_);
   // Each writer that waited by itself would ask for a sync of its own.
   const std::lock_guard one_at_a_time(mutex_);
   while (true) {

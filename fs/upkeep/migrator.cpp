@@ -28,9 +28,15 @@ Migrator::Goal Migrator::goal() const {
   return goal;
 }
 
+bool Migrator::has_members_out(SegmentId segment) const {
+  const auto info = stack_.segments.table.find(segment);
+  return info && stack_.pool.count_out(info->segment.layout->members) > 0;
+}
+
 bool Migrator::has_work() const {
   const Goal now = goal();
-  return !now.leaving.empty() || !notebook_.unverified().empty() ||
+  const auto must_wait = [this](SegmentId segment) { return has_members_out(segment); };
+  return !now.leaving.empty() || !std::ranges::all_of(notebook_.unverified(), must_wait) ||
          std::ranges::any_of(stack_.segments.table.layouts(),
                              [&](auto& each) { return now.wants(*each.first); });
 }
@@ -170,8 +176,13 @@ Status Migrator::verify_moved(bool finally, Pacer& pacer) {
     const auto info = stack_.segments.table.find(segment);
     // One that has failed before is reported at the end, and holds up nothing until then.
     if (!finally && info && (info->open || notebook_.losses().contains(segment))) continue;
+    if (!finally && has_members_out(segment)) continue;
+    const std::uint64_t version = stack_.pool.version();
     RSFS_TRY(repairer_.verify(segment));
-    notebook_.set_unverified(segment, false);
+    // The shard of a member that is out is read back when that returns.
+    if (stack_.pool.version() == version && !has_members_out(segment)) {
+      notebook_.set_unverified(segment, false);
+    }
     RSFS_TRY(pacer.rest());
   }
   RSFS_TRY(notebook_.save());

@@ -36,6 +36,7 @@ class Migrator {
   struct Goal;
 
   [[nodiscard]] Goal goal() const;
+  [[nodiscard]] bool has_members_out(SegmentId segment) const;
   Status reach(const Goal& goal, Pacer& pacer);
   Status run_pass(const Goal& goal, Pacer& pacer);
   Status migrate(SegmentId segment, const Goal& goal);

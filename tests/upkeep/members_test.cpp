@@ -267,6 +267,20 @@ TEST(Members, OneWhoseLabelsAreLostIsStillRead) {
   EXPECT_TRUE(pool.intact());
 }
 
+TEST(Members, LosingOneGivesASegmentThatWasFreedNoFiles) {
+  TestPool pool({.shape = {2, 1}, .capacities = {kGiB, kGiB, kGiB}, .threads = true});
+  pool.write("doomed", 600 * kKiB);
+  pool.remove("doomed");
+  must(pool->tend());
+  pool.machine->unplug("/0");
+  ASSERT_TRUE(eventually([&] { return pool.member("/0").is_lost(); }));
+  std::this_thread::sleep_for(std::chrono::milliseconds(1100));  // Its lane is then the next.
+  pool.write("next", 600 * kKiB);
+  pool.remove("next");
+  must(pool->tend());
+  EXPECT_EQ(pool.stored_bytes("segments/"), 0U);
+}
+
 TEST(Members, APoolThatIsOpenIsRefusedToOthers) {
   TestPool pool(2, 1);
   EXPECT_TRUE(fails(upkeep::Engine::open(pool.options), EBUSY));

@@ -134,6 +134,22 @@ TEST_F(Reshaping, MovedDataIsReadBackEvenAfterARemount) {
   EXPECT_EQ(pool_.scrub({.dry_run = true}).bad_blocks, 0U);
 }
 
+TEST_F(Reshaping, MovedDataOnAMemberThatIsOutIsReadBackWhenItReturns) {
+  add(1);
+  pool_.populate();
+  pool_.machine->set_sickness("/3", {.lying_syncs = 100});
+  EXPECT_TRUE(fails(pool_->reshape({3, 1}, progress_), EIO, "does not read back"));
+  pool_.machine->set_sickness("/3", {});
+  pool_.close();
+  Medium away = pool_.machine->unplug("/3");
+  must(pool_.open());
+  must(pool_->tend());
+  pool_.machine->plug("/3", std::move(away));
+  must(pool_->tend());
+  must(pool_->reshape({3, 1}, progress_));
+  EXPECT_EQ(pool_.scrub({.dry_run = true}).bad_blocks, 0U);
+}
+
 TEST_F(Reshaping, ARemovalThatLosesPowerGoesOnByItself) {
   add(1);
   pool_.populate();
