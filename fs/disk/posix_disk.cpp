@@ -1,4 +1,4 @@
-// The only system calls on members.
+// All reading and writing of members' files.
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -227,6 +227,22 @@ TEST(Members, WhenTooManyGoWritingStopsAndWhenTheyReturnItGoesOn) {
   EXPECT_TRUE(pool.survives_losing(1));
 }
 
+TEST(Members, WhenMoreThanHalfGoAtOnceWritingStopsEvenWithinM) {
+  TestPool pool(1, 2);
+  pool.populate();
+  pool.write("in flight", 100'000);
+  const Medium first = pool.machine->unplug("/0");
+  const Medium second = pool.machine->unplug("/1");
+  EXPECT_FALSE(pool->commit());
+  EXPECT_EQ(pool.count(Kind::kWritesStopped), 1U);
+  EXPECT_TRUE(pool.intact());
+
+  pool.machine->plug("/0", first);
+  pool.machine->plug("/1", second);
+  must(pool->tend());
+  EXPECT_TRUE(pool.survives_losing(2));
+}
+
 TEST(Members, BeyondMLossesOnlyAForcedReadOnlyOpenIsAllowed) {
   TestPool pool(2, 1);
   pool.populate();

@@ -36,6 +36,7 @@ TEST_F(Reshaping, APoolGainsFourBecomesThreePlusThreeAndDropsOne) {
   must(pool_->remove("/0", progress_));
   std::erase(pool_.options.paths, "/0");
   EXPECT_EQ(pool_.machine->drive("/0").medium.files(), Paths());
+  EXPECT_EQ(pool_.count(Event::Kind::kMemberRemoved), 1U);
   EXPECT_EQ(pool_->status().margin, 3);
   EXPECT_EQ(pool_->status().segments_to_reshape, 0U);
   EXPECT_TRUE(pool_.survives_losing(3));
