@@ -58,7 +58,9 @@ void Lookout::look_for_returns(bool now) {
   bool any_missing = false;
   for (Member* member : pool_.members()) {
     if (member->online() || (!now && Clock::now() < watches_[member->id()].next_try)) continue;
-    if (member->state() == Member::State::kFailed) retry_held(*member);
+    // Labels that were taken for lost may only have been unreadable for a while.
+    const bool doubted = now && member->state() == Member::State::kUnlabelled;
+    if (doubted || member->state() == Member::State::kFailed) retry_held(*member);
     any_missing = any_missing || member->state() != Member::State::kOnline;
   }
   if (!any_missing) return;
@@ -81,8 +83,10 @@ void Lookout::retry_held(Member& member) {
   if (!asked.wait_until(Clock::now() + pool_.options().slow_after)) return;
   Result<Contents> contents = asked.wait();
   if (contents && is_own(*contents, member)) {
-    take_back(member, {drive->identity().path, drive, {}, contents.take()});
-  } else if (contents && contents->header && contents->header->pool == pool_.id()) {
+    return take_back(member, {drive->identity().path, drive, {}, contents.take()});
+  }
+  if (member.state() == Member::State::kUnlabelled) return;
+  if (contents && contents->header && contents->header->pool == pool_.id()) {
     pool_.seat(member, Member::State::kUnlabelled,
                {drive->identity().path, drive, {}, contents.take()}, "its labels are lost");
   } else {

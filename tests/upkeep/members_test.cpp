@@ -283,6 +283,26 @@ TEST(Members, OneWhoseLabelsAreLostIsStillRead) {
   EXPECT_TRUE(pool.intact());
 }
 
+TEST(Members, OneWhoseLabelsCanBeReadAgainIsTakenBackByAScrub) {
+  TestPool pool(3, 1);
+  pool.populate();
+  pool.close();
+  const std::string label = pool.machine->drive("/0").medium.contents(pool::kLabelFiles[0]);
+  const auto put_labels = [&](const std::string& bytes) {
+    pool.machine->with("/0", [&](Drive& drive) {
+      for (const char* name : pool::kLabelFiles) drive.medium.put(name, bytes);
+    });
+  };
+  put_labels("rubbish");
+  must(pool.open());
+  pool.populate("later");
+  EXPECT_EQ(pool.member("/0").state, MemberState::kUnlabelled);
+  put_labels(label);
+  EXPECT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kRepaired);
+  EXPECT_EQ(pool.member("/0").state, MemberState::kOnline);
+  EXPECT_TRUE(pool.survives_losing(1));
+}
+
 TEST(Members, LosingOneGivesASegmentThatWasFreedNoFiles) {
   TestPool pool({.shape = {2, 1}, .capacities = {kGiB, kGiB, kGiB}, .threads = true});
   pool.write("doomed", 600 * kKiB);
