@@ -44,12 +44,13 @@ std::span<Byte> blocks_of(std::span<Byte> bytes, std::size_t first, std::size_t 
 // Memory for I/O: aligned to a cache line, and not cleared.
 class Buffer {
  public:
+  static constexpr std::size_t kLargeBytes = 256 * kKiB;
+
   Buffer() = default;
   explicit Buffer(std::size_t size)
       : data_(static_cast<std::byte*>(::operator new(size, kAlignment))), size_(size) {}
   // As many as fill whole huge pages, each of which costs one page fault and not 512. `size` is a
   // multiple of kLargeBytes.
-  static constexpr std::size_t kLargeBytes = 256 * kKiB;
   static std::vector<Buffer> in_huge_pages(std::size_t size);
 
   [[nodiscard]] std::size_t size() const { return data_ ? size_ : 0; }

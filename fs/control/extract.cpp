@@ -245,7 +245,6 @@ class Extraction {
   int output_;
   upkeep::Progress& progress_;
   HardLinks links_;
-
   std::vector<Level> stack_;
   std::map<std::string, Refusal> refusals_;
   ExtractReport report_;

@@ -65,7 +65,6 @@ class Appender {
   static constexpr std::size_t kMoverLane = kLargeLanes + 1;
 
   std::size_t choose_lane(const Stream& stream);
-
   void end(Lane& lane);
   void append_to(Lane& lane, bool align, Bytes& bytes, Appended& out);
 
@@ -76,6 +75,7 @@ class Appender {
   std::array<Lane, kLargeLanes + 2> lanes_;
   std::atomic<std::uint64_t> version_seen_ = 0;
   std::atomic<std::uint64_t> overflows_seen_ = 0;
+
   std::mutex mutex_;  // Guards the two below.
   std::array<Tenant, kLargeLanes> tenants_;
   std::uint64_t uses_ = 0;

@@ -264,7 +264,6 @@ class Pass {
   // A shard with holes is better than none, unless it is all holes for want of an absent member.
   [[nodiscard]] bool may_finish(const Subject& subject) const {
     if (subject.lost_rows == 0) return true;
-
     return subject.fills_a_gap && context_.pool.writable() &&
            (subject.lost_rows < segment_.rows ||
             context_.pool.count_out(segment_.layout->members) == 0);

@@ -12,7 +12,6 @@ namespace {
 
 // A sync costs a disk a few seeks, so it is put off for as long as memory allows.
 constexpr std::uint64_t kSyncBytes = 64 * kMiB;
-
 constexpr std::array<std::byte, kBlockBytes> kPadding{};
 
 }  // namespace

@@ -200,7 +200,6 @@ Status Repairer::check_before_shrinking(const store::Pin& pin, const store::Layo
   store::uncache_segment(stack_.segments.reads, pin.segment, true);
   const store::MendResult result = mend(pin);
   RSFS_TRY(result.outcome);
-
   if (result.lost.empty() && stack_.pool.count_out(layout.members) == 0) return {};
   return fail(store::kWouldLoseRows, "part of segment {:016x} cannot be read", raw(pin.segment.id));
 }
