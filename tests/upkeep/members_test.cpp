@@ -13,6 +13,12 @@ namespace {
 
 using Kind = Event::Kind;
 
+void put_labels(TestPool& pool, const std::string& path, const std::string& bytes) {
+  pool.machine->with(path, [&](Drive& drive) {
+    for (const char* name : pool::kLabelFiles) drive.medium.put(name, bytes);
+  });
+}
+
 void edit_labels(TestPool& pool, FunctionRef<void(pool::Root&)> edit) {
   for (const std::string& path : pool.options.paths) {
     pool.machine->with(path, [&](Drive& drive) {
@@ -274,9 +280,7 @@ TEST(Members, OneWhoseLabelsAreLostIsStillRead) {
   TestPool pool(2, 1);
   pool.populate();
   pool.close();
-  pool.machine->with("/0", [](Drive& drive) {
-    for (const char* name : pool::kLabelFiles) drive.medium.put(name, "rubbish");
-  });
+  put_labels(pool, "/0", "rubbish");
   pool.machine->unplug("/1");
   must(pool.open());
   EXPECT_EQ(pool.member("/0").state, MemberState::kUnlabelled);
@@ -288,16 +292,11 @@ TEST(Members, OneWhoseLabelsCanBeReadAgainIsTakenBackByAScrub) {
   pool.populate();
   pool.close();
   const std::string label = pool.machine->drive("/0").medium.contents(pool::kLabelFiles[0]);
-  const auto put_labels = [&](const std::string& bytes) {
-    pool.machine->with("/0", [&](Drive& drive) {
-      for (const char* name : pool::kLabelFiles) drive.medium.put(name, bytes);
-    });
-  };
-  put_labels("rubbish");
+  put_labels(pool, "/0", "rubbish");
   must(pool.open());
   pool.populate("later");
   EXPECT_EQ(pool.member("/0").state, MemberState::kUnlabelled);
-  put_labels(label);
+  put_labels(pool, "/0", label);
   EXPECT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kRepaired);
   EXPECT_EQ(pool.member("/0").state, MemberState::kOnline);
   EXPECT_TRUE(pool.survives_losing(1));
@@ -333,9 +332,7 @@ TEST(Features, ALaterVersionOnOneMemberRefusesThePool) {
   label.raw("rsfs-lbl").fixed(2U).fixed(static_cast<std::uint32_t>(body.size()));
   std::string file = label.fixed(checksum(as_bytes(body), 2)).raw(body).take();
   file.resize(kBlockBytes);
-  pool.machine->with("/1", [&](Drive& drive) {
-    for (const char* name : pool::kLabelFiles) drive.medium.put(name, file);
-  });
+  put_labels(pool, "/1", file);
   const std::uint64_t steps = pool.machine->steps();
   pool.options.force = pool.options.adopt = true;
   EXPECT_TRUE(fails(pool.open(), EPROTONOSUPPORT, "format version 2"));

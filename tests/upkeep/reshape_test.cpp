@@ -23,6 +23,15 @@ class Reshaping : public testing::Test {
     return result;
   }
 
+  // Leaves moved data on /3, which is well again, that has not been read back.
+  void reshape_onto_a_disk_that_loses_writes() {
+    add(1);
+    pool_.populate();
+    pool_.machine->set_sickness("/3", {.lying_syncs = 100});
+    EXPECT_TRUE(fails(pool_->reshape({3, 1}, progress_), EIO, "does not read back"));
+    pool_.machine->set_sickness("/3", {});
+  }
+
   TestPool pool_{2, 1};
   upkeep::Progress progress_;
 };
@@ -125,22 +134,14 @@ TEST_F(Reshaping, ARemovalWaitsWhileTheShapeNeedsTheMember) {
 }
 
 TEST_F(Reshaping, MovedDataIsReadBackEvenAfterARemount) {
-  add(1);
-  pool_.populate();
-  pool_.machine->set_sickness("/3", {.lying_syncs = 100});
-  EXPECT_TRUE(fails(pool_->reshape({3, 1}, progress_), EIO, "does not read back"));
-  pool_.machine->set_sickness("/3", {});
+  reshape_onto_a_disk_that_loses_writes();
   pool_.remount();
   must(pool_->reshape({3, 1}, progress_));
   EXPECT_EQ(pool_.scrub({.dry_run = true}).bad_blocks, 0U);
 }
 
 TEST_F(Reshaping, MovedDataOnAMemberThatIsOutIsReadBackWhenItReturns) {
-  add(1);
-  pool_.populate();
-  pool_.machine->set_sickness("/3", {.lying_syncs = 100});
-  EXPECT_TRUE(fails(pool_->reshape({3, 1}, progress_), EIO, "does not read back"));
-  pool_.machine->set_sickness("/3", {});
+  reshape_onto_a_disk_that_loses_writes();
   pool_.close();
   Medium away = pool_.machine->unplug("/3");
   must(pool_.open());
