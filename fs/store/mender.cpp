@@ -253,7 +253,7 @@ class Pass {
          std::ranges::equal(subject.checksums, std::span(*subject.old_table).first(segment_.rows)));
     if (subject.encoder && !keep_trailer) {
       const std::string trailer = id.trailer(subject.checksums, *subject.encoder, segment_.nonce);
-      patch.compare(*subject.member, ShardGeometry(segment_.rows).table(0), as_bytes(trailer));
+      patch.compare(*subject.member, ShardGeometry(segment_.rows).table(), as_bytes(trailer));
       result_.counts.bytes_read += trailer.size();
     }
     result_.counts.bad_blocks += patch.blocks();

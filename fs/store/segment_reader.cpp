@@ -118,7 +118,7 @@ void prefetch_segment(ReadContext& context, const Pin& pin, std::uint64_t offset
     drive->hint([=, name = pool::shard_file(segment.id, shard)](disk::Disk& disk) {
       disk.prefetch(name, (ShardGeometry::kFirstRow + first_row) * kBlockBytes,
                     (limit_row - first_row) * kBlockBytes);
-      disk.prefetch(name, geometry.table(0) * kBlockBytes, geometry.table_blocks * kBlockBytes);
+      disk.prefetch(name, geometry.table() * kBlockBytes, geometry.table_blocks * kBlockBytes);
     });
   }
 }

@@ -1,6 +1,7 @@
 #include "fs/store/shard_format.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cstring>
 
 #include "fs/base/checksum.hpp"
@@ -8,7 +9,8 @@
 namespace rsfs::store {
 namespace {
 
-constexpr std::size_t kChecksumsPerBlock = kBlockBytes / kChecksumBytes - 1;
+constexpr std::size_t kPageBytes = kBlockBytes - kChecksumBytes;  // Of a table's block.
+constexpr std::size_t kChecksumsPerBlock = kPageBytes / kChecksumBytes;
 
 static_assert(kMaxRows <= kInnerBlocks);
 
@@ -21,6 +23,36 @@ std::uint64_t table_seed(const ShardId& id, std::uint32_t rows, std::uint32_t no
 std::span<std::uint64_t> page_of(Checksums& checksums, std::size_t block) {
   const auto rest = std::span(checksums).subspan(block * kChecksumsPerBlock);
   return rest.first(std::min(rest.size(), kChecksumsPerBlock));
+}
+
+MutableBytes after_stamp(MutableBytes block) { return block.subspan(kChecksumBytes); }
+
+const codec::Code& table_code(const ShardGeometry& geometry) {
+  return code_for({geometry.table_blocks, ShardGeometry::kTableParityBlocks});
+}
+
+void add_table_parity(std::span<const MutableBytes> blocks, const ShardGeometry& geometry) {
+  std::vector<const void*> pages;
+  std::vector<void*> parity;
+  for (const MutableBytes block : blocks.first(geometry.table_blocks))
+    pages.push_back(after_stamp(block).data());
+  for (const MutableBytes block : blocks.subspan(geometry.table_blocks))
+    parity.push_back(after_stamp(block).data());
+  RSFS_ASSERT(table_code(geometry).encode(pages, parity, kPageBytes) == codec::Status::kOk);
+}
+
+// False if too few blocks are intact.
+bool restore_table(MutableBytes blocks, pool::BlockMask intact, const ShardGeometry& geometry) {
+  if (intact == pool::first_blocks(geometry.table_blocks)) return true;
+  if (intact.count() < geometry.table_blocks) return false;
+  std::vector<void*> pages(blocks.size() / kBlockBytes);
+  std::array<bool, pool::kMaxRunBlocks> present{};
+  for (std::size_t i = 0; i < pages.size(); ++i) {
+    pages[i] = after_stamp(blocks_of(blocks, i)).data();
+    present.at(i) = intact[i];
+  }
+  return table_code(geometry).decode(pages, std::span(present).first(pages.size()), kPageBytes) ==
+         codec::Status::kOk;
 }
 
 }  // namespace
@@ -54,9 +86,9 @@ std::string ShardId::header(MemberId member, const Layout& layout) const {
 
 std::string ShardId::trailer(Checksums rows, InnerEncoder& encoder, std::uint32_t nonce) const {
   const ShardGeometry geometry(static_cast<std::uint32_t>(rows.size()));
-  std::string trailer(std::size_t{geometry.blocks() - geometry.table(0)} * kBlockBytes, '\0');
+  std::string trailer(std::size_t{geometry.blocks() - geometry.table()} * kBlockBytes, '\0');
   const auto block = [&](std::size_t index) {
-    return blocks_of(std::as_writable_bytes(std::span(trailer)), index - geometry.table(0));
+    return blocks_of(std::as_writable_bytes(std::span(trailer)), index - geometry.table());
   };
   std::vector<void*> parity;
   for (std::uint32_t j = 0; j < geometry.parity_blocks; ++j) {
@@ -67,26 +99,39 @@ std::string ShardId::trailer(Checksums rows, InnerEncoder& encoder, std::uint32_
   for (std::uint32_t j = 0; j < geometry.parity_blocks; ++j) {
     checksums.push_back(checksum_of(block(geometry.parity() + j), geometry.rows + j));
   }
+
+  std::vector<MutableBytes> table;
   for (std::size_t i = 0; i < geometry.table_blocks; ++i) {
-    const MutableBytes first = block(geometry.table(0) + i);
-    std::ranges::copy(std::as_bytes(page_of(checksums, i)), first.subspan(kChecksumBytes).begin());
-    stamp(first, table_seed(*this, geometry.rows, nonce, i));
-    std::ranges::copy(first, block(geometry.table(1) + i).begin());
+    table.push_back(block(geometry.table() + i));
+    std::ranges::copy(std::as_bytes(page_of(checksums, i)), after_stamp(table.back()).begin());
+  }
+  for (std::size_t j = 0; j < ShardGeometry::kTableParityBlocks; ++j) {
+    table.push_back(block(geometry.table_parity() + j));
+  }
+  add_table_parity(table, geometry);
+  for (std::size_t i = 0; i < table.size(); ++i) {
+    stamp(table[i], table_seed(*this, geometry.rows, nonce, i));
   }
   return trailer;
 }
 
-pool::BlockMask ShardId::read_table(Bytes table, pool::BlockMask present,
-                                    const ShardGeometry& geometry, std::uint32_t nonce,
-                                    Checksums& checksums) const {
-  checksums.resize(geometry.rows + geometry.parity_blocks, kNoChecksum);
-  for (std::size_t i = 0; i < geometry.table_blocks; ++i) {
-    const Bytes block = blocks_of(table, i);
-    present[i] = present[i] && is_stamped(block, table_seed(*this, geometry.rows, nonce, i));
-    const std::span<std::uint64_t> page = page_of(checksums, i);
-    if (present[i]) std::memcpy(page.data(), &block[kChecksumBytes], page.size_bytes());
+pool::BlockMask ShardId::verify_table(Bytes blocks, pool::BlockMask present, std::uint32_t rows,
+                                      std::uint32_t nonce) const {
+  for (std::size_t i = 0; i < blocks.size() / kBlockBytes; ++i) {
+    present[i] = present[i] && is_stamped(blocks_of(blocks, i), table_seed(*this, rows, nonce, i));
   }
   return present;
+}
+
+Checksums read_table(MutableBytes blocks, pool::BlockMask intact, const ShardGeometry& geometry) {
+  const bool is_whole = restore_table(blocks, intact, geometry);
+  Checksums checksums(geometry.rows + geometry.parity_blocks, kNoChecksum);
+  for (std::size_t i = 0; i < geometry.table_blocks; ++i) {
+    if (!is_whole && !intact[i]) continue;
+    const std::span<std::uint64_t> page = page_of(checksums, i);
+    std::memcpy(page.data(), after_stamp(blocks_of(blocks, i)).data(), page.size_bytes());
+  }
+  return checksums;
 }
 
 }  // namespace rsfs::store

@@ -1,7 +1,7 @@
 #pragma once
 
 // A shard file: a header, the rows, and once it is finished a trailer, which is the table of
-// checksums, the inner parity, and the table again.
+// checksums, the inner parity, and the table's own parity.
 
 #include "fs/pool/block_read.hpp"
 #include "fs/pool/shard_header.hpp"
@@ -21,12 +21,13 @@ struct ShardGeometry {
   explicit ShardGeometry(std::uint32_t row_count);
 
   static constexpr std::uint32_t kFirstRow = 1;
+  // As many as the longest table has. A mere copy would be lost to two unlucky sectors.
+  static constexpr std::uint32_t kTableParityBlocks = 9;
 
-  [[nodiscard]] std::uint32_t table(unsigned copy) const {
-    return kFirstRow + rows + copy * (table_blocks + parity_blocks);
-  }
-  [[nodiscard]] std::uint32_t parity() const { return table(0) + table_blocks; }
-  [[nodiscard]] std::uint32_t blocks() const { return table(1) + table_blocks; }
+  [[nodiscard]] std::uint32_t table() const { return kFirstRow + rows; }
+  [[nodiscard]] std::uint32_t parity() const { return table() + table_blocks; }
+  [[nodiscard]] std::uint32_t table_parity() const { return parity() + parity_blocks; }
+  [[nodiscard]] std::uint32_t blocks() const { return table_parity() + kTableParityBlocks; }
   [[nodiscard]] std::uint64_t bytes() const { return std::uint64_t{blocks()} * kBlockBytes; }
 
   std::uint32_t rows;
@@ -50,9 +51,13 @@ struct ShardId {
   // `rows` has one checksum for each row, and `encoder` has had all of them.
   [[nodiscard]] std::string trailer(Checksums rows, InnerEncoder& encoder,
                                     std::uint32_t nonce) const;
-  // Copies what the intact blocks of one table say into `checksums`, and gives those blocks.
-  pool::BlockMask read_table(Bytes table, pool::BlockMask present, const ShardGeometry& geometry,
-                             std::uint32_t nonce, Checksums& checksums) const;
+  // Which of the `present` blocks of a table, and of any parity that follows it, are intact.
+  [[nodiscard]] pool::BlockMask verify_table(Bytes blocks, pool::BlockMask present,
+                                             std::uint32_t rows, std::uint32_t nonce) const;
 };
+
+// `blocks` are a table and then its parity. With too few `intact` to restore the rest, what the
+// others held is kNoChecksum.
+Checksums read_table(MutableBytes blocks, pool::BlockMask intact, const ShardGeometry& geometry);
 
 }  // namespace rsfs::store

@@ -61,20 +61,25 @@ void ShardReader::fetch(std::span<Slice* const> slices, bool patient) {
 std::shared_ptr<const Checksums> ShardReader::table(std::uint32_t shard, Instant deadline) {
   if (auto cached = context_.tables.find({segment_.id, shard})) return *cached;
   const ShardGeometry geometry(segment_.rows);
-  const auto buffer = borrow_buffer(geometry.table_blocks * kBlockBytes);
-  const MutableBytes blocks = blocks_of(buffer->bytes(), 0, geometry.table_blocks);
-  auto checksums = std::make_shared<Checksums>();
-  pool::BlockMask intact;
-  for (const unsigned copy : {0U, 1U}) {
-    const auto present = start(shard, geometry.table(copy), blocks).finish(deadline);
-    if (!present) return nullptr;
-    intact |= id(shard).read_table(blocks, *present, geometry, segment_.nonce, *checksums);
-    if (intact.count() == geometry.table_blocks) {
-      context_.tables.put({segment_.id, shard}, checksums);
-      break;
-    }
+  const std::uint32_t count = geometry.table_blocks;
+  const std::size_t size = (count + ShardGeometry::kTableParityBlocks) * kBlockBytes;
+  const auto buffer = borrow_buffer(size);
+  const MutableBytes blocks = buffer->bytes().first(size);
+  const MutableBytes table = blocks_of(blocks, 0, count);
+
+  const auto present = start(shard, geometry.table(), table).finish(deadline);
+  if (!present) return nullptr;
+  pool::BlockMask intact = id(shard).verify_table(table, *present, segment_.rows, segment_.nonce);
+  if (intact.count() < count) {
     if (!open_ && !quiet_ && member(shard).online()) context_.note_damage(segment_.id);
+    const auto parity =
+        start(shard, geometry.table_parity(), blocks.subspan(table.size())).finish(deadline);
+    if (!parity) return nullptr;
+    intact =
+        id(shard).verify_table(blocks, intact | *parity << count, segment_.rows, segment_.nonce);
   }
+  auto checksums = std::make_shared<const Checksums>(read_table(blocks, intact, geometry));
+  if (intact.count() >= count) context_.tables.put({segment_.id, shard}, checksums);
   return checksums;
 }
 

@@ -61,7 +61,7 @@ class ShardReader {
   void fetch(std::span<Slice* const> slices, bool patient);
   // Fills in the slice's bad blocks from the inner parity of its shard, if that can.
   void restore(Slice& slice);
-  // A shard's table, with kNoChecksum where neither copy is intact. Null without an answer.
+  // A shard's table, with kNoChecksum for what cannot be restored. Null without an answer.
   std::shared_ptr<const Checksums> table(std::uint32_t shard, Instant deadline);
 
   [[nodiscard]] std::uint64_t bytes_read() const { return bytes_read_; }

@@ -117,24 +117,27 @@ Samples sample_shard_headers() {
   return {kShard.header(MemberId{1}, {{2, 1}, 4}).substr(kChecksumBytes, 48)};
 }
 
-// The number of rows, and then the first block of their table.
+// The number of rows, which block of their table or its parity is there, and then that block.
 bool parse_trailer(std::string_view input) {
   Decoder in(input);
   const store::ShardGeometry geometry(in.varint<std::uint32_t>(store::kMaxRows));
   if (geometry.rows == 0) return false;
-  std::string table = block_of(in.rest());
-  stamp(bytes_of(table),
-        seed_of({raw(kShard.pool), raw(kShard.segment), kShard.shard, geometry.rows, 0, 0}));
-  table.resize(geometry.table_blocks * kBlockBytes);
-  store::Checksums checksums;
-  const pool::BlockMask intact = kShard.read_table(
-      as_bytes(table), pool::first_blocks(geometry.table_blocks), geometry, 0, checksums);
+  const std::size_t count = geometry.table_blocks + store::ShardGeometry::kTableParityBlocks;
+  const std::size_t index = in.varint(count - 1);
+  std::string table = std::string(index * kBlockBytes, '\0') + block_of(in.rest());
+  table.resize(count * kBlockBytes);
+  stamp(blocks_of(bytes_of(table), index),
+        seed_of({raw(kShard.pool), raw(kShard.segment), kShard.shard, geometry.rows, 0, index}));
+  const pool::BlockMask intact =
+      kShard.verify_table(as_bytes(table), pool::first_blocks(count), geometry.rows, 0);
+  const store::Checksums checksums = store::read_table(bytes_of(table), intact, geometry);
   RSFS_ASSERT(checksums.size() == geometry.rows + geometry.parity_blocks);
-  return intact[0];
+  return intact[index];
 }
 
 Samples sample_trailers() {
-  return {Encoder().varint(1).fixed(1UL).take(), Encoder().varint(store::kMaxRows).take()};
+  return {Encoder().varint(1).varint(3).fixed(1UL).take(),
+          Encoder().varint(store::kMaxRows).take()};
 }
 
 bool parse_segment_record(std::string_view input) {

@@ -40,13 +40,24 @@ write_last_part() {
   find "$1" -exec touch --no-dereference --date=@1800000000.5 {} +
 }
 
+# Fills a segment of a 2+1 pool, and compresses to almost nothing.
+long_file() { seq -f '%-4095g' 8300; }
+
+as_example() { unshare --uts bash -c 'hostname example && exec "$@"' - "$@"; }
+
 # Writes to $ARCHIVE a 4+2 pool twice: as its killed daemon left it, with closed and open segments,
-# a write-ahead log and a file that was open and deleted; and after a clean stop.
+# a write-ahead log and a file that was open and deleted; and after a clean stop. And a 2+1 pool
+# with shard files of the full size.
 make_archive() {
-  local as_example=(unshare --uts bash -c 'hostname example && exec "$@"' -)
+  mkdir -p full/disk{0,1,2}.d
+  as_example rsfs create -k 2 -m 1 full/disk?.d
+  as_example rsfs mount full/disk0.d mnt
+  long_file >mnt/long
+  rsfs unmount mnt
+
   tmpfs_disks 6 32
-  "${as_example[@]}" rsfs create -k 4 -m 2 "${members[@]}"
-  "${as_example[@]}" rsfs mount "$(pool)" mnt
+  as_example rsfs create -k 4 -m 2 "${members[@]}"
+  as_example rsfs mount "$(pool)" mnt
   write_first_part mnt
   rsfs snapshot create mnt first
   rsfs-scrub mnt
@@ -61,10 +72,10 @@ make_archive() {
   exec 3>&-
   mkdir killed stopped
   cp -a "${members[@]}" killed
-  "${as_example[@]}" rsfs mount "$(pool)" mnt
+  as_example rsfs mount "$(pool)" mnt
   unmount_pool
   cp -a "${members[@]}" stopped
-  tar --create --xz --exclude=ballast --file="$ARCHIVE" killed stopped
+  tar --create --xz --exclude=ballast --file="$ARCHIVE" killed stopped full
 }
 
 # unpack ARCHIVE killed|stopped
@@ -116,6 +127,18 @@ test_a_stopped_version_1_pool_mends_a_block_in_each_shard_from_inner_parity() {
   holds "${#shards[@]} >= 6"
   for shard in "${shards[@]}"; do flip_bit "$shard" 4096; done
   survives_without "2 5" holds_all_files
+}
+
+test_a_version_1_shard_of_the_full_size_restores_its_table_and_then_its_rows() {
+  local shard block
+  directories 3
+  tar --extract --strip-components=1 --file="$here/formats/version-1.tar.xz" full
+  exits 0 rsfs-scrub --dry-run "$(pool)"
+  take_away 1
+  shard=$(find disk0.d/segments -type f -size +16M)
+  for block in {1000..1043} {4097..4105}; do flip_bit "$shard" $((block * 4096)); done
+  mount_pool -o ro
+  cmp mnt/long <(long_file)
 }
 
 test_no_archive_has_changed() {

@@ -57,31 +57,70 @@ TEST(Shard, ABlockIsGoodOnlyInItsOwnPoolSegmentShardAndRow) {
   EXPECT_FALSE(good({PoolId{1}, SegmentId{2}, 9}, 0));
 }
 
-TEST(Shard, ATrailerHoldsTheChecksumsTwiceForOneClosingOnly) {
-  constexpr std::uint32_t kNonce = 77;
-  const ShardGeometry geometry(600);
-  const std::string rows = test::SeededDice().bytes(geometry.rows * kBlockBytes);
-  Checksums sums;
-  for (std::uint32_t row = 0; row < geometry.rows; ++row) {
-    sums.push_back(kShard.checksum_of(blocks_of(as_bytes(rows), row), row));
-  }
-  InnerEncoder encoder(kBlockBytes);
-  encoder.add(as_bytes(rows));
-  const std::string file =
-      std::string(kBlockBytes, 'h') + rows + kShard.trailer(sums, encoder, kNonce);
-  ASSERT_EQ(file.size(), geometry.bytes());
+// A finished shard file of random rows, and its table with that table's parity behind it.
+struct FinishedShard {
+  static constexpr std::uint32_t kNonce = 77;
 
-  const pool::BlockMask all = pool::first_blocks(geometry.table_blocks);
-  for (const unsigned copy : {0U, 1U}) {
-    const Bytes table = blocks_of(as_bytes(file), geometry.table(copy), geometry.table_blocks);
-    Checksums found;
-    EXPECT_TRUE(kShard.read_table(table, all, geometry, kNonce + 1, found).none());
-    EXPECT_EQ(found, Checksums(found.size(), kNoChecksum));
-    EXPECT_EQ(kShard.read_table(table, all, geometry, kNonce, found), all);
-    EXPECT_TRUE(std::equal(sums.begin(), sums.end(), found.begin()));
-    const Bytes parity = blocks_of(as_bytes(file), geometry.parity(), geometry.parity_blocks);
-    const pool::BlockMask blocks = pool::first_blocks(geometry.parity_blocks);
-    EXPECT_EQ(kShard.verify(parity, geometry.rows, blocks, found), blocks);
+  explicit FinishedShard(std::uint32_t row_count) : geometry(row_count) {
+    const std::string rows = test::SeededDice().bytes(geometry.rows * kBlockBytes);
+    for (std::uint32_t row = 0; row < geometry.rows; ++row) {
+      sums.push_back(kShard.checksum_of(blocks_of(as_bytes(rows), row), row));
+    }
+    InnerEncoder encoder(kBlockBytes);
+    encoder.add(as_bytes(rows));
+    file = std::string(kBlockBytes, 'h') + rows + kShard.trailer(sums, encoder, kNonce);
+    table = file.substr(geometry.table() * kBlockBytes, geometry.table_blocks * kBlockBytes) +
+            file.substr(geometry.table_parity() * kBlockBytes);
+  }
+
+  [[nodiscard]] Checksums read(std::string blocks, std::uint32_t nonce = kNonce) const {
+    const pool::BlockMask all = pool::first_blocks(blocks.size() / kBlockBytes);
+    const pool::BlockMask intact = kShard.verify_table(as_bytes(blocks), all, geometry.rows, nonce);
+    return read_table(std::as_writable_bytes(std::span(blocks)), intact, geometry);
+  }
+
+  ShardGeometry geometry;
+  Checksums sums;
+  std::string file;
+  std::string table;
+};
+
+TEST(Shard, ATrailerHoldsTheChecksumsForOneClosingOnly) {
+  const FinishedShard shard(600);
+  const ShardGeometry& geometry = shard.geometry;
+  ASSERT_EQ(shard.file.size(), geometry.bytes());
+  const Checksums found = shard.read(shard.table);
+  EXPECT_TRUE(std::equal(shard.sums.begin(), shard.sums.end(), found.begin()));
+  const Bytes parity = blocks_of(as_bytes(shard.file), geometry.parity(), geometry.parity_blocks);
+  const pool::BlockMask blocks = pool::first_blocks(geometry.parity_blocks);
+  EXPECT_EQ(kShard.verify(parity, geometry.rows, blocks, found), blocks);
+  EXPECT_EQ(shard.read(shard.table, FinishedShard::kNonce + 1),
+            Checksums(found.size(), kNoChecksum));
+}
+
+TEST(Shard, ATableOutlivesAnyNineBadBlocksAndWithMoreGivesNothingWrong) {
+  test::SeededDice dice;
+  for (const std::uint32_t rows : {1U, 503U, 504U, 2500U, kMaxRows}) {
+    const FinishedShard shard(rows);
+    const Checksums right = shard.read(shard.table);
+    for (int round = 0; round < 20; ++round) {
+      std::string table = shard.table;
+      std::set<std::size_t> spoilt;
+      const auto spoil = [&](std::size_t count) {
+        while (spoilt.size() < count) {
+          const std::size_t block = dice.below(table.size() / kBlockBytes);
+          if (spoilt.insert(block).second)
+            table[block * kBlockBytes + dice.below(kBlockBytes)] ^= 1;
+        }
+      };
+      spoil(ShardGeometry::kTableParityBlocks);
+      ASSERT_EQ(shard.read(table), right);
+      spoil(ShardGeometry::kTableParityBlocks + 1);
+      const Checksums left = shard.read(table);
+      for (std::size_t i = 0; i < left.size(); ++i) {
+        ASSERT_EQ(left[i], spoilt.contains(i / 511) ? kNoChecksum : right[i]);
+      }
+    }
   }
 }
 

@@ -242,6 +242,21 @@ TEST(InnerParity, AnyOneBadBlockOnTheLastMemberOfAMirrorCostsNothing) {
   }
 }
 
+TEST(InnerParity, AnyEightBadBlocksInEachShardOnTheLastMemberOfAMirrorCostNothing) {
+  TestPool pool(1, 1);
+  pool.write("file", 20'000);  // So that most blocks are the trailer's.
+  pool.close();
+  pool.machine->unplug("/0");
+  pool.options.read_only = true;
+  const Medium sound = pool.machine->drive("/1").medium;
+  for (int round = 0; round < 40; ++round) {
+    pool.machine->plug("/1", sound);
+    pool.rot("/1", "segments", 8);
+    must(pool.open());
+    ASSERT_TRUE(pool.intact());
+  }
+}
+
 TEST(InnerParity, MendsABlockThatIsBadInEveryCopyOfTheMetadata) {
   TestPool pool(2, 1);
   pool.populate();
