@@ -25,7 +25,7 @@ class BufferPool {
 
   void give_back(std::unique_ptr<Buffer> buffer) {
     const std::lock_guard lock(mutex_);
-    if (bytes_ > kMostBytes) {
+    if (bytes_ > kPooledBytes) {
       bytes_ -= buffer->size();
     } else {
       idle_[buffer->size()].push_back(std::move(buffer));
@@ -43,7 +43,7 @@ class BufferPool {
  private:
   void add_some(std::size_t size) {
     for (auto& [other_size, stack] : idle_) {
-      for (; bytes_ + size > kMostBytes && !stack.empty(); stack.pop_back()) bytes_ -= other_size;
+      for (; bytes_ + size > kPooledBytes && !stack.empty(); stack.pop_back()) bytes_ -= other_size;
     }
     const auto add = [&](Buffer buffer) {
       idle_[size].push_back(std::make_unique<Buffer>(std::move(buffer)));
@@ -52,9 +52,6 @@ class BufferPool {
     if (size < Buffer::kLargeBytes) return add(Buffer(size));
     for (Buffer& buffer : Buffer::in_huge_pages(size)) add(std::move(buffer));
   }
-
-  // What a stream to disks has on its way, with parity.
-  static constexpr std::size_t kMostBytes = 144 * kMiB;
 
   std::mutex mutex_;  // Guards the two below.
   std::map<std::size_t, std::vector<std::unique_ptr<Buffer>>> idle_;

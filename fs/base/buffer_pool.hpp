@@ -4,6 +4,9 @@
 
 namespace rsfs {
 
+// The most that is kept for reuse, lent or idle: what a stream to disks has on its way.
+inline constexpr std::size_t kPooledBytes = 144 * kMiB;
+
 // A buffer of at least `size` bytes, which goes back for reuse when its last owner lets go. The
 // page faults of fresh memory cost more than the work that is done in it. Thread-safe.
 std::shared_ptr<Buffer> borrow_buffer(std::size_t size);

@@ -10,8 +10,9 @@ namespace {
 constexpr Duration kShortestPause = std::chrono::seconds(2);
 constexpr Duration kLongestPause = std::chrono::minutes(10);
 
+// ENODEV if it is not.
 Result<Contents> read_if_attached(disk::Disk& disk) {
-  RSFS_TRY(disk.presence());
+  if (!disk.presence()) return fail(ENODEV);
   return read_contents(disk);
 }
 
@@ -85,7 +86,7 @@ void Lookout::retry_held(Member& member) {
   if (contents && is_own(*contents, member)) {
     return take_back(member, {drive->identity().path, drive, {}, contents.take()});
   }
-  if (member.state() == Member::State::kUnlabelled) return;
+  if (member.state() == Member::State::kUnlabelled && contents.code() != ENODEV) return;
   if (contents && contents->header && contents->header->pool == pool_.id()) {
     pool_.seat(member, Member::State::kUnlabelled,
                {drive->identity().path, drive, {}, contents.take()}, "its labels are lost");
@@ -136,9 +137,10 @@ void Lookout::adopt(const std::vector<std::string>& paths, std::optional<MemberI
   const Root root = pool_.root();
   const auto offer = [&](const RootMember& record, Probe& probe) {
     Member& member = pool_.member(record.id);
-    if (record.id != only.value_or(record.id)) return;
-    if (member.online() || record.leaving || !can_adopt(probe, root.pool)) return;
-    take_back(member, std::exchange(probe, {}));
+    if (record.id != only.value_or(record.id) || member.online()) return;
+    if (is_own(probe.contents, member) || (!record.leaving && can_adopt(probe, root.pool))) {
+      take_back(member, std::exchange(probe, {}));
+    }
   };
   std::vector<std::string> candidates = paths;
   for (const RootMember& record : root.members) {

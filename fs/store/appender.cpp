@@ -84,10 +84,8 @@ std::size_t Appender::choose_lane(const Stream& stream) {
   return static_cast<std::size_t>(tenant - tenants_.begin());
 }
 
-// A segment that has been freed must not be given files.
 void Appender::end(Lane& lane) {
-  const std::shared_ptr<OpenSegment> segment = std::exchange(lane.segment, nullptr);
-  if (const auto pin = segment ? table_.pin(segment->id()) : std::nullopt) segment->end();
+  if (const auto segment = std::exchange(lane.segment, nullptr)) segment->end();
 }
 
 void Appender::end_all() {

@@ -262,7 +262,7 @@ OpenSegment::State OpenSegment::state() {
       std::ranges::any_of(shards_, [](auto& shard) { return shard.writer.has_value(); });
   state.syncing = state.being_written && (ended_ || syncing_rows_ > durable_rows_);
   state.held_bytes = tail_.end - tail_.first;
-  state.waiting_bytes = (sent_rows_ - durable_rows_) * layout_.row_bytes();
+  state.waiting_bytes = (sent_rows_ - durable_rows_) * shards_.size() * kBlockBytes;
   if (!ended_) state.run_bytes = (sent_rows_ - syncing_rows_) * layout_.row_bytes();
   if (state.being_written) {
     const ShardGeometry whole(ended_ ? sent_rows_ : capacity_rows_);
@@ -307,8 +307,10 @@ void OpenSegment::describe(std::uint64_t bytes, SegmentRecord& record, RecordCha
   records_.update_tail(tail_, bytes, changes);
 }
 
-void OpenSegment::erase_records(RecordChanges& changes) {
+void OpenSegment::retire(RecordChanges& changes) {
   const std::lock_guard lock(mutex_);
+  ended_ = true;
+  for (Shard& shard : shards_) shard.writer.reset();
   records_.erase(changes);
 }
 

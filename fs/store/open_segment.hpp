@@ -43,8 +43,8 @@ class OpenSegment {
     bool being_written = false;  // Some shard still has its writer.
     bool syncing = false;
     std::uint64_t held_bytes = 0;      // In its tail.
-    std::uint64_t waiting_bytes = 0;   // Those of them that are in whole stripes.
-    std::uint64_t run_bytes = 0;       // Those of these that no sync has been started for.
+    std::uint64_t waiting_bytes = 0;   // Those that are in whole stripes, with their parity.
+    std::uint64_t run_bytes = 0;       // Of data, that no sync has been started for.
     std::uint64_t promised_bytes = 0;  // That each of its members has yet to be sent.
     std::vector<ShardState> shards;
   };
@@ -60,8 +60,9 @@ class OpenSegment {
 
   // For the commit that covers its first `bytes`: completes `record`, and adds what else changes.
   void describe(std::uint64_t bytes, SegmentRecord& record, RecordChanges& changes);
-  // Deletes its checksums and its tail from the metadata.
-  void erase_records(RecordChanges& changes);
+  // Deletes its checksums and its tail from the metadata, once it is closed or freed. No call
+  // writes to its files after this, so those of a freed one cannot come back.
+  void retire(RecordChanges& changes);
 
  private:
   struct Shard {

@@ -100,7 +100,7 @@ void SegmentStore::record(const SegmentTable::Change& change, std::uint64_t open
                           RecordChanges& changes) {
   const Segment& segment = change.info.segment;
   if (change.dead) {
-    if (change.open) change.open->erase_records(changes);
+    if (change.open) change.open->retire(changes);
     open_records_.erase(segment.id);
     changes.emplace_back(segment_key(segment.id), std::nullopt);
     dead_.push_back(segment);
@@ -117,7 +117,7 @@ void SegmentStore::record(const SegmentTable::Change& change, std::uint64_t open
       changes.emplace_back(segment_key(segment.id), std::move(bytes));
       return;
     }
-    change.open->erase_records(changes);
+    change.open->retire(changes);
     open_records_.erase(segment.id);
     record.rows = state.durable_rows;
     record.nonce = state.nonce;

@@ -2,58 +2,50 @@
 
 #include <thread>
 
+#include "fs/base/buffer_pool.hpp"
+
 namespace rsfs::store {
 namespace {
 
-// How much may wait in memory for its sync. Disks need a long run between syncs. Members in memory
-// do better with buffers that stay in the processor's cache.
-constexpr std::uint64_t kWaitingForDisks = 96 * kMiB;
-constexpr std::uint64_t kWaitingForMemory = 16 * kMiB;
-constexpr std::uint64_t kWaitingWithParity = 144 * kMiB;
+// How much may wait for its sync, with parity. Disks need a long run between syncs. Members in
+// memory do better with buffers that stay in the processor's cache.
+constexpr std::uint64_t kWaitingForDisks = kPooledBytes;
+constexpr std::uint64_t kWaitingForMemory = 24 * kMiB;
 constexpr std::uint64_t kShortRunBytes = 2 * kMiB;
 constexpr std::uint64_t kLongRunBytes = 16 * kMiB;
 constexpr Duration kAskAgainAfter = std::chrono::milliseconds(2);
 
-std::uint64_t most_waiting(const pool::Pool& pool) {
-  if (pool.is_in_memory()) return kWaitingForMemory;
-  const pool::Shape shape = pool.shape();
-  return std::min(kWaitingForDisks, kWaitingWithParity * shape.k / shape.width());
-}
-
 }  // namespace
 
 Status Throttle::wait(const std::shared_ptr<OpenSegment>& stream) {
-  // Even asking a segment for its state can end it, and one that has been freed has no files.
-  if (const std::optional<Pin> pin = stream ? table_.pin(stream->id()) : std::nullopt) {
-    while (must_give_way(*stream)) std::this_thread::sleep_for(kAskAgainAfter);
-  }
+  while (stream && must_give_way(stream)) std::this_thread::sleep_for(kAskAgainAfter);
   return wait_for_memory();
 }
 
 // Streams that shared the memory evenly would each get short runs between seeks. So while the disks
 // are busy, only the stream with the longest run goes past a short one. Its sync ends its turn.
-bool Throttle::must_give_way(OpenSegment& stream) {
+bool Throttle::must_give_way(const std::shared_ptr<OpenSegment>& stream) {
   if (pool_.is_in_memory() || !pool_.writable()) return false;
-  SegmentId leader = stream.id();
-  std::uint64_t longest = stream.state().run_bytes;
+  std::shared_ptr<OpenSegment> leader = stream;
+  std::uint64_t longest = stream->state().run_bytes;
   if (longest < kShortRunBytes) return false;
   bool busy = false;
   for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
     const OpenSegment::State state = open->state();
     busy = busy || state.syncing;
-    if (state.run_bytes > longest || (state.run_bytes == longest && open->id() < leader)) {
-      leader = open->id();
+    if (state.run_bytes > longest || (state.run_bytes == longest && open->id() < leader->id())) {
+      leader = open;
       longest = state.run_bytes;
     }
   }
-  if (leader == stream.id()) return false;
+  if (leader == stream) return false;
   if (busy || longest < kLongRunBytes) return busy;
-  if (const std::optional<Pin> pin = table_.pin(leader); pin && pin->open) pin->open->hasten();
+  leader->hasten();
   return true;
 }
 
 Status Throttle::wait_for_memory() {
-  const std::uint64_t limit = most_waiting(pool_);
+  const std::uint64_t limit = pool_.is_in_memory() ? kWaitingForMemory : kWaitingForDisks;
   // Each writer that waited by itself would ask for a sync of its own.
   const std::lock_guard one_at_a_time(mutex_);
   while (true) {
@@ -68,9 +60,6 @@ Status Throttle::wait_for_memory() {
       most = rank;
       slowest = std::move(open);
     }
-    // A segment that has been freed must not be synced: its files are gone.
-    const std::optional<Pin> pin = slowest ? table_.pin(slowest->id()) : std::nullopt;
-    if (slowest && !pin) continue;
     // Between several streams, the disks would otherwise idle until memory has run out.
     if (waiting > limit * 3 / 4 && slowest && !most.first) slowest->hasten();
     if (waiting > limit && slowest) {

@@ -17,7 +17,7 @@ class Throttle {
   [[nodiscard]] bool holds_up_a_writer() const { return held_up_; }
 
  private:
-  bool must_give_way(OpenSegment& stream);
+  bool must_give_way(const std::shared_ptr<OpenSegment>& stream);
   Status wait_for_memory();
 
   pool::Pool& pool_;

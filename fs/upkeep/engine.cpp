@@ -186,6 +186,7 @@ Status Engine::Parts::empty(const pool::RootMember& leaver, Pacer& pacer) {
 // A new disk in the old one's place takes over its identity too. One scrub writes its files, and
 // the next reads them back.
 Status Engine::Parts::rebuild_in_place(const pool::RootMember& member, Pacer& pacer) {
+  watcher.take_back_returned();
   RSFS_TRY(stack.pool.writable());
   if (!stack.pool.member(member.id).online()) RSFS_TRY(check_replace(stack, member, member.path));
   watcher.adopt({}, member.id);

@@ -180,7 +180,7 @@ Status Migrator::verify_moved(bool finally, Pacer& pacer) {
     const std::uint64_t version = stack_.pool.version();
     RSFS_TRY(repairer_.verify(segment));
     // The shard of a member that is out is read back when that returns.
-    if (stack_.pool.version() == version && !has_members_out(segment)) {
+    if (!has_members_out(segment) && stack_.pool.version() == version) {
       notebook_.set_unverified(segment, false);
     }
     RSFS_TRY(pacer.rest());

@@ -51,6 +51,8 @@ store::MendResult Repairer::mend(const store::Pin& pin) {
 Status Repairer::verify(SegmentId segment) {
   if (const auto pin = stack_.segments.table.pin(segment); pin && pin->open) {
     pin->open->end();
+    pin->open->flush();
+    RSFS_TRY(finish(pin->open));
     RSFS_TRY(stack_.database.commit());  // Only a closed segment has its trailers checked.
   }
   for (int reading = 0; reading < kMostReadings; ++reading) {

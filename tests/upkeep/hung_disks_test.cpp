@@ -5,6 +5,7 @@
 #include <future>
 #include <thread>
 
+#include "fs/base/buffer_pool.hpp"
 #include "tests/upkeep/test_pool.hpp"
 
 namespace rsfs::test {
@@ -64,6 +65,28 @@ TEST(HungDisks, StreamsThatTakeTurnsAllEndWithoutIt) {
       ASSERT_TRUE(as_text(found.bytes()) == piece(stream, i)) << stream << ' ' << i;
     }
   }
+}
+
+TEST(HungDisks, WhatWaitsForOneIsBoundedWithItsParityInADegradedPoolToo) {
+  constexpr std::size_t kFits = kPooledBytes / kMiB / 3;  // Segments are 1+2.
+  TestPool pool({.shape = {3, 2}, .capacities = std::vector(5, kGiB), .threads = true});
+  pool.close();
+  for (const char* path : {"/3", "/4"}) pool.machine->unplug(path);
+  pool.options.slow_after = 20ms;
+  must(pool.open());
+  const tree::NodeId file = must(pool.tree().names.create(tree::kRootNode, "a", {S_IFREG}, {})).id;
+  must(pool->commit());
+  pool.machine->set_sickness("/0", {.hung = true});
+  std::atomic<std::size_t> written = 0;
+  const std::jthread writer([&] {
+    for (const std::string piece(kMiB, 'x'); written < kFits + 8; ++written) {
+      must(pool.tree().files.write(file, written * kMiB, as_bytes(piece)));
+    }
+  });
+  EXPECT_TRUE(eventually([&] { return written >= kFits; }));
+  std::this_thread::sleep_for(300ms);
+  EXPECT_LE(written, kFits + 1);
+  pool.machine->set_sickness("/0", {});
 }
 
 TEST_F(HungDisk, ReadsGoAroundItAndThenLeaveItAlone) {

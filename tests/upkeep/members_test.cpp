@@ -287,19 +287,52 @@ TEST(Members, OneWhoseLabelsAreLostIsStillRead) {
   EXPECT_TRUE(pool.intact());
 }
 
-TEST(Members, OneWhoseLabelsCanBeReadAgainIsTakenBackByAScrub) {
-  TestPool pool(3, 1);
-  pool.populate();
-  pool.close();
-  const std::string label = pool.machine->drive("/0").medium.contents(pool::kLabelFiles[0]);
-  put_labels(pool, "/0", "rubbish");
-  must(pool.open());
-  pool.populate("later");
-  EXPECT_EQ(pool.member("/0").state, MemberState::kUnlabelled);
+// A pool that has been written to while the labels of /0 could not be read.
+class UnlabelledMember : public testing::Test {
+ protected:
+  void SetUp() override {
+    pool.populate();
+    pool.close();
+    label = pool.machine->drive("/0").medium.contents(pool::kLabelFiles[0]);
+    put_labels(pool, "/0", "rubbish");
+    must(pool.open());
+    pool.populate("later");
+    ASSERT_EQ(pool.member("/0").state, MemberState::kUnlabelled);
+  }
+
+  void expect_it_back() {
+    EXPECT_EQ(pool.member("/0").state, MemberState::kOnline);
+    EXPECT_TRUE(pool.survives_losing(1));
+  }
+
+  TestPool pool{3, 1};
+  std::string label;
+};
+
+TEST_F(UnlabelledMember, IsTakenBackByAScrubOnceItsLabelsCanBeRead) {
   put_labels(pool, "/0", label);
   EXPECT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kRepaired);
-  EXPECT_EQ(pool.member("/0").state, MemberState::kOnline);
-  EXPECT_TRUE(pool.survives_losing(1));
+  expect_it_back();
+}
+
+TEST_F(UnlabelledMember, CanReplaceItselfOnceItsLabelsCanBeRead) {
+  put_labels(pool, "/0", label);
+  upkeep::Progress progress;
+  must(pool->replace("/0", "/0", progress));
+  expect_it_back();
+}
+
+TEST_F(UnlabelledMember, CanBeReplacedByANewDiskInItsPlace) {
+  pool.machine->plug("/0", Medium(16 * kMiB));
+  upkeep::Progress progress;
+  must(pool->replace("/0", "/0", progress));
+  expect_it_back();
+}
+
+TEST_F(UnlabelledMember, IsRebuiltOnANewDiskInItsPlace) {
+  pool.machine->plug("/0", Medium(16 * kMiB));
+  EXPECT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kRepaired);
+  expect_it_back();
 }
 
 TEST(Members, LosingOneGivesASegmentThatWasFreedNoFiles) {
