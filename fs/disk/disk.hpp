@@ -51,6 +51,8 @@ class Disk {
   // stopped short of that. Neither changes its length.
   virtual void set_aside(const std::string& /*name*/, std::uint64_t /*bytes*/) {}
   virtual void trim(const std::string& /*name*/) {}
+  // A hint that all of a file has been written, though its sync may be some time off.
+  virtual void begin_writeback(const std::string& /*name*/) {}
 
   // Fills less than `out` only at the end of the file.
   virtual Result<std::size_t> read(const std::string& name, std::uint64_t offset,

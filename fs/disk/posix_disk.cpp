@@ -96,6 +96,12 @@ class PosixDisk final : public Disk {
       std::ignore = ::ftruncate((*file)->fd(), info.st_size);
   }
 
+  void begin_writeback(const std::string& name) override {
+    if (identity_.in_memory) return;
+    const auto file = open_file(name, true);
+    if (file) ::sync_file_range((*file)->fd(), 0, 0, SYNC_FILE_RANGE_WRITE);
+  }
+
   Result<std::size_t> read(const std::string& name, std::uint64_t offset,
                            MutableBytes out) override {
     const auto file = RSFS_TRY(open_file(name, false));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstring>
 #include <numeric>
+#include <thread>
 
 #include "fs/base/buffer_pool.hpp"
 #include "fs/pool/file_names.hpp"
@@ -78,7 +79,8 @@ class Pass {
                            ShardWriter::Name::kDraft);
   }
 
-  MendResult run(bool check_parity) {
+  // Does all but make the new files durable.
+  void sweep(bool check_parity) {
     const std::uint32_t stored_rows = reader_->segment().rows;
     for (std::uint32_t first = 0; first < segment_.rows;) {
       const std::uint32_t limit = first < stored_rows ? stored_rows : segment_.rows;
@@ -94,16 +96,20 @@ class Pass {
       first += count;
     }
     for (Subject& subject : subjects_) {
-      if (!subject.writer) continue;
-      subject.writes.push_back(
-          may_finish(subject)
-              ? subject.writer->finish(subject.checksums, segment_.nonce)
-              : Status(fail(kWouldLoseRows, "part of segment {:016x} cannot be read",
-                            raw(segment_.id))));
+      if (subject.writer && subject.lost_rows == 0)
+        subject.writer->add_trailer(subject.checksums, segment_.nonce);
+      if (subject.patch) finish_checking(subject);
     }
-    for (Subject& subject : subjects_)
-      subject.writer ? finish_building(subject) : finish_checking(subject);
     result_.counts.bytes_read += reader_->bytes_read();
+  }
+
+  MendResult conclude() {
+    for (Subject& subject : subjects_) {
+      if (subject.writer) subject.writes.push_back(start_finishing(subject));
+    }
+    for (Subject& subject : subjects_) {
+      if (subject.writer) finish_building(subject);
+    }
     return std::move(result_);
   }
 
@@ -225,7 +231,8 @@ class Pass {
     }
     if (subject.encoder) subject.encoder->add(slice.bytes);
     if (subject.writer) {
-      subject.writes.push_back(subject.writer->write(band.owner(subject.shard), slice.bytes));
+      subject.writer->add(band.owner(subject.shard), slice.bytes);
+      subject.writes.push_back(subject.writer->send());
       const std::size_t most =
           std::max<std::size_t>(2, kQueuedBytes / subjects_.size() / slice.bytes.size());
       for (; subject.writes.size() > most; subject.writes.pop_front())
@@ -256,17 +263,28 @@ class Pass {
       patch.compare(*subject.member, ShardGeometry(segment_.rows).table(), as_bytes(trailer));
       result_.counts.bytes_read += trailer.size();
     }
+    subject.encoder.reset();
     result_.counts.bad_blocks += patch.blocks();
     if (write_) apply(subject);
     if (patch.blocks() > 0) forget_cached(subject.shard);
   }
 
   // A shard with holes is better than none, unless it is all holes for want of an absent member.
-  [[nodiscard]] bool may_finish(const Subject& subject) const {
-    if (subject.lost_rows == 0) return true;
+  [[nodiscard]] bool may_have_holes(const Subject& subject) const {
     return subject.fills_a_gap && context_.pool.writable() &&
            (subject.lost_rows < segment_.rows ||
             context_.pool.count_out(segment_.layout->members) == 0);
+  }
+
+  pool::Pending<Status> start_finishing(Subject& subject) const {
+    if (subject.lost_rows > 0) {
+      if (!may_have_holes(subject)) {
+        return Status(
+            fail(kWouldLoseRows, "part of segment {:016x} cannot be read", raw(segment_.id)));
+      }
+      subject.writer->add_trailer(subject.checksums, segment_.nonce);
+    }
+    return subject.writer->finish();
   }
 
   void finish_building(Subject& subject) {
@@ -316,6 +334,19 @@ Status read_back_shard(ReadContext& context, const Segment& segment, const Subje
               context.pool.path_of(built.member->id()));
 }
 
+void sweep_all_shards(ReadContext& context, const Layout& layout, Pass& pass) {
+  if (pass.rows() == 0) return;
+  for (std::uint32_t shard = 0; shard < layout.members.size(); ++shard) {
+    if (!context.pool.member(layout.members[shard]).online()) continue;
+    if (pass.can_build() && (!pass.is_finished(shard) || !pass.has_file(shard))) {
+      pass.build(shard, layout.members[shard], true);
+    } else {
+      pass.check(shard);
+    }
+  }
+  pass.sweep(true);
+}
+
 }  // namespace
 
 void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahead) {
@@ -335,25 +366,31 @@ void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahe
   }
 }
 
-MendResult check_segment(ReadContext& context, const Pin& pin, bool repair) {
-  const Layout& layout = *pin.segment.layout;
-  Pass pass(context, pin, layout, repair);
-  if (pass.rows() == 0) return {};
-  for (std::uint32_t shard = 0; shard < layout.members.size(); ++shard) {
-    if (!context.pool.member(layout.members[shard]).online()) continue;
-    if (pass.can_build() && (!pass.is_finished(shard) || !pass.has_file(shard))) {
-      pass.build(shard, layout.members[shard], true);
+std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin> pins, bool repair,
+                                       bool side_by_side) {
+  std::deque<Pass> passes;
+  std::vector<std::jthread> threads;
+  for (const Pin& pin : pins) {
+    Pass& pass = passes.emplace_back(context, pin, *pin.segment.layout, repair);
+    const auto sweep = [&] { sweep_all_shards(context, *pin.segment.layout, pass); };
+    if (side_by_side && &pin != &pins.back()) {
+      threads.emplace_back(sweep);
     } else {
-      pass.check(shard);
+      sweep();
     }
   }
-  MendResult result = pass.run(true);
-  for (const Subject& subject : pass.subjects()) {
-    if (pin.open && subject.writer && subject.writer->finished()) {
-      pin.open->mark_finished(subject.shard, subject.member->id());
+  threads.clear();
+
+  std::vector<MendResult> results;
+  for (std::size_t i = 0; i < pins.size(); ++i) {
+    results.push_back(passes[i].conclude());
+    for (const Subject& subject : passes[i].subjects()) {
+      if (pins[i].open && subject.writer && subject.writer->finished()) {
+        pins[i].open->mark_finished(subject.shard, subject.member->id());
+      }
     }
   }
-  return result;
+  return results;
 }
 
 MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layout,
@@ -366,7 +403,8 @@ MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layo
     return {.outcome = fail(EAGAIN, "a segment is still being written")};
   for (const std::uint32_t shard : shards)
     pass.build(shard, layout.members[shard], shard < own.members.size());
-  MendResult result = pass.run(false);
+  pass.sweep(false);
+  MendResult result = pass.conclude();
   const Segment built{pin.segment.id, &layout, pass.rows(),
                       pin.open ? pin.open->state().nonce : pin.segment.nonce};
   for (const Subject& subject : pass.subjects()) {

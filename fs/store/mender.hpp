@@ -19,12 +19,14 @@ struct MendResult {
 inline constexpr int kWouldLoseRows = EBADMSG;
 
 // Has the members forget what they cache of the segment, and with `read_ahead` begin to read it.
-// Comes before check_segment(), which then sees the media.
+// Comes before check_segments(), which then sees the media.
 void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahead);
 
 // Verifies every block on the online members, and that the parity matches the data. With
-// `repair`, puts right what it can, and finishes the segment if it has ended.
-MendResult check_segment(ReadContext& context, const Pin& pin, bool repair);
+// `repair`, puts right what it can, and finishes the segments that have ended. New files are
+// synced together at the end, to spare their disks seeks. `side_by_side` gives each a thread.
+std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin> pins, bool repair,
+                                       bool side_by_side);
 
 // Writes these shards of `layout` whole, from the segment as it is. `layout` may put them on other
 // members, or have more parity. With `read_back`, it then verifies them from the medium. An open

@@ -112,7 +112,7 @@ void OpenSegment::send_stripe(std::uint32_t rows) {
       checksums_[i][sent_rows_ + row] =
           shard_id.checksum_of(blocks_of(cell, row), sent_rows_ + row);
     }
-    if (shards_[i].writer) shards_[i].writer->gather(owner, cell);
+    if (shards_[i].writer) shards_[i].writer->add(owner, cell);
   }
   sent_rows_ += rows;
 }
@@ -144,8 +144,8 @@ void OpenSegment::end_locked() {
     Shard& shard = shards_[i];
     if (sent_rows_ == 0) shard.writer.reset();
     if (!shard.writer) continue;
-    Checksums checksums(checksums_[i].begin(), checksums_[i].begin() + sent_rows_);
-    last.outcomes.emplace_back(shard.member, shard.writer->finish(std::move(checksums), nonce_));
+    shard.writer->add_trailer({checksums_[i].begin(), checksums_[i].begin() + sent_rows_}, nonce_);
+    last.outcomes.emplace_back(shard.member, shard.writer->finish());
   }
   syncs_.push_back(std::move(last));
 }

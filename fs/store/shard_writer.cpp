@@ -46,11 +46,17 @@ struct ShardWriter::File {
     return {};
   }
 
-  Status finish(disk::Disk& disk, Checksums checksums, std::uint32_t nonce) {
+  Status add_trailer(disk::Disk& disk, Checksums checksums, std::uint32_t nonce) {
     RSFS_ASSERT(checksums.size() == rows && rows > 0);
     RSFS_TRY(append(disk, as_bytes(id.trailer(std::move(checksums), *encoder, nonce))));
     encoder.reset();
     if (expected_bytes > ShardGeometry(rows).bytes()) disk.trim(name);
+    disk.begin_writeback(name);
+    return {};
+  }
+
+  Status finish(disk::Disk& disk) {
+    RSFS_ASSERT(rows > 0 && !encoder);
     RSFS_TRY(disk.sync(name));
     const std::string final_name = pool::shard_file(id.segment, id.shard);
     if (name != final_name) RSFS_TRY(disk.rename(name, final_name));
@@ -89,36 +95,34 @@ pool::Pending<Status> ShardWriter::enqueue(F step) {
   return member_->change(std::move(task), pool::Drive::Lane::kInOrder);
 }
 
-pool::Pending<Status> ShardWriter::write(std::shared_ptr<const void> owner, Bytes rows) {
-  return enqueue([owner = std::move(owner), rows](File& file, disk::Disk& disk) {
-    return file.write(disk, rows);
-  });
+void ShardWriter::add(std::shared_ptr<const void> owner, Bytes rows) {
+  held_back_.emplace_back(std::move(owner), rows);
+  if (held_back_.size() == kCellsAtOnce) send();
 }
 
-void ShardWriter::gather(std::shared_ptr<const void> owner, Bytes rows) {
-  gathered_.emplace_back(std::move(owner), rows);
-  if (gathered_.size() == kCellsAtOnce) send_gathered();
-}
-
-// A failure shows in health(), and in whatever is asked for next.
-void ShardWriter::send_gathered() {
-  if (gathered_.empty()) return;
-  enqueue([cells = std::exchange(gathered_, {})](File& file, disk::Disk& disk) -> Status {
+// A failure also shows in health(), and in whatever is asked for next.
+pool::Pending<Status> ShardWriter::send() {
+  if (held_back_.empty()) return health();
+  return enqueue([cells = std::exchange(held_back_, {})](File& file, disk::Disk& disk) -> Status {
     for (const auto& [owner, rows] : cells) RSFS_TRY(file.write(disk, rows));
     return {};
   });
 }
 
 pool::Pending<Status> ShardWriter::sync() {
-  send_gathered();
+  send();
   return enqueue([](File& file, disk::Disk& disk) { return file.sync(disk); });
 }
 
-pool::Pending<Status> ShardWriter::finish(Checksums checksums, std::uint32_t nonce) {
-  send_gathered();
-  return enqueue([checksums = std::move(checksums), nonce](File& file, disk::Disk& disk) mutable {
-    return file.finish(disk, std::move(checksums), nonce);
+void ShardWriter::add_trailer(Checksums checksums, std::uint32_t nonce) {
+  send();
+  enqueue([checksums = std::move(checksums), nonce](File& file, disk::Disk& disk) mutable {
+    return file.add_trailer(disk, std::move(checksums), nonce);
   });
+}
+
+pool::Pending<Status> ShardWriter::finish() {
+  return enqueue([](File& file, disk::Disk& disk) { return file.finish(disk); });
 }
 
 std::uint32_t ShardWriter::synced_rows() const { return file_->synced_rows; }

@@ -22,14 +22,14 @@ class ShardWriter {
   ShardWriter(pool::Member& member, const ShardId& id, const Layout& layout,
               std::uint32_t most_rows, Name name);
 
-  // The next rows, which `owner` keeps alive.
-  pool::Pending<Status> write(std::shared_ptr<const void> owner, Bytes rows);
-  // The same, but held back until there are kCellsAtOnce to wake the drive for, or until one of
-  // the two calls below. Not to be mixed with write().
-  void gather(std::shared_ptr<const void> owner, Bytes rows);
+  // The next rows, which `owner` keeps alive. They are held back until there are kCellsAtOnce to
+  // wake the drive for, or until one of the calls below.
+  void add(std::shared_ptr<const void> owner, Bytes rows);
+  pool::Pending<Status> send();
   pool::Pending<Status> sync();
-  // Adds the trailer, and syncs.
-  pool::Pending<Status> finish(Checksums checksums, std::uint32_t nonce);
+  void add_trailer(Checksums checksums, std::uint32_t nonce);
+  // After that: makes the file durable under its final name.
+  pool::Pending<Status> finish();
 
   [[nodiscard]] std::uint32_t synced_rows() const;
   [[nodiscard]] bool finished() const;
@@ -42,12 +42,10 @@ class ShardWriter {
   template <typename F>
   pool::Pending<Status> enqueue(F step);
 
-  void send_gathered();
-
   pool::Member* member_;
   std::uint64_t tenure_;
   std::uint32_t steps_ = 0;
-  std::vector<std::pair<std::shared_ptr<const void>, Bytes>> gathered_;
+  std::vector<std::pair<std::shared_ptr<const void>, Bytes>> held_back_;
   std::shared_ptr<File> file_;
 };
 

@@ -1,7 +1,5 @@
 #include "fs/upkeep/repairer.hpp"
 
-#include <thread>
-
 #include "fs/pool/file_names.hpp"
 #include "fs/store/strays.hpp"
 #include "fs/upkeep/damage.hpp"
@@ -9,42 +7,42 @@
 namespace rsfs::upkeep {
 
 store::MendResult Repairer::check(SegmentId segment, bool repair) {
-  const auto turn = stack_.turns.take();
-  return check_in_turn(segment, repair);
+  return std::move(check({&segment, 1}, repair, false)[segment]);
 }
 
-std::vector<store::MendResult> Repairer::check(std::span<const SegmentId> segments, bool repair) {
+Repairer::Results Repairer::check(std::span<const SegmentId> segments, bool repair,
+                                  bool side_by_side) {
   const auto turn = stack_.turns.take();
-  std::vector<store::MendResult> results(segments.size());
-  std::vector<std::jthread> others;
-  for (std::size_t i = 1; i < segments.size(); ++i) {
-    others.emplace_back([&, i] { results[i] = check_in_turn(segments[i], repair); });
+  std::vector<store::Pin> pins;
+  for (const SegmentId segment : segments) {
+    if (auto pin = stack_.segments.table.pin(segment)) pins.push_back(std::move(*pin));
   }
-  results.front() = check_in_turn(segments.front(), repair);
-  others.clear();
+  return check_in_turn(pins, repair, side_by_side);
+}
+
+Repairer::Results Repairer::check_in_turn(std::span<const store::Pin> pins, bool repair,
+                                          bool side_by_side) {
+  for (const store::Pin& pin : pins) {
+    if (!repair || !pin.open) continue;
+    pin.open->end();  // A patch must not share a file with its writer.
+    pin.open->flush();
+  }
+  std::vector<store::MendResult> found =
+      store::check_segments(stack_.segments.reads, pins, repair, side_by_side);
+  Results results;
+  for (std::size_t i = 0; i < pins.size(); ++i) {
+    const SegmentId segment = pins[i].segment.id;
+    const store::MendResult& result = results[segment] = std::move(found[i]);
+    notebook_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
+    if (!repair) continue;
+    stack_.segments.reads.clear_damage(segment);
+    take_note(segment, result);
+  }
   return results;
 }
 
-store::MendResult Repairer::check_in_turn(SegmentId segment, bool repair) {
-  const std::optional<store::Pin> pin = stack_.segments.table.pin(segment);
-  if (!pin) return {};
-  if (repair) return mend(*pin);
-  store::MendResult result = store::check_segment(stack_.segments.reads, *pin, false);
-  notebook_.set_unrepaired(segment, result.counts.bad_blocks > 0);
-  return result;
-}
-
 store::MendResult Repairer::mend(const store::Pin& pin) {
-  if (pin.open) {  // A patch must not share a file with its writer.
-    pin.open->end();
-    pin.open->flush();
-  }
-  store::MendResult result = store::check_segment(stack_.segments.reads, pin, true);
-  stack_.segments.reads.clear_damage(pin.segment.id);
-  notebook_.set_unrepaired(pin.segment.id,
-                           result.counts.bad_blocks > result.counts.repaired_blocks);
-  take_note(pin.segment.id, result);
-  return result;
+  return std::move(check_in_turn({&pin, 1}, true, false)[pin.segment.id]);
 }
 
 // A repair is a write too, so it takes another reading.

@@ -9,15 +9,16 @@ namespace rsfs::upkeep {
 // A member that still gives back something else at this reading does not keep what it is given.
 inline constexpr int kMostReadings = 3;
 
-// Mends segments one at a time, and keeps account of what is lost. Thread-safe.
+// Mends segments, and keeps account of what is lost. Thread-safe.
 class Repairer {
  public:
   Repairer(Stack& stack, Notebook& notebook) : stack_(stack), notebook_(notebook) {}
 
   // Verifies a segment, which has been uncached, and with `repair` mends it. Takes a turn.
   store::MendResult check(SegmentId segment, bool repair);
-  // The same for several, each on a thread of its own.
-  std::vector<store::MendResult> check(std::span<const SegmentId> segments, bool repair);
+  // The same for several, as store::check_segments() does it. One that is gone has no result.
+  using Results = std::map<SegmentId, store::MendResult>;
+  Results check(std::span<const SegmentId> segments, bool repair, bool side_by_side);
   // These read from the media, and mend, until they find all well. They fail if they never do.
   Status verify(SegmentId segment);
   Status verify_logs();
@@ -42,7 +43,7 @@ class Repairer {
 
  private:
   Status finish(const std::shared_ptr<store::OpenSegment>& open);
-  store::MendResult check_in_turn(SegmentId segment, bool repair);
+  Results check_in_turn(std::span<const store::Pin> pins, bool repair, bool side_by_side);
   store::MendResult mend(const store::Pin& pin);
   Status build_elsewhere(const store::Pin& pin, std::span<const std::uint32_t> shards);
   Status check_before_shrinking(const store::Pin& pin, const store::Layout& layout);

@@ -15,6 +15,7 @@ using Outcome = ScrubReport::Outcome;
 // The next monthly scrub must come within it, or a machine that is often off would never finish.
 constexpr std::int64_t kResumeSeconds = std::int64_t{45} * 24 * 3600;
 constexpr Duration kBreakEvery = std::chrono::seconds(2);
+constexpr std::size_t kShardsPerSync = 8;
 constexpr std::size_t kMostReported = 100'000;
 
 std::uint64_t stored_bytes(const store::SegmentInfo& info) {
@@ -123,14 +124,12 @@ Status Scrubber::scrub_segments() {
     return true;
   });
   pacer_.progress().begin(urgent.empty() ? "scrub" : "rebuild", total);
-  // A disk that is given two shards at once seeks between them.
-  const std::size_t at_once = stack_.pool.is_in_memory() ? batch_size() : 1;
-  RSFS_TRY(scrub_in_order(urgent, at_once, [&](SegmentId segment, bool mended) {
+  RSFS_TRY(scrub_in_order(urgent, batching_for(true), [&](SegmentId segment, bool mended) {
     if (!mended) catch_up->note_failure(segment);
     return Status();
   }));
   if (catch_up) report_.rebuilt_members = RSFS_TRY(catch_up->conclude());
-  return scrub_in_order(rest, batch_size(), [this](SegmentId segment, bool) {
+  return scrub_in_order(rest, batching_for(false), [this](SegmentId segment, bool) {
     if (repair_) notebook_.set_scrub_position({{successor(segment), Timestamp::now()}});
     return repair_ && Clock::now() > last_break_ + kBreakEvery ? take_a_break() : Status();
   });
@@ -153,10 +152,10 @@ Status Scrubber::take_a_break() {
   return {};
 }
 
-Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, std::size_t at_once,
+Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching batching,
                                 FunctionRef<Status(SegmentId, bool)> after) {
   const auto next_batch = [&] {
-    const auto batch = segments.first(std::min(segments.size(), at_once));
+    const auto batch = segments.first(std::min(segments.size(), batching.size));
     segments = segments.subspan(batch.size());
     std::uint64_t bytes = 0;
     for (const SegmentId segment : batch) {
@@ -170,9 +169,9 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, std::size_t
     // The disks read the next while this is checked.
     const auto [batch, bytes] = std::exchange(next, next_batch());
     const std::uint64_t read_before = counts_.bytes_read;
-    std::vector<store::MendResult> results = repairer_.check(batch, repair_);
-    for (std::size_t i = 0; i < batch.size(); ++i) {
-      RSFS_TRY(after(batch[i], account_for(batch[i], std::move(results[i]))));
+    Repairer::Results results = repairer_.check(batch, repair_, batching.side_by_side);
+    for (const SegmentId segment : batch) {
+      RSFS_TRY(after(segment, account_for(segment, std::move(results[segment]))));
     }
     pacer_.progress().advance(bytes);
     RSFS_TRY(pacer_.rest(counts_.bytes_read - read_before));
@@ -180,10 +179,14 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, std::size_t
   return {};
 }
 
-// One core cannot keep up with fast members. A wide segment takes too much memory to check two.
-std::size_t Scrubber::batch_size() const {
-  if (limited_ || !stack_.pool.options().threads || stack_.pool.members().size() > 32) return 1;
-  return std::clamp(std::thread::hardware_concurrency(), 1U, 2U);
+Scrubber::Batching Scrubber::batching_for(bool rebuild) const {
+  // A wide segment takes too much memory to check two.
+  if (limited_ || stack_.pool.members().size() > 32) return {};
+  // A disk that is given two shards at once seeks between them, but several can share a sync.
+  if (rebuild && !stack_.pool.is_in_memory()) return {kShardsPerSync, false};
+  // One core cannot keep up with fast members.
+  if (stack_.pool.options().threads && std::thread::hardware_concurrency() > 1) return {2, true};
+  return {};
 }
 
 bool Scrubber::account_for(SegmentId segment, store::MendResult result) {

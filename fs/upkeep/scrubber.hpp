@@ -15,14 +15,20 @@ class Scrubber {
   ScrubReport run(const store::HealCounts& earlier);
 
  private:
+  // How many segments are checked in one turn.
+  struct Batching {
+    std::size_t size = 1;
+    bool side_by_side = false;
+  };
+
   Status scrub_all();
   Status scrub_labels();
   Status scrub_logs();
   Status scrub_segments();
   // `after` is told of each segment, and whether all went well with it.
-  Status scrub_in_order(std::span<const SegmentId> segments, std::size_t at_once,
+  Status scrub_in_order(std::span<const SegmentId> segments, Batching batching,
                         FunctionRef<Status(SegmentId, bool)> after);
-  [[nodiscard]] std::size_t batch_size() const;
+  [[nodiscard]] Batching batching_for(bool rebuild) const;
   bool account_for(SegmentId segment, store::MendResult result);
   Status take_a_break();
   Status restore_redundancy();

@@ -1,12 +1,13 @@
 """Commands, loop devices, and the six disks that a filesystem is measured on."""
 
+import mmap
 import os
 import shlex
 import shutil
 import subprocess
 import time
 from collections.abc import Callable, Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 KIB = 1 << 10
@@ -58,6 +59,29 @@ def describe() -> dict[str, str]:
         "peers": run("dpkg-query", "--show", "--showformat=${Package} ${Version}, ",
                      "mergerfs", "btrfs-progs", "snapraid").rstrip(", "),
     }
+
+
+class Ballast:
+    """Holds the memory that a trial does not need, so that the page cache reuses its pages, as on a
+    server that has been up for a while. A virtual machine's host may take back memory that stays
+    free, and whoever touches that next then runs at a quarter of the speed."""
+
+    _PIECE = 256 * MIB
+
+    def __init__(self) -> None:
+        self._pieces: list[mmap.mmap] = []
+
+    def leave(self, wanted: int) -> None:
+        available = int(proc_field("/proc/meminfo", "MemAvailable").split()[0]) * KIB
+        count = max(0, len(self._pieces) + (available - wanted) // self._PIECE)
+        del self._pieces[count:]
+        while len(self._pieces) < count:
+            piece = mmap.mmap(-1, self._PIECE, flags=mmap.MAP_PRIVATE)
+            piece.madvise(mmap.MADV_DONTFORK)
+            with suppress(OSError):  # A kernel without huge pages is only slower.
+                piece.madvise(mmap.MADV_HUGEPAGE)
+            piece[::mmap.PAGESIZE] = bytes(self._PIECE // mmap.PAGESIZE)
+            self._pieces.append(piece)
 
 
 class Loop:

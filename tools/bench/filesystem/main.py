@@ -16,7 +16,7 @@ import machine
 import peers
 import scale
 import slow_disks
-from machine import GIB, MIB, Failure, Site
+from machine import GIB, K, M, MIB, Ballast, Failure, Site
 from results import Results, column_of, number
 from trial import Attempt, Settings, Table, Trial
 
@@ -94,6 +94,13 @@ def _titled(table: Table, settings: Settings) -> Table:
     return replace(table, title=table.title.format_map(sizes), rows=rows)
 
 
+def _memory_for(trial: Trial, medium: str, settings: Settings) -> int:
+    """Enough for the disks that are in memory, and to cache all that is on them."""
+    if medium == "simulated":
+        return (K + M) * trial.disk_bytes(settings) + 3 * GIB
+    return 2 * GIB + 3 * max(settings.size, GIB)
+
+
 def _run_trial(trial: Trial, variants: Sequence[str], wanted: frozenset[str], rounds: int,
                settings: Settings, folder: Path, results: Results) -> None:
     """The variants take turns, and a different one goes first in each round."""
@@ -132,6 +139,7 @@ def main() -> None:
     settings = Settings(arguments.size, arguments.tree, arguments.files, arguments.scale_size,
                         arguments.snapshots, arguments.pool_size)
     all_results = []
+    ballast = Ballast()
     with tempfile.TemporaryDirectory(prefix="rsfs-bench.", dir=arguments.directory) as scratch:
         for table in TABLES:
             wanted = _wanted_rows(table, arguments.rows)
@@ -140,6 +148,7 @@ def main() -> None:
                 for trial in table.trials:
                     variants = [variant for variant in trial.variants
                                 if column_of(variant).lower() not in arguments.without]
+                    ballast.leave(_memory_for(trial, medium, settings))
                     _run_trial(trial, variants, wanted, arguments.rounds or table.rounds, settings,
                                Path(scratch).resolve() / "site", results)
                 print(results.markdown(), flush=True)
