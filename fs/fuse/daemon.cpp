@@ -238,12 +238,21 @@ Status run_in_background(const DaemonOptions& options) {
   return await_child(own);
 }
 
+// NOLINTBEGIN(concurrency-mt-unsafe): no other thread exists yet.
+void tune_malloc() {
+  // glibc gives threads up to eight arenas a core, and each keeps the buffers that were freed in
+  // it. With many clients at once that doubles the daemon's memory.
+  ::mallopt(M_ARENA_MAX, 2);
+  // Each commit frees what the next needs again. Given back, that would cost a page fault a page.
+  ::mallopt(M_TOP_PAD, 32 * kMiB);
+  ::mallopt(M_MMAP_THRESHOLD, 4 * kMiB);
+}
+// NOLINTEND(concurrency-mt-unsafe)
+
 }  // namespace
 
 Status run_daemon(const DaemonOptions& options) {
-  // glibc gives threads up to eight arenas a core, and each keeps the buffers that were freed in
-  // it. With many clients at once that doubles the daemon's memory.
-  ::mallopt(M_ARENA_MAX, 2);  // NOLINT(concurrency-mt-unsafe)
+  tune_malloc();
   set_log_sink(stderr_is_journal() ? control::system_log() : LogSink(log_to_stderr));
   if (!options.foreground) return run_in_background(options);
 

@@ -9,15 +9,11 @@
 
 #include <algorithm>
 
+#include "fs/meta/cursors.hpp"
 #include "fs/meta/log_file_system.hpp"
 
 namespace rsfs::meta {
 namespace {
-
-Status checked(const rocksdb::Status& status) {
-  if (status.ok()) return {};
-  return fail(EIO, "metadata: {}", status.ToString());
-}
 
 class SilentLogger final : public rocksdb::Logger {
  public:
@@ -32,6 +28,19 @@ class RetryCompactions final : public rocksdb::EventListener {
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
     if (reason == rocksdb::BackgroundErrorReason::kCompaction) *error = rocksdb::Status::OK();
   }
+};
+
+// A cursor would keep the space of what a flush or a compaction has replaced.
+class DiscardCursor final : public rocksdb::EventListener {
+ public:
+  explicit DiscardCursor(SpareCursor& cursor) : cursor_(cursor) {}
+  void OnFlushCompleted(rocksdb::DB*, const rocksdb::FlushJobInfo&) override { cursor_.discard(); }
+  void OnCompactionCompleted(rocksdb::DB*, const rocksdb::CompactionJobInfo&) override {
+    cursor_.discard();
+  }
+
+ private:
+  SpareCursor& cursor_;
 };
 
 // With no threads for flushes, RocksDB queues them with its compactions, and so a run can be
@@ -65,6 +74,7 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   options.listeners.push_back(std::make_shared<RetryCompactions>());
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table_options()));
   options.compression = rocksdb::kLZ4Compression;
+  options.writable_file_max_buffer_size = 64 * kKiB;  // A log gathers its bytes by itself.
   // The logs have been cut after a whole batch, so anything less is damage.
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kAbsoluteConsistency;
 
@@ -98,6 +108,11 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   return options;
 }
 
+std::size_t room_for(const std::string& key, const std::optional<std::string>& value) {
+  constexpr std::size_t kMostFraming = 16;
+  return kMostFraming + key.size() + (value ? value->size() : 0);
+}
+
 // A pause waits for the work that has been scheduled, and its end schedules what that has led to.
 Status run_compactions(rocksdb::DB& db) {
   constexpr int kMostRounds = 8;  // One that fails stays pending.
@@ -119,14 +134,17 @@ Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool,
   if (!pool.options().threads) store->env_ = std::make_unique<OneQueueEnv>(std::move(store->env_));
   rocksdb::Options options = options_for(pool);
   options.env = store->env_.get();
+  options.listeners.push_back(std::make_shared<DiscardCursor>(*store->cursor_));
   rocksdb::DB* db = nullptr;
   RSFS_TRY(checked(rocksdb::DB::Open(options, "/rsfs", &db)));
   store->db_.reset(db);
   return store;
 }
 
-KeyValueStore::KeyValueStore(pool::Pool& pool) : pool_(pool) {}
-KeyValueStore::~KeyValueStore() = default;
+KeyValueStore::KeyValueStore(pool::Pool& pool)
+    : pool_(pool), cursor_(std::make_unique<SpareCursor>()) {}
+
+KeyValueStore::~KeyValueStore() { cursor_->discard(); }
 
 Status KeyValueStore::start() {
   RSFS_TRY(checked(db_->EnableAutoCompaction({db_->DefaultColumnFamily()})));
@@ -154,26 +172,17 @@ Result<std::optional<std::string>> KeyValueStore::get(std::string_view key,
 
 Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order,
                            const Frozen& when) const {
-  const rocksdb::Slice first(range.first);
-  const rocksdb::Slice limit(range.limit);
-  rocksdb::ReadOptions options;
-  options.snapshot = when.get();
-  options.iterate_lower_bound = &first;
-  options.iterate_upper_bound = &limit;
-  const std::unique_ptr<rocksdb::Iterator> cursor(db_->NewIterator(options));
-  const bool ascending = order == Order::kAscending;
-  for (ascending ? cursor->Seek(first) : cursor->SeekToLast(); cursor->Valid();
-       ascending ? cursor->Next() : cursor->Prev()) {
-    if (RSFS_TRY(visit(cursor->key().ToStringView(), cursor->value().ToStringView())) ==
-        Step::kStop)
-      break;
-  }
-  return checked(cursor->status());
+  if (when) return Cursor(*db_, when.get()).scan(range, visit, order);
+  return cursor_->scan(*db_, range, visit, order);
 }
 
 Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,
                                            const store::RecordChanges& more) {
-  rocksdb::WriteBatch batch;
+  // Growing a batch by steps would touch three times the memory.
+  std::size_t room = 0;
+  for (const auto& [key, change] : changes) room += room_for(key, change.value);
+  for (const auto& [key, value] : more) room += room_for(key, value);
+  rocksdb::WriteBatch batch(room);
   const auto add = [&](const std::string& key, const std::optional<std::string>& value) {
     return checked(value ? batch.Put(key, *value) : batch.Delete(key));
   };
@@ -185,6 +194,7 @@ Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,
   // The keys come in order, but only in a large batch do they lie close together.
   options.memtable_insert_hint_per_batch = batch.Count() > 64;
   RSFS_TRY(checked(db_->Write(options, &batch)));
+  cursor_->discard();
   const std::uint64_t bytes = round_up(batch.GetDataSize(), kBlockBytes);
   journal_bytes_ += bytes;
   if (journal_bytes_ > pool_.budget().journal_bytes) RSFS_TRY(flush(!pool_.options().threads));

@@ -14,6 +14,8 @@ class Snapshot;
 
 namespace rsfs::meta {
 
+class SpareCursor;
+
 // RocksDB, living in mirrored logs. Reads are thread-safe; one thread at a time may write.
 class KeyValueStore {
  public:
@@ -42,6 +44,7 @@ class KeyValueStore {
 
   pool::Pool& pool_;
   std::unique_ptr<rocksdb::Env> env_;
+  std::unique_ptr<SpareCursor> cursor_;  // RocksDB's threads use it until they end.
   std::unique_ptr<rocksdb::DB> db_;
   std::uint64_t journal_bytes_ = 0;  // In frames, which RocksDB does not know of.
 };

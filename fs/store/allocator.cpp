@@ -51,11 +51,8 @@ std::vector<pool::Room> Allocator::rooms(Claimant claimant) const {
   for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
     const std::optional<SegmentInfo> info = table_.find(open->id());
     if (!info) continue;
-    const OpenSegment::State state = open->state();
-    for (const MemberId member : info->segment.layout->members) {
-      promised[member] += state.promised_bytes;
-      stored[member] += std::uint64_t{state.durable_rows} * kBlockBytes;
-    }
+    const std::uint64_t bytes = open->state().promised_bytes;
+    for (const MemberId member : info->segment.layout->members) promised[member] += bytes;
   }
   std::vector<pool::Room> rooms = pool::find_rooms(pool_, reserve_for(claimant));
   for (pool::Room& room : rooms) {
@@ -131,7 +128,7 @@ void Allocator::refresh_if_stale(std::uint64_t bytes) {
 
 Capacity Allocator::capacity() const {
   const SegmentTable::Totals totals = table_.totals();
-  std::map<MemberId, std::uint64_t> stored = table_.stored_bytes();
+  std::map<MemberId, std::uint64_t> stored = table_.closed_bytes();
   const auto share = [](std::uint64_t bytes, std::uint64_t part, std::uint64_t whole) {
     return static_cast<std::uint64_t>(static_cast<double>(bytes) * static_cast<double>(part) /
                                       static_cast<double>(std::max<std::uint64_t>(whole, 1)));

@@ -39,7 +39,7 @@ void SegmentTable::count(const Entry& entry, int sign) {
   if (entry.rows == 0) return;
   const std::uint64_t shard_bytes = ShardGeometry(entry.rows).bytes();
   for (const MemberId member : entry.layout->members) {
-    add_or_take(stored_bytes_[member], shard_bytes, sign);
+    add_or_take(closed_bytes_[member], shard_bytes, sign);
   }
 }
 
@@ -166,9 +166,20 @@ SegmentTable::Totals SegmentTable::totals() const {
   return totals_;
 }
 
-std::map<MemberId, std::uint64_t> SegmentTable::stored_bytes() const {
+std::map<MemberId, std::uint64_t> SegmentTable::closed_bytes() const {
   const std::lock_guard lock(mutex_);
-  return stored_bytes_;
+  return closed_bytes_;
+}
+
+std::map<MemberId, std::uint64_t> SegmentTable::stored_bytes() const {
+  std::map<MemberId, std::uint64_t> stored = closed_bytes();
+  for (const std::shared_ptr<OpenSegment>& open : open_segments()) {
+    const std::optional<SegmentInfo> info = find(open->id());
+    if (!info) continue;
+    const std::uint64_t bytes = std::uint64_t{open->state().durable_rows} * kBlockBytes;
+    for (const MemberId member : info->segment.layout->members) stored[member] += bytes;
+  }
+  return stored;
 }
 
 std::vector<std::pair<const Layout*, std::uint64_t>> SegmentTable::layouts() const {

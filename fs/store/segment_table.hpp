@@ -74,6 +74,8 @@ class SegmentTable {
   };
   [[nodiscard]] Totals totals() const;
   // The bytes of closed segments' shard files.
+  [[nodiscard]] std::map<MemberId, std::uint64_t> closed_bytes() const;
+  // Those, and the durable rows of open ones.
   [[nodiscard]] std::map<MemberId, std::uint64_t> stored_bytes() const;
   // Each layout that is in use, and by how many segments.
   [[nodiscard]] std::vector<std::pair<const Layout*, std::uint64_t>> layouts() const;
@@ -118,7 +120,7 @@ class SegmentTable {
   std::map<Layout, std::uint64_t> layouts_;
   std::set<SegmentId> changed_;
   std::set<SegmentId> empty_;
-  std::map<MemberId, std::uint64_t> stored_bytes_;
+  std::map<MemberId, std::uint64_t> closed_bytes_;
   Totals totals_;
 };
 

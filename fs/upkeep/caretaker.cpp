@@ -96,8 +96,10 @@ Status Caretaker::free_space(Pacer& pacer, bool at_once) {
       RSFS_TRY(compactor_.defragment(file, pacer));
   }
 
-  // Looking through the table is worth it only when something in it has changed.
+  // While files are being deleted, what would be moved may be the next to go.
   const store::SegmentTable::Totals totals = stack_.segments.table.totals();
+  if (totals.live_bytes < std::exchange(live_bytes_seen_, totals.live_bytes) && !at_once) return {};
+  // Looking through the table is worth it only when something in it has changed.
   const std::tuple now(stack_.pool.version(), totals.segments, totals.dead_bytes, totals.inexact);
   if (now == compacted_at_ && !at_once) return {};
   // A few steps at a time, since a repair may be waiting.

@@ -55,6 +55,7 @@ class Caretaker {
   Instant retry_at_;
   std::uint64_t failed_version_ = 0;
   std::tuple<std::uint64_t, std::uint64_t, std::uint64_t, std::uint64_t> compacted_at_;
+  std::uint64_t live_bytes_seen_ = 0;
   std::uint64_t requests_seen_ = 0;
   Instant quiet_since_;
 

@@ -1,14 +1,15 @@
 """Commands, loop devices, and the six disks that a filesystem is measured on."""
 
-import mmap
 import os
 import shlex
 import shutil
 import subprocess
 import time
 from collections.abc import Callable, Collection
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
+
+import memory
 
 KIB = 1 << 10
 MIB = 1 << 20
@@ -50,38 +51,14 @@ def proc_field(path: str, name: str) -> str:
 
 
 def describe() -> dict[str, str]:
-    memory_kib = int(proc_field("/proc/meminfo", "MemTotal").split()[0])
     return {
         "processor": f"{proc_field('/proc/cpuinfo', 'model name')}, {os.cpu_count()} cores",
-        "memory": f"{memory_kib * KIB / GIB:.0f} GiB",
+        "memory": f"{memory.size_of('MemTotal') / GIB:.0f} GiB",
         "kernel": os.uname().release,
         "rsfs": run("rsfs", "--version").strip(),
         "peers": run("dpkg-query", "--show", "--showformat=${Package} ${Version}, ",
                      "mergerfs", "btrfs-progs", "snapraid").rstrip(", "),
     }
-
-
-class Ballast:
-    """Holds the memory that a trial does not need, so that the page cache reuses its pages, as on a
-    server that has been up for a while. A virtual machine's host may take back memory that stays
-    free, and whoever touches that next then runs at a quarter of the speed."""
-
-    _PIECE = 256 * MIB
-
-    def __init__(self) -> None:
-        self._pieces: list[mmap.mmap] = []
-
-    def leave(self, wanted: int) -> None:
-        available = int(proc_field("/proc/meminfo", "MemAvailable").split()[0]) * KIB
-        count = max(0, len(self._pieces) + (available - wanted) // self._PIECE)
-        del self._pieces[count:]
-        while len(self._pieces) < count:
-            piece = mmap.mmap(-1, self._PIECE, flags=mmap.MAP_PRIVATE)
-            piece.madvise(mmap.MADV_DONTFORK)
-            with suppress(OSError):  # A kernel without huge pages is only slower.
-                piece.madvise(mmap.MADV_HUGEPAGE)
-            piece[::mmap.PAGESIZE] = bytes(self._PIECE // mmap.PAGESIZE)
-            self._pieces.append(piece)
 
 
 class Loop:
@@ -119,6 +96,7 @@ class Site(ExitStack):
             elif self.medium == "simulated":
                 self._simulate(disk)
         os.sync()
+        memory.touch_free()
         return self
 
     def drop_caches(self) -> None:
@@ -129,6 +107,7 @@ class Site(ExitStack):
             # The tools are not what is to be read cold.
             for tool in ("rsfs", "rsfs-scrub", "snapraid", "find", "rm"):
                 run(tool, "--version")
+        memory.touch_free()
 
     def wipe(self, count: int) -> None:
         run("find", *self.disks[:count], "-mindepth", "1", "-delete")

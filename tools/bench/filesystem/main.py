@@ -16,7 +16,8 @@ import machine
 import peers
 import scale
 import slow_disks
-from machine import GIB, K, M, MIB, Ballast, Failure, Site
+from machine import GIB, K, M, MIB, Failure, Site
+from memory import Ballast
 from results import Results, column_of, number
 from trial import Attempt, Settings, Table, Trial
 

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <rocksdb/db.h>
+
+#include <memory>
+#include <mutex>
+
+#include "fs/meta/overlay.hpp"
+
+namespace rsfs::meta {
+
+// A RocksDB iterator whose range can change. It sees the records as they were when it was made.
+class Cursor {
+ public:
+  Cursor(rocksdb::DB& db, const rocksdb::Snapshot* snapshot);
+  Cursor(const Cursor&) = delete;
+  Cursor& operator=(const Cursor&) = delete;
+  ~Cursor() = default;
+
+  Status scan(const KeyRange& range, Visitor visit, Order order);
+
+ private:
+  rocksdb::Slice first_;  // The iterator points at these two.
+  rocksdb::Slice limit_;
+  std::unique_ptr<rocksdb::Iterator> iterator_;
+};
+
+// Making a cursor costs more than a short scan does, so one is kept for the next. Thread-safe.
+class SpareCursor {
+ public:
+  Status scan(rocksdb::DB& db, const KeyRange& range, Visitor visit, Order order);
+  // For when the records have changed, or files have gone that it would hold on to.
+  void discard();
+
+ private:
+  std::mutex mutex_;  // Guards the two below. Never held across a call on RocksDB.
+  std::unique_ptr<Cursor> spare_;
+  std::uint64_t discards_ = 0;
+};
+
+// RocksDB's outcome as ours.
+Status checked(const rocksdb::Status& status);
+
+}  // namespace rsfs::meta
