@@ -33,6 +33,7 @@ struct Subject {
   // or a new one is written.
   std::optional<ShardWriter> writer;
   std::deque<pool::Pending<Status>> writes;
+  bool refused = false;  // It would have had holes.
 };
 
 // Goes through a segment once, a band at a time.
@@ -96,16 +97,14 @@ class Pass {
       first += count;
     }
     for (Subject& subject : subjects_) {
-      if (subject.writer && subject.lost_rows == 0)
-        subject.writer->add_trailer(subject.checksums, segment_.nonce);
-      if (subject.patch) finish_checking(subject);
+      subject.writer ? end_building(subject) : finish_checking(subject);
     }
     result_.counts.bytes_read += reader_->bytes_read();
   }
 
   MendResult conclude() {
     for (Subject& subject : subjects_) {
-      if (subject.writer) subject.writes.push_back(start_finishing(subject));
+      if (subject.writer && !subject.refused) subject.writes.push_back(subject.writer->finish());
     }
     for (Subject& subject : subjects_) {
       if (subject.writer) finish_building(subject);
@@ -271,26 +270,22 @@ class Pass {
 
   // A shard with holes is better than none, unless it is all holes for want of an absent member.
   [[nodiscard]] bool may_have_holes(const Subject& subject) const {
-    return subject.fills_a_gap && context_.pool.writable() &&
+    return subject.fills_a_gap && context_.pool.writable() && context_.pool.version() == version_ &&
            (subject.lost_rows < segment_.rows ||
             context_.pool.count_out(segment_.layout->members) == 0);
   }
 
-  pool::Pending<Status> start_finishing(Subject& subject) const {
-    if (subject.lost_rows > 0) {
-      if (!may_have_holes(subject)) {
-        return Status(
-            fail(kWouldLoseRows, "part of segment {:016x} cannot be read", raw(segment_.id)));
-      }
-      subject.writer->add_trailer(subject.checksums, segment_.nonce);
-    }
-    return subject.writer->finish();
+  void end_building(Subject& subject) const {
+    subject.refused = subject.lost_rows > 0 && !may_have_holes(subject);
+    if (!subject.refused) subject.writer->add_trailer(subject.checksums, segment_.nonce);
+    subject.writes.back().wait_until(Instant::max());  // The next pass has buffers of its own.
   }
 
   void finish_building(Subject& subject) {
-    Status built = subject.writes.back().wait();
-    if (built.code() != kWouldLoseRows || subject.lost_rows == 0)
-      built = context_.pool.check_write(*subject.member, built);
+    const Status built =
+        subject.refused
+            ? fail(kWouldLoseRows, "part of segment {:016x} cannot be read", raw(segment_.id))
+            : context_.pool.check_write(*subject.member, subject.writes.back().wait());
     const std::uint64_t blocks = ShardGeometry(segment_.rows).blocks();
     const bool was_due = !open_ || state_.shards[subject.shard] != ShardState::kUnfinished;
     if (was_due) result_.counts.bad_blocks += blocks;
@@ -308,6 +303,7 @@ class Pass {
   ReadContext& context_;
   const std::shared_ptr<OpenSegment> open_;
   const bool write_;
+  const std::uint64_t version_ = context_.pool.version();  // Members may come back meanwhile.
   Segment segment_;  // With the rows of its tail too, if they are to be written.
   OpenSegment::State state_;
   Tail tail_;

@@ -257,7 +257,7 @@ OpenSegment::State OpenSegment::state() {
   const std::lock_guard lock(mutex_);
   take_stock();
   State state{tail_.end, durable_rows_, nonce_, ended_};
-  state.closed = std::ranges::all_of(shards_, &Shard::finished);
+  state.closed = std::ranges::all_of(shards_, &Shard::finished) && durable_rows_ == sent_rows_;
   state.being_written =
       std::ranges::any_of(shards_, [](auto& shard) { return shard.writer.has_value(); });
   state.syncing = state.being_written && (ended_ || syncing_rows_ > durable_rows_);
@@ -311,6 +311,8 @@ void OpenSegment::retire(RecordChanges& changes) {
   const std::lock_guard lock(mutex_);
   ended_ = true;
   for (Shard& shard : shards_) shard.writer.reset();
+  sent_rows_ = durable_rows_;
+  tail_.stripes.clear();
   records_.erase(changes);
 }
 

@@ -25,6 +25,12 @@ std::span<std::uint64_t> page_of(Checksums& checksums, std::size_t block) {
   return rest.first(std::min(rest.size(), kChecksumsPerBlock));
 }
 
+// Follows the checksums in a table. A power cut during a patch can leave intact blocks of two
+// tables, and what is decoded from such a mixture is nonsense.
+std::uint64_t digest_of(const Checksums& checksums) {
+  return checksum(std::as_bytes(std::span(checksums)), 0);
+}
+
 MutableBytes after_stamp(MutableBytes block) { return block.subspan(kChecksumBytes); }
 
 const codec::Code& table_code(const ShardGeometry& geometry) {
@@ -41,9 +47,25 @@ void add_table_parity(std::span<const MutableBytes> blocks, const ShardGeometry&
   RSFS_ASSERT(table_code(geometry).encode(pages, parity, kPageBytes) == codec::Status::kOk);
 }
 
+struct Table {
+  Checksums checksums;
+  std::uint64_t digest = 0;
+};
+
+Table copy_table(MutableBytes blocks, pool::BlockMask good, const ShardGeometry& geometry) {
+  Checksums entries(geometry.rows + geometry.parity_blocks + 1, kNoChecksum);
+  for (std::size_t i = 0; i < geometry.table_blocks; ++i) {
+    const std::span<std::uint64_t> page = page_of(entries, i);
+    if (good[i])
+      std::memcpy(page.data(), after_stamp(blocks_of(blocks, i)).data(), page.size_bytes());
+  }
+  const std::uint64_t digest = entries.back();
+  entries.pop_back();
+  return {std::move(entries), digest};
+}
+
 // False if too few blocks are intact.
 bool restore_table(MutableBytes blocks, pool::BlockMask intact, const ShardGeometry& geometry) {
-  if (intact == pool::first_blocks(geometry.table_blocks)) return true;
   if (intact.count() < geometry.table_blocks) return false;
   std::vector<void*> pages(blocks.size() / kBlockBytes);
   std::array<bool, pool::kMaxRunBlocks> present{};
@@ -61,7 +83,7 @@ ShardGeometry::ShardGeometry(std::uint32_t row_count)
     : rows(row_count),
       parity_blocks(inner_parity_count(rows)),
       table_blocks(
-          static_cast<std::uint32_t>(divide_up(rows + parity_blocks, kChecksumsPerBlock))) {}
+          static_cast<std::uint32_t>(divide_up(rows + parity_blocks + 1, kChecksumsPerBlock))) {}
 
 std::uint64_t ShardId::checksum_of(Bytes block, std::uint32_t position) const {
   const std::uint64_t sum = checksum(block, seed_of({raw(pool), raw(segment), shard, position}));
@@ -100,6 +122,7 @@ std::string ShardId::trailer(Checksums rows, InnerEncoder& encoder, std::uint32_
     checksums.push_back(checksum_of(block(geometry.parity() + j), geometry.rows + j));
   }
 
+  checksums.push_back(digest_of(checksums));
   std::vector<MutableBytes> table;
   for (std::size_t i = 0; i < geometry.table_blocks; ++i) {
     table.push_back(block(geometry.table() + i));
@@ -124,14 +147,12 @@ pool::BlockMask ShardId::verify_table(Bytes blocks, pool::BlockMask present, std
 }
 
 Checksums read_table(MutableBytes blocks, pool::BlockMask intact, const ShardGeometry& geometry) {
-  const bool is_whole = restore_table(blocks, intact, geometry);
-  Checksums checksums(geometry.rows + geometry.parity_blocks, kNoChecksum);
-  for (std::size_t i = 0; i < geometry.table_blocks; ++i) {
-    if (!is_whole && !intact[i]) continue;
-    const std::span<std::uint64_t> page = page_of(checksums, i);
-    std::memcpy(page.data(), after_stamp(blocks_of(blocks, i)).data(), page.size_bytes());
+  const pool::BlockMask all = pool::first_blocks(geometry.table_blocks);
+  if ((intact & all) != all && restore_table(blocks, intact, geometry)) {
+    Table restored = copy_table(blocks, all, geometry);
+    if (restored.digest == digest_of(restored.checksums)) return std::move(restored.checksums);
   }
-  return checksums;
+  return copy_table(blocks, intact, geometry).checksums;
 }
 
 }  // namespace rsfs::store

@@ -56,8 +56,8 @@ struct ShardId {
                                              std::uint32_t rows, std::uint32_t nonce) const;
 };
 
-// `blocks` are a table and then its parity. With too few `intact` to restore the rest, what the
-// others held is kNoChecksum.
+// `blocks` are a table and then its parity. If those that are `intact` cannot restore the rest,
+// what those held is kNoChecksum.
 Checksums read_table(MutableBytes blocks, pool::BlockMask intact, const ShardGeometry& geometry);
 
 }  // namespace rsfs::store

@@ -27,6 +27,7 @@ Repairer::Results Repairer::check_in_turn(std::span<const store::Pin> pins, bool
     pin.open->end();  // A patch must not share a file with its writer.
     pin.open->flush();
   }
+  const std::uint64_t version = stack_.pool.version();
   std::vector<store::MendResult> found =
       store::check_segments(stack_.segments.reads, pins, repair, side_by_side);
   Results results;
@@ -36,7 +37,12 @@ Repairer::Results Repairer::check_in_turn(std::span<const store::Pin> pins, bool
     notebook_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
     if (!repair) continue;
     stack_.segments.reads.clear_damage(segment);
-    take_note(segment, result);
+    // A member that has returned meanwhile may have what seemed to be lost.
+    if (!result.lost.empty() && stack_.pool.version() != version) {
+      stack_.segments.reads.note_damage(segment);
+    } else {
+      take_note(segment, result);
+    }
   }
   return results;
 }
@@ -50,8 +56,9 @@ Status Repairer::verify(SegmentId segment) {
   if (const auto pin = stack_.segments.table.pin(segment); pin && pin->open) {
     pin->open->end();
     pin->open->flush();
-    RSFS_TRY(finish(pin->open));
-    RSFS_TRY(stack_.database.commit());  // Only a closed segment has its trailers checked.
+    if (!pin->open->state().closed)
+      RSFS_TRY(check(segment, true).outcome);  // Builds what it lacks.
+    RSFS_TRY(stack_.database.commit());        // Only a closed segment has its trailers checked.
   }
   for (int reading = 0; reading < kMostReadings; ++reading) {
     const auto info = stack_.segments.table.find(segment);

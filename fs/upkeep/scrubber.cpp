@@ -15,7 +15,8 @@ using Outcome = ScrubReport::Outcome;
 // The next monthly scrub must come within it, or a machine that is often off would never finish.
 constexpr std::int64_t kResumeSeconds = std::int64_t{45} * 24 * 3600;
 constexpr Duration kBreakEvery = std::chrono::seconds(2);
-constexpr std::size_t kShardsPerSync = 8;
+// Of a rebuild. Twice as many are read ahead, which a small machine must be able to cache.
+constexpr std::size_t kShardsPerBatch = 24;
 constexpr std::size_t kMostReported = 100'000;
 
 std::uint64_t stored_bytes(const store::SegmentInfo& info) {
@@ -183,7 +184,9 @@ Scrubber::Batching Scrubber::batching_for(bool rebuild) const {
   // A wide segment takes too much memory to check two.
   if (limited_ || stack_.pool.members().size() > 32) return {};
   // A disk that is given two shards at once seeks between them, but several can share a sync.
-  if (rebuild && !stack_.pool.is_in_memory()) return {kShardsPerSync, false};
+  if (rebuild && !stack_.pool.is_in_memory()) {
+    return {std::max<std::size_t>(kShardsPerBatch / stack_.pool.shape().width(), 1), false};
+  }
   // One core cannot keep up with fast members.
   if (stack_.pool.options().threads && std::thread::hardware_concurrency() > 1) return {2, true};
   return {};

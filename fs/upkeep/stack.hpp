@@ -8,8 +8,9 @@
 
 namespace rsfs::upkeep {
 
-// Lets one piece of upkeep at a time work on segments, for about one segment. Whoever is waiting
-// goes next, so a scrub that runs for days never keeps a repair or a writer waiting for long.
+// Lets one piece of upkeep at a time work on segments, for a few segments at most. Whoever is
+// waiting goes next, so a scrub that runs for days never keeps a repair or a writer waiting for
+// long.
 class Turns {
  public:
   [[nodiscard]] std::unique_lock<std::mutex> take() {

@@ -61,11 +61,12 @@ TEST(Shard, ABlockIsGoodOnlyInItsOwnPoolSegmentShardAndRow) {
 struct FinishedShard {
   static constexpr std::uint32_t kNonce = 77;
 
-  explicit FinishedShard(std::uint32_t row_count) : geometry(row_count) {
+  explicit FinishedShard(std::uint32_t row_count, bool with_a_hole = false) : geometry(row_count) {
     const std::string rows = test::SeededDice().bytes(geometry.rows * kBlockBytes);
     for (std::uint32_t row = 0; row < geometry.rows; ++row) {
       sums.push_back(kShard.checksum_of(blocks_of(as_bytes(rows), row), row));
     }
+    if (with_a_hole) sums.front() = kNoChecksum;
     InnerEncoder encoder(kBlockBytes);
     encoder.add(as_bytes(rows));
     file = std::string(kBlockBytes, 'h') + rows + kShard.trailer(sums, encoder, kNonce);
@@ -100,7 +101,7 @@ TEST(Shard, ATrailerHoldsTheChecksumsForOneClosingOnly) {
 
 TEST(Shard, ATableOutlivesAnyNineBadBlocksAndWithMoreGivesNothingWrong) {
   test::SeededDice dice;
-  for (const std::uint32_t rows : {1U, 503U, 504U, 2500U, kMaxRows}) {
+  for (const std::uint32_t rows : {1U, 502U, 503U, 2500U, kMaxRows}) {
     const FinishedShard shard(rows);
     const Checksums right = shard.read(shard.table);
     for (int round = 0; round < 20; ++round) {
@@ -121,6 +122,18 @@ TEST(Shard, ATableOutlivesAnyNineBadBlocksAndWithMoreGivesNothingWrong) {
         ASSERT_EQ(left[i], spoilt.contains(i / 511) ? kNoChecksum : right[i]);
       }
     }
+  }
+}
+
+TEST(Shard, ATableThatWasBeingPatchedGivesNoChecksumThatItNeverHad) {
+  const FinishedShard before(1100, true);
+  const FinishedShard after(1100);
+  std::string table = before.table;
+  table.replace(0, kBlockBytes, after.table, 0, kBlockBytes);
+  table[kBlockBytes + 100] ^= 1;
+  const Checksums found = after.read(table);
+  for (std::size_t row = 0; row < after.sums.size(); ++row) {
+    ASSERT_EQ(found[row], row / 511 == 1 ? kNoChecksum : after.sums[row]) << row;
   }
 }
 

@@ -163,5 +163,12 @@ TEST(Compaction, ReclaimsDeadSpaceAndThenHasNothingToDo) {
   EXPECT_EQ(pool.machine->traffic().bytes_written, written);
 }
 
+TEST(Status, CountsWhatOpenSegmentsHaveOnEachMember) {
+  TestPool pool({{2, 1}, std::vector(3, kGiB)});
+  pool.write("file", 4 * kMiB);
+  must(pool->commit());
+  EXPECT_EQ(pool.member("/0").stored_bytes, 2 * kMiB);
+}
+
 }  // namespace
 }  // namespace rsfs::test
