@@ -7,34 +7,12 @@
 
 #include "fs/base/buffer_pool.hpp"
 #include "fs/pool/file_names.hpp"
-#include "fs/store/band.hpp"
-#include "fs/store/strays.hpp"
+#include "fs/store/subjects.hpp"
 
 namespace rsfs::store {
 namespace {
 
 constexpr std::uint32_t kBandRows = 64;
-// How far a builder may fall behind the reading.
-constexpr std::uint64_t kQueuedBytes = 16 * kMiB;
-
-// One shard, as a pass over the segment treats it.
-struct Subject {
-  std::uint32_t shard = 0;
-  pool::Member* member = nullptr;  // Where it is to be.
-  bool has_source = true;          // The segment's own layout has it.
-  Checksums checksums;             // Of the rows so far.
-  std::shared_ptr<const Checksums> old_table;
-  std::uint32_t lost_rows = 0;
-  bool fills_a_gap = false;  // No file of this shard is replaced or given up for the new one.
-
-  // Either its file is compared with what it should hold,
-  std::optional<Patch> patch;
-  std::optional<InnerEncoder> encoder;  // Unless it has no trailer yet.
-  // or a new one is written.
-  std::optional<ShardWriter> writer;
-  std::deque<pool::Pending<Status>> writes;
-  bool refused = false;  // It would have had holes.
-};
 
 // Goes through a segment once, a band at a time.
 class Pass {
@@ -51,97 +29,100 @@ class Pass {
     if (open_ && state_.ended && write) segment_.rows = layout.rows_for(state_.bytes);
   }
 
-  [[nodiscard]] bool has_file(std::uint32_t shard) const {
-    return reader_->member(shard).size_of(file(shard)).code() != ENOENT;
-  }
-
-  // Whether the shard should have a trailer, and all of its rows on disk.
-  [[nodiscard]] bool is_finished(std::uint32_t shard) const {
-    return !open_ || state_.shards[shard] == ShardState::kFinished;
-  }
   [[nodiscard]] bool can_build() const {
     return write_ && (!open_ || (state_.ended && !state_.being_written));
   }
   [[nodiscard]] std::uint32_t rows() const { return segment_.rows; }
+  [[nodiscard]] const std::deque<ShardBuilder>& builders() const { return builders_; }
 
-  void check(std::uint32_t shard) {
-    Subject& subject = add(shard, reader_->member(shard));
-    subject.patch.emplace(file(shard));
-    if (!open_) subject.encoder.emplace(kBlockBytes);
-    context_.tables.erase({segment_.id, shard});
+  // Takes on the shard of each online member: built if it is missing or unfinished, else patched.
+  void check_all() {
+    for (std::uint32_t shard = 0; shard < segment_.layout->members.size(); ++shard) {
+      pool::Member& member = reader_->member(shard);
+      if (!member.online()) continue;
+      const bool is_finished = !open_ || state_.shards[shard] == ShardState::kFinished;
+      if (can_build() && (!is_finished || !has_file(shard))) {
+        build(shard, member, true);
+      } else {
+        wanted_.push_back(shard);
+        patchers_.emplace_back(context_, segment_, shard, !open_, write_);
+      }
+    }
   }
 
-  void build(std::uint32_t shard, MemberId target, bool has_source) {
-    Subject& subject = add(shard, context_.pool.member(target));
-    subject.fills_a_gap =
-        has_source && subject.member == &reader_->member(shard) && !has_file(shard);
-    subject.has_source = has_source && !subject.fills_a_gap;
-    subject.writer.emplace(*subject.member, reader_->id(shard), *segment_.layout, segment_.rows,
-                           ShardWriter::Name::kDraft);
+  // `exists` says that the segment's own layout has the shard.
+  void build(std::uint32_t shard, pool::Member& target, bool exists) {
+    using enum ShardBuilder::Source;
+    const bool is_gap = exists && &target == &reader_->member(shard) && !has_file(shard);
+    wanted_.push_back(shard);
+    builders_.emplace_back(context_, segment_, shard, target,
+                           is_gap   ? kGap
+                           : exists ? kFile
+                                    : kNothing);
   }
 
   // Does all but make the new files durable.
   void sweep(bool check_parity) {
+    const std::uint64_t version = context_.pool.version();
     const std::uint32_t stored_rows = reader_->segment().rows;
     for (std::uint32_t first = 0; first < segment_.rows;) {
       const std::uint32_t limit = first < stored_rows ? stored_rows : segment_.rows;
       const std::uint32_t count = std::min(kBandRows, limit - first);
       Band band(*reader_, first, count);
-      const std::vector<pool::BlockMask> on_disk = first < stored_rows ? fetch(band) : recall(band);
+      std::vector<pool::BlockMask> sound = first < stored_rows ? fetch(band) : recall(band);
       // With fewer than k shards to check, all may be sound while the absent ones' data is lost.
       const bool too_few = check_parity && wanted_.size() < segment_.layout->shape.k;
       if (!band.recover(wanted_) || too_few) note_losses(band);
-      std::vector<pool::BlockMask> sound = on_disk;
       if (check_parity) correct_parity(band, sound);
-      for (Subject& subject : subjects_) take(subject, band, sound[subject.shard]);
+      for (ShardPatcher& each : patchers_) each.take(band, sound[each.id.shard], wanted_.size());
+      for (ShardBuilder& each : builders_) each.take(band, sound[each.id.shard], wanted_.size());
       first += count;
     }
-    for (Subject& subject : subjects_) {
-      subject.writer ? end_building(subject) : finish_checking(subject);
-    }
+    for (ShardBuilder& builder : builders_) builder.end(context_.pool.version() == version);
+    for (ShardPatcher& patcher : patchers_) result_ += patcher.finish();
+    patchers_.clear();
     result_.counts.bytes_read += reader_->bytes_read();
   }
 
   MendResult conclude() {
-    for (Subject& subject : subjects_) {
-      if (subject.writer && !subject.refused) subject.writes.push_back(subject.writer->finish());
-    }
-    for (Subject& subject : subjects_) {
-      if (subject.writer) finish_building(subject);
+    for (ShardBuilder& builder : builders_) builder.start_sync();
+    for (ShardBuilder& builder : builders_) {
+      const Status built = builder.await_sync();
+      const bool was_due = !open_ || state_.shards[builder.id.shard] != ShardState::kUnfinished;
+      const std::uint64_t bad = was_due ? ShardGeometry(segment_.rows).blocks() : 0;
+      result_ +=
+          {.counts = {.bad_blocks = bad, .repaired_blocks = built ? bad : 0}, .outcome = built};
     }
     return std::move(result_);
   }
 
-  [[nodiscard]] const std::deque<Subject>& subjects() const { return subjects_; }
-
  private:
-  [[nodiscard]] std::string file(std::uint32_t shard) const {
-    return pool::shard_file(segment_.id, shard);
-  }
-
-  Subject& add(std::uint32_t shard, pool::Member& member) {
-    wanted_.push_back(shard);
-    return subjects_.emplace_back(Subject{shard, &member});
+  [[nodiscard]] bool has_file(std::uint32_t shard) const {
+    return reader_->member(shard).size_of(pool::shard_file(segment_.id, shard)).code() != ENOENT;
   }
 
   // Gives the blocks that are good on disk, by shard.
   std::vector<pool::BlockMask> fetch(Band& band) {
     std::vector<Slice*> slices;
-    for (const Subject& subject : subjects_) {
-      Slice& slice = band.slice(subject.shard);
-      slice.checksums = subject.old_table;
-      slice.answered = !subject.has_source;
-      if (subject.patch || (subject.has_source && !reader_->member(subject.shard).avoided())) {
-        slices.push_back(&slice);
-      }
+    for (const ShardPatcher& patcher : patchers_) slices.push_back(&band.slice(patcher.id.shard));
+    for (const ShardBuilder& builder : builders_) {
+      Slice& slice = band.slice(builder.id.shard);
+      slice.answered = builder.source != ShardBuilder::Source::kFile;
+      if (!slice.answered && !reader_->member(slice.shard).avoided()) slices.push_back(&slice);
     }
+    for_each_subject([&](Subject& each) { band.slice(each.id.shard).checksums = each.old_table; });
     reader_->fetch(slices, true);
     std::vector<pool::BlockMask> good(segment_.layout->members.size());
-    for (Subject& subject : subjects_) {
-      subject.old_table = band.slice(subject.shard).checksums;
-      good[subject.shard] = band.slice(subject.shard).good;
-    }
+    for_each_subject([&](Subject& each) {
+      each.old_table = band.slice(each.id.shard).checksums;
+      good[each.id.shard] = band.slice(each.id.shard).good;
+    });
     return good;
+  }
+
+  void for_each_subject(FunctionRef<void(Subject&)> visit) {
+    for (Subject& subject : patchers_) visit(subject);
+    for (Subject& subject : builders_) visit(subject);
   }
 
   // Fills the data shards from the tail. Those rows are no file's to have yet.
@@ -208,140 +189,18 @@ class Pass {
     }
   }
 
-  // Takes a shard's part of the band into its checksums, and into its patch or its new file.
-  void take(Subject& subject, Band& band, pool::BlockMask sound) {
-    Slice& slice = band.slice(subject.shard);
-    for (std::uint32_t i = 0; i < slice.rows(); ++i) {
-      const std::uint32_t row = slice.first_row + i;
-      const MutableBytes block = blocks_of(slice.bytes, i);
-      const std::uint64_t old = slice.checksums ? slice.checksums->at(row) : kNoChecksum;
-      if (!slice.good[i]) {
-        // A lost block keeps its checksum, in case it can be read again. No zeros will match that.
-        std::ranges::fill(block, std::byte{0});
-        subject.checksums.push_back(old);
-        ++subject.lost_rows;
-        if (subject.patch) ++result_.counts.bad_blocks;
-        continue;
-      }
-      const bool verified = sound[i] && old != kNoChecksum;
-      subject.checksums.push_back(verified ? old
-                                           : reader_->id(subject.shard).checksum_of(block, row));
-      if (!sound[i] && subject.patch) subject.patch->add(ShardGeometry::kFirstRow + row, block);
-    }
-    if (subject.encoder) subject.encoder->add(slice.bytes);
-    if (subject.writer) {
-      subject.writer->add(band.owner(subject.shard), slice.bytes);
-      subject.writes.push_back(subject.writer->send());
-      const std::size_t most =
-          std::max<std::size_t>(2, kQueuedBytes / subjects_.size() / slice.bytes.size());
-      for (; subject.writes.size() > most; subject.writes.pop_front())
-        subject.writes.front().wait_until(Instant::max());
-    } else if (write_ && subject.patch->pending_bytes() * subjects_.size() > 4 * kQueuedBytes) {
-      apply(subject);
-    }
-  }
-
-  void apply(Subject& subject) {
-    const std::uint64_t blocks = subject.patch->pending_bytes() / kBlockBytes;
-    const Status applied = subject.patch->apply(context_.pool, *subject.member);
-    if (applied) result_.counts.repaired_blocks += blocks;
-    if (result_.outcome) result_.outcome = applied;
-  }
-
-  void finish_checking(Subject& subject) {
-    const ShardId id = reader_->id(subject.shard);
-    Patch& patch = *subject.patch;
-    patch.compare(*subject.member, 0, as_bytes(id.header(subject.member->id(), *segment_.layout)));
-    // With rows lost, new inner parity could never bring them back, and the old still might.
-    const bool keep_trailer =
-        subject.lost_rows > 0 &&
-        (!subject.old_table ||
-         std::ranges::equal(subject.checksums, std::span(*subject.old_table).first(segment_.rows)));
-    if (subject.encoder && !keep_trailer) {
-      const std::string trailer = id.trailer(subject.checksums, *subject.encoder, segment_.nonce);
-      patch.compare(*subject.member, ShardGeometry(segment_.rows).table(), as_bytes(trailer));
-      result_.counts.bytes_read += trailer.size();
-    }
-    subject.encoder.reset();
-    result_.counts.bad_blocks += patch.blocks();
-    if (write_) apply(subject);
-    if (patch.blocks() > 0) forget_cached(subject.shard);
-  }
-
-  // A shard with holes is better than none, unless it is all holes for want of an absent member.
-  [[nodiscard]] bool may_have_holes(const Subject& subject) const {
-    return subject.fills_a_gap && context_.pool.writable() && context_.pool.version() == version_ &&
-           (subject.lost_rows < segment_.rows ||
-            context_.pool.count_out(segment_.layout->members) == 0);
-  }
-
-  void end_building(Subject& subject) const {
-    subject.refused = subject.lost_rows > 0 && !may_have_holes(subject);
-    if (!subject.refused) subject.writer->add_trailer(subject.checksums, segment_.nonce);
-    subject.writes.back().wait_until(Instant::max());  // The next pass has buffers of its own.
-  }
-
-  void finish_building(Subject& subject) {
-    const Status built =
-        subject.refused
-            ? fail(kWouldLoseRows, "part of segment {:016x} cannot be read", raw(segment_.id))
-            : context_.pool.check_write(*subject.member, subject.writes.back().wait());
-    const std::uint64_t blocks = ShardGeometry(segment_.rows).blocks();
-    const bool was_due = !open_ || state_.shards[subject.shard] != ShardState::kUnfinished;
-    if (was_due) result_.counts.bad_blocks += blocks;
-    if (was_due && built) result_.counts.repaired_blocks += blocks;
-    if (result_.outcome) result_.outcome = built;
-    forget_cached(subject.shard);
-    if (!built) remove_in_background(*subject.member, pool::draft_file(segment_.id, subject.shard));
-  }
-
-  void forget_cached(std::uint32_t shard) {
-    context_.tables.erase({segment_.id, shard});
-    context_.restored.erase({segment_.id, shard});
-  }
-
   ReadContext& context_;
   const std::shared_ptr<OpenSegment> open_;
   const bool write_;
-  const std::uint64_t version_ = context_.pool.version();  // Members may come back meanwhile.
   Segment segment_;  // With the rows of its tail too, if they are to be written.
   OpenSegment::State state_;
   Tail tail_;
   std::optional<ShardReader> reader_;
-  std::deque<Subject> subjects_;
-  std::vector<std::uint32_t> wanted_;
+  std::deque<ShardPatcher> patchers_;
+  std::deque<ShardBuilder> builders_;
+  std::vector<std::uint32_t> wanted_;  // The shards of both.
   MendResult result_;
 };
-
-Status read_back_shard(ReadContext& context, const Segment& segment, const Subject& built) {
-  (void)uncache(*built.member, pool::shard_file(segment.id, built.shard)).wait();
-  ShardReader reader(context, segment, nullptr, true);
-  const auto table = reader.table(built.shard, Instant::max());
-  bool right = table && std::ranges::equal(built.checksums, std::span(*table).first(segment.rows));
-  const auto buffer = borrow_buffer(pool::kMaxRunBlocks * kBlockBytes);
-  for (std::uint32_t first = 0; right && first < segment.rows; first += pool::kMaxRunBlocks) {
-    const std::size_t count = std::min<std::size_t>(pool::kMaxRunBlocks, segment.rows - first);
-    Slice slice{built.shard, first, blocks_of(buffer->bytes(), 0, count)};
-    reader.fetch(std::array{&slice}, true);
-    right = slice.whole();
-  }
-  if (right) return {};
-  return fail(EIO, "{} does not give back what was written to it",
-              context.pool.path_of(built.member->id()));
-}
-
-void sweep_all_shards(ReadContext& context, const Layout& layout, Pass& pass) {
-  if (pass.rows() == 0) return;
-  for (std::uint32_t shard = 0; shard < layout.members.size(); ++shard) {
-    if (!context.pool.member(layout.members[shard]).online()) continue;
-    if (pass.can_build() && (!pass.is_finished(shard) || !pass.has_file(shard))) {
-      pass.build(shard, layout.members[shard], true);
-    } else {
-      pass.check(shard);
-    }
-  }
-  pass.sweep(true);
-}
 
 }  // namespace
 
@@ -368,7 +227,11 @@ std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin
   std::vector<std::jthread> threads;
   for (const Pin& pin : pins) {
     Pass& pass = passes.emplace_back(context, pin, *pin.segment.layout, repair);
-    const auto sweep = [&] { sweep_all_shards(context, *pin.segment.layout, pass); };
+    if (pass.rows() == 0) continue;
+    const auto sweep = [&pass] {
+      pass.check_all();
+      pass.sweep(true);
+    };
     if (side_by_side && &pin != &pins.back()) {
       threads.emplace_back(sweep);
     } else {
@@ -380,10 +243,9 @@ std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin
   std::vector<MendResult> results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
     results.push_back(passes[i].conclude());
-    for (const Subject& subject : passes[i].subjects()) {
-      if (pins[i].open && subject.writer && subject.writer->finished()) {
-        pins[i].open->mark_finished(subject.shard, subject.member->id());
-      }
+    for (const ShardBuilder& builder : passes[i].builders()) {
+      if (pins[i].open && builder.finished())
+        pins[i].open->mark_finished(builder.id.shard, builder.member.id());
     }
   }
   return results;
@@ -398,13 +260,13 @@ MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layo
   if (!pass.can_build() || pass.rows() == 0)
     return {.outcome = fail(EAGAIN, "a segment is still being written")};
   for (const std::uint32_t shard : shards)
-    pass.build(shard, layout.members[shard], shard < own.members.size());
+    pass.build(shard, context.pool.member(layout.members[shard]), shard < own.members.size());
   pass.sweep(false);
   MendResult result = pass.conclude();
   const Segment built{pin.segment.id, &layout, pass.rows(),
                       pin.open ? pin.open->state().nonce : pin.segment.nonce};
-  for (const Subject& subject : pass.subjects()) {
-    if (result.outcome && read_back) result.outcome = read_back_shard(context, built, subject);
+  for (const ShardBuilder& builder : pass.builders()) {
+    if (result.outcome && read_back) result.outcome = builder.read_back(built);
   }
   return result;
 }

@@ -12,6 +12,12 @@ struct MendResult {
   HealCounts counts;
   std::vector<SegmentRange> lost;  // Data that no shard and no parity could give.
   Status outcome;                  // The first write that failed.
+
+  // Adds what became of one shard.
+  void operator+=(const MendResult& shard) {
+    counts += shard.counts;
+    if (outcome) outcome = shard.outcome;
+  }
 };
 
 // The outcome when a shard was not written because some of its rows cannot be read just now, and

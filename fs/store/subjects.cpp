@@ -1,0 +1,139 @@
+#include "fs/store/subjects.hpp"
+
+#include <algorithm>
+
+#include "fs/base/buffer_pool.hpp"
+#include "fs/pool/file_names.hpp"
+#include "fs/store/strays.hpp"
+
+namespace rsfs::store {
+namespace {
+
+// How far a pass's builders may fall behind the reading, and how much its patches may gather.
+constexpr std::uint64_t kQueuedBytes = 16 * kMiB;
+constexpr std::uint64_t kPatchBytes = 64 * kMiB;
+
+}  // namespace
+
+void Subject::sum_up(Slice& slice, pool::BlockMask sound) {
+  for (std::uint32_t i = 0; i < slice.rows(); ++i) {
+    const std::uint32_t row = slice.first_row + i;
+    const MutableBytes block = blocks_of(slice.bytes, i);
+    const std::uint64_t old = slice.checksums ? slice.checksums->at(row) : kNoChecksum;
+    if (slice.good[i]) {
+      checksums_.push_back(sound[i] && old != kNoChecksum ? old : id.checksum_of(block, row));
+    } else {
+      // A lost block keeps its checksum, in case it can be read again. No zeros will match that.
+      std::ranges::fill(block, std::byte{0});
+      checksums_.push_back(old);
+      ++lost_rows_;
+    }
+  }
+}
+
+void Subject::forget_cached() {
+  context_.tables.erase({id.segment, id.shard});
+  context_.restored.erase({id.segment, id.shard});
+}
+
+ShardPatcher::ShardPatcher(ReadContext& context, const Segment& segment, std::uint32_t shard,
+                           bool has_trailer, bool write)
+    : Subject(context, segment, shard, context.pool.member(segment.layout->members[shard])),
+      write_(write),
+      patch_(pool::shard_file(segment.id, shard)) {
+  if (has_trailer) encoder_.emplace(kBlockBytes);
+  context.tables.erase({segment.id, shard});
+}
+
+void ShardPatcher::take(Band& band, pool::BlockMask sound, std::size_t subjects) {
+  Slice& slice = band.slice(id.shard);
+  sum_up(slice, sound);
+  for (std::uint32_t i = 0; i < slice.rows(); ++i) {
+    if (!slice.good[i] || sound[i]) continue;
+    patch_.add(ShardGeometry::kFirstRow + slice.first_row + i, blocks_of(slice.bytes, i));
+  }
+  if (encoder_) encoder_->add(slice.bytes);
+  if (write_ && patch_.pending_bytes() * subjects > kPatchBytes) apply();
+}
+
+MendResult ShardPatcher::finish() {
+  patch_.compare(member, 0, as_bytes(id.header(member.id(), *segment_.layout)));
+  // With rows lost, new inner parity could never bring them back, and the old still might.
+  const bool keep_trailer =
+      lost_rows_ > 0 &&
+      (!old_table || std::ranges::equal(checksums_, std::span(*old_table).first(segment_.rows)));
+  if (encoder_ && !keep_trailer) {
+    const std::string trailer = id.trailer(checksums_, *encoder_, segment_.nonce);
+    patch_.compare(member, ShardGeometry(segment_.rows).table(), as_bytes(trailer));
+    result_.counts.bytes_read += trailer.size();
+  }
+  result_.counts.bad_blocks = lost_rows_ + patch_.blocks();
+  if (write_) apply();
+  if (patch_.blocks() > 0) forget_cached();
+  return std::move(result_);
+}
+
+void ShardPatcher::apply() {
+  const std::uint64_t blocks = patch_.pending_bytes() / kBlockBytes;
+  const Status applied = patch_.apply(context_.pool, member);
+  result_ += {.counts = {.repaired_blocks = applied ? blocks : 0}, .outcome = applied};
+}
+
+ShardBuilder::ShardBuilder(ReadContext& context, const Segment& segment, std::uint32_t shard,
+                           pool::Member& target, Source its_source)
+    : Subject(context, segment, shard, target),
+      source(its_source),
+      writer_(target, id, *segment.layout, segment.rows, ShardWriter::Name::kDraft) {}
+
+void ShardBuilder::take(Band& band, pool::BlockMask sound, std::size_t subjects) {
+  Slice& slice = band.slice(id.shard);
+  sum_up(slice, sound);
+  writer_.add(band.owner(id.shard), slice.bytes);
+  writes_.push_back(writer_.send());
+  const std::size_t most = std::max<std::size_t>(2, kQueuedBytes / subjects / slice.bytes.size());
+  for (; writes_.size() > most; writes_.pop_front()) writes_.front().wait_until(Instant::max());
+}
+
+// A shard with holes is better than none, unless it is all holes for want of an absent member.
+bool ShardBuilder::may_have_holes() const {
+  return source == Source::kGap && context_.pool.writable() &&
+         (lost_rows_ < segment_.rows || context_.pool.count_out(segment_.layout->members) == 0);
+}
+
+void ShardBuilder::end(bool members_are_unchanged) {
+  refused_ = lost_rows_ > 0 && !(members_are_unchanged && may_have_holes());
+  if (!refused_) writer_.add_trailer(checksums_, segment_.nonce);
+  writes_.back().wait_until(Instant::max());  // The next pass has buffers of its own.
+}
+
+void ShardBuilder::start_sync() {
+  if (!refused_) writes_.push_back(writer_.finish());
+}
+
+Status ShardBuilder::await_sync() {
+  Status built =
+      refused_ ? fail(kWouldLoseRows, "part of segment {:016x} cannot be read", raw(id.segment))
+               : context_.pool.check_write(member, writes_.back().wait());
+  forget_cached();
+  if (!built) remove_in_background(member, pool::draft_file(id.segment, id.shard));
+  return built;
+}
+
+Status ShardBuilder::read_back(const Segment& built) const {
+  (void)uncache(member, pool::shard_file(id.segment, id.shard)).wait();
+  ShardReader reader(context_, built, nullptr, true);
+  const auto table = reader.table(id.shard, Instant::max());
+  bool right = table && std::ranges::equal(checksums_, std::span(*table).first(built.rows));
+  const auto buffer = borrow_buffer(pool::kMaxRunBlocks * kBlockBytes);
+  for (std::uint32_t first = 0; right && first < built.rows; first += pool::kMaxRunBlocks) {
+    const std::size_t count = std::min<std::size_t>(pool::kMaxRunBlocks, built.rows - first);
+    Slice slice{id.shard, first, blocks_of(buffer->bytes(), 0, count)};
+    reader.fetch(std::array{&slice}, true);
+    right = slice.whole();
+  }
+  if (right) return {};
+  return fail(EIO, "{} does not give back what was written to it",
+              context_.pool.path_of(member.id()));
+}
+
+}  // namespace rsfs::store

@@ -1,0 +1,92 @@
+#pragma once
+
+// What a pass over a segment does for one shard: it patches its file, or builds a new one.
+
+#include <deque>
+
+#include "fs/store/band.hpp"
+#include "fs/store/mender.hpp"
+
+namespace rsfs::store {
+
+class Subject {
+ public:
+  const ShardId id;
+  pool::Member& member;  // Where it is to be.
+  std::shared_ptr<const Checksums> old_table;
+
+ protected:
+  // `segment` must outlive this, and has all the rows that the shard is to have.
+  Subject(ReadContext& context, const Segment& segment, std::uint32_t shard,
+          pool::Member& its_member)
+      : id{context.pool.id(), segment.id, shard},
+        member(its_member),
+        context_(context),
+        segment_(segment) {}
+
+  // Notes the checksums of the next rows, of which those that are `sound` were read as they are.
+  // Those that are lost become zeros.
+  void sum_up(Slice& slice, pool::BlockMask sound);
+  void forget_cached();
+
+  ReadContext& context_;
+  const Segment& segment_;
+  Checksums checksums_;  // Of the rows so far.
+  std::uint32_t lost_rows_ = 0;
+};
+
+// Compares a file with what it should hold, and with `write` puts that right in place.
+class ShardPatcher : public Subject {
+ public:
+  ShardPatcher(ReadContext& context, const Segment& segment, std::uint32_t shard, bool has_trailer,
+               bool write);
+
+  // The next rows. The pass's `subjects` share a bound on memory.
+  void take(Band& band, pool::BlockMask sound, std::size_t subjects);
+  // Goes on to the header and the trailer.
+  MendResult finish();
+
+ private:
+  void apply();
+
+  const bool write_;
+  Patch patch_;
+  std::optional<InnerEncoder> encoder_;  // If it has a trailer.
+  MendResult result_;
+};
+
+// Writes a file whole, as a draft until it is durable.
+class ShardBuilder : public Subject {
+ public:
+  // What there is of the shard so far.
+  enum class Source {
+    kFile,     // The new file replaces that, or lets it go.
+    kGap,      // Nothing, where a file should be.
+    kNothing,  // It is parity that is being added.
+  };
+
+  ShardBuilder(ReadContext& context, const Segment& segment, std::uint32_t shard,
+               pool::Member& target, Source its_source);
+
+  // These four are called in turn, the first for each band.
+  void take(Band& band, pool::BlockMask sound, std::size_t subjects);
+  void end(bool members_are_unchanged);
+  void start_sync();
+  // kWouldLoseRows if it would have had holes that it may not have.
+  Status await_sync();
+
+  [[nodiscard]] bool finished() const { return writer_.finished(); }
+  // Verifies the finished file from the medium. `built` has it on its member.
+  [[nodiscard]] Status read_back(const Segment& built) const;
+
+  const Source source;
+
+ private:
+  [[nodiscard]] bool may_have_holes() const;
+
+  ShardWriter writer_;
+  std::deque<pool::Pending<Status>> writes_;
+  bool refused_ = false;
+};
+
+}  // namespace rsfs::store
