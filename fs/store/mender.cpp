@@ -63,7 +63,6 @@ class Pass {
 
   // Does all but make the new files durable.
   void sweep(bool check_parity) {
-    const std::uint64_t version = context_.pool.version();
     const std::uint32_t stored_rows = reader_->segment().rows;
     for (std::uint32_t first = 0; first < segment_.rows;) {
       const std::uint32_t limit = first < stored_rows ? stored_rows : segment_.rows;
@@ -78,7 +77,9 @@ class Pass {
       for (ShardBuilder& each : builders_) each.take(band, sound[each.id.shard], wanted_.size());
       first += count;
     }
-    for (ShardBuilder& builder : builders_) builder.end(context_.pool.version() == version);
+    const bool members_are_unchanged = context_.pool.version() == version_;
+    result_.in_doubt = !members_are_unchanged && !result_.lost.empty();
+    for (ShardBuilder& builder : builders_) builder.end(members_are_unchanged);
     for (ShardPatcher& patcher : patchers_) result_ += patcher.finish();
     patchers_.clear();
     result_.counts.bytes_read += reader_->bytes_read();
@@ -192,6 +193,7 @@ class Pass {
   ReadContext& context_;
   const std::shared_ptr<OpenSegment> open_;
   const bool write_;
+  const std::uint64_t version_ = context_.pool.version();
   Segment segment_;  // With the rows of its tail too, if they are to be written.
   OpenSegment::State state_;
   Tail tail_;

@@ -12,6 +12,7 @@ struct MendResult {
   HealCounts counts;
   std::vector<SegmentRange> lost;  // Data that no shard and no parity could give.
   Status outcome;                  // The first write that failed.
+  bool in_doubt = false;           // Members came or went meanwhile, so what seems lost may not be.
 
   // Adds what became of one shard.
   void operator+=(const MendResult& shard) {

@@ -146,13 +146,16 @@ pool::BlockMask ShardId::verify_table(Bytes blocks, pool::BlockMask present, std
   return present;
 }
 
-Checksums read_table(MutableBytes blocks, pool::BlockMask intact, const ShardGeometry& geometry) {
+ChecksumTable read_table(MutableBytes blocks, pool::BlockMask intact,
+                         const ShardGeometry& geometry) {
   const pool::BlockMask all = pool::first_blocks(geometry.table_blocks);
-  if ((intact & all) != all && restore_table(blocks, intact, geometry)) {
+  const bool is_intact = (intact & all) == all;
+  if (!is_intact && restore_table(blocks, intact, geometry)) {
     Table restored = copy_table(blocks, all, geometry);
-    if (restored.digest == digest_of(restored.checksums)) return std::move(restored.checksums);
+    if (restored.digest == digest_of(restored.checksums))
+      return {std::move(restored.checksums), true};
   }
-  return copy_table(blocks, intact, geometry).checksums;
+  return {copy_table(blocks, intact, geometry).checksums, is_intact};
 }
 
 }  // namespace rsfs::store

@@ -56,8 +56,13 @@ struct ShardId {
                                              std::uint32_t rows, std::uint32_t nonce) const;
 };
 
-// `blocks` are a table and then its parity. If those that are `intact` cannot restore the rest,
-// what those held is kNoChecksum.
-Checksums read_table(MutableBytes blocks, pool::BlockMask intact, const ShardGeometry& geometry);
+struct ChecksumTable {
+  Checksums checksums;    // kNoChecksum for those of a bad block that could not be restored.
+  bool is_whole = false;  // There is no such block.
+};
+
+// `blocks` are a table and then its parity.
+ChecksumTable read_table(MutableBytes blocks, pool::BlockMask intact,
+                         const ShardGeometry& geometry);
 
 }  // namespace rsfs::store

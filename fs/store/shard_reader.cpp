@@ -78,10 +78,9 @@ std::shared_ptr<const Checksums> ShardReader::table(std::uint32_t shard, Instant
     intact =
         id(shard).verify_table(blocks, intact | *parity << count, segment_.rows, segment_.nonce);
   }
-  auto checksums = std::make_shared<const Checksums>(read_table(blocks, intact, geometry));
-  const bool is_whole = (~intact & pool::first_blocks(count)).none() ||
-                        std::ranges::count(*checksums, kNoChecksum) == 0;
-  if (is_whole) context_.tables.put({segment_.id, shard}, checksums);
+  ChecksumTable found = read_table(blocks, intact, geometry);
+  auto checksums = std::make_shared<const Checksums>(std::move(found.checksums));
+  if (found.is_whole) context_.tables.put({segment_.id, shard}, checksums);
   return checksums;
 }
 

@@ -27,24 +27,31 @@ Repairer::Results Repairer::check_in_turn(std::span<const store::Pin> pins, bool
     pin.open->end();  // A patch must not share a file with its writer.
     pin.open->flush();
   }
-  const std::uint64_t version = stack_.pool.version();
   std::vector<store::MendResult> found =
       store::check_segments(stack_.segments.reads, pins, repair, side_by_side);
   Results results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
     const SegmentId segment = pins[i].segment.id;
-    const store::MendResult& result = results[segment] = std::move(found[i]);
+    const store::MendResult& result = results[segment] =
+        settle(pins[i], repair, std::move(found[i]));
     notebook_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
     if (!repair) continue;
     stack_.segments.reads.clear_damage(segment);
-    // A member that has returned meanwhile may have what seemed to be lost.
-    if (!result.lost.empty() && stack_.pool.version() != version) {
-      stack_.segments.reads.note_damage(segment);
-    } else {
-      take_note(segment, result);
-    }
+    take_note(segment, result);
   }
   return results;
+}
+
+// Checks again while the result is in doubt, since a scrub does not come back to a segment.
+store::MendResult Repairer::settle(const store::Pin& pin, bool repair, store::MendResult result) {
+  for (int readings = 1; result.in_doubt && readings < kMostReadings; ++readings) {
+    const store::HealCounts& first = result.counts;
+    const store::HealCounts done{first.bytes_read, first.repaired_blocks, first.repaired_blocks};
+    result =
+        std::move(store::check_segments(stack_.segments.reads, {&pin, 1}, repair, false).front());
+    result.counts += done;
+  }
+  return result;
 }
 
 store::MendResult Repairer::mend(const store::Pin& pin) {
@@ -56,9 +63,8 @@ Status Repairer::verify(SegmentId segment) {
   if (const auto pin = stack_.segments.table.pin(segment); pin && pin->open) {
     pin->open->end();
     pin->open->flush();
-    if (!pin->open->state().closed)
-      RSFS_TRY(check(segment, true).outcome);  // Builds what it lacks.
-    RSFS_TRY(stack_.database.commit());        // Only a closed segment has its trailers checked.
+    RSFS_TRY(finish(pin->open));
+    RSFS_TRY(stack_.database.commit());  // Only a closed segment has its trailers checked.
   }
   for (int reading = 0; reading < kMostReadings; ++reading) {
     const auto info = stack_.segments.table.find(segment);
@@ -87,6 +93,7 @@ void Repairer::retry_losses() {
 }
 
 void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
+  if (result.in_doubt) return stack_.segments.reads.note_damage(segment);
   // While too many members are out, what cannot be read is not known to be lost.
   if (!stack_.pool.writable() && !stack_.pool.read_only()) return;
   if (!notebook_.set_losses(segment, result.lost) || result.lost.empty()) return;
@@ -129,8 +136,11 @@ Status Repairer::repair_queued(Pacer& pacer) {
 }
 
 Status Repairer::finish_open() {
+  const Notebook::Losses losses = notebook_.losses();
   Status outcome;
   for (const std::shared_ptr<store::OpenSegment>& open : stack_.segments.table.open_segments()) {
+    // Trying again is left to a scrub, or to the return of a member.
+    if (losses.contains(open->id())) continue;
     const Status finished = finish(open);
     if (outcome) outcome = finished;
   }
@@ -150,8 +160,6 @@ Status Repairer::finish(const std::shared_ptr<store::OpenSegment>& open) {
   };
   const auto info = stack_.segments.table.find(open->id());
   if (!info || unfinished(*info->segment.layout).empty()) return {};
-  // Trying again is left to a scrub, or to the return of a member.
-  if (notebook_.losses().contains(open->id())) return {};
   const auto turn = stack_.turns.take();
   const std::optional<store::Pin> pin = stack_.segments.table.pin(open->id());
   if (!pin) return {};

@@ -44,6 +44,7 @@ class Repairer {
  private:
   Status finish(const std::shared_ptr<store::OpenSegment>& open);
   Results check_in_turn(std::span<const store::Pin> pins, bool repair, bool side_by_side);
+  store::MendResult settle(const store::Pin& pin, bool repair, store::MendResult result);
   store::MendResult mend(const store::Pin& pin);
   Status build_elsewhere(const store::Pin& pin, std::span<const std::uint32_t> shards);
   Status check_before_shrinking(const store::Pin& pin, const store::Layout& layout);

@@ -130,7 +130,7 @@ bool parse_trailer(std::string_view input) {
         seed_of({raw(kShard.pool), raw(kShard.segment), kShard.shard, geometry.rows, 0, index}));
   const pool::BlockMask intact =
       kShard.verify_table(as_bytes(table), pool::first_blocks(count), geometry.rows, 0);
-  const store::Checksums checksums = store::read_table(bytes_of(table), intact, geometry);
+  const store::Checksums checksums = store::read_table(bytes_of(table), intact, geometry).checksums;
   RSFS_ASSERT(checksums.size() == geometry.rows + geometry.parity_blocks);
   return intact[index];
 }

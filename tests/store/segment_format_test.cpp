@@ -75,6 +75,10 @@ struct FinishedShard {
   }
 
   [[nodiscard]] Checksums read(std::string blocks, std::uint32_t nonce = kNonce) const {
+    return parse(std::move(blocks), nonce).checksums;
+  }
+
+  [[nodiscard]] ChecksumTable parse(std::string blocks, std::uint32_t nonce = kNonce) const {
     const pool::BlockMask all = pool::first_blocks(blocks.size() / kBlockBytes);
     const pool::BlockMask intact = kShard.verify_table(as_bytes(blocks), all, geometry.rows, nonce);
     return read_table(std::as_writable_bytes(std::span(blocks)), intact, geometry);
@@ -131,10 +135,17 @@ TEST(Shard, ATableThatWasBeingPatchedGivesNoChecksumThatItNeverHad) {
   std::string table = before.table;
   table.replace(0, kBlockBytes, after.table, 0, kBlockBytes);
   table[kBlockBytes + 100] ^= 1;
+  EXPECT_FALSE(after.parse(table).is_whole);
   const Checksums found = after.read(table);
   for (std::size_t row = 0; row < after.sums.size(); ++row) {
     ASSERT_EQ(found[row], row / 511 == 1 ? kNoChecksum : after.sums[row]) << row;
   }
+}
+
+TEST(Shard, ARestoredTableIsWholeThoughItHasTheChecksumOfAHole) {
+  FinishedShard shard(600, true);
+  shard.table[100] ^= 1;
+  EXPECT_TRUE(shard.parse(shard.table).is_whole);
 }
 
 SegmentRecord open_record() {
