@@ -77,16 +77,17 @@ class Pass {
       for (ShardBuilder& each : builders_) each.take(band, sound[each.id.shard], wanted_.size());
       first += count;
     }
-    const bool members_are_unchanged = context_.pool.version() == version_;
-    result_.in_doubt = !members_are_unchanged && !result_.lost.empty();
-    for (ShardBuilder& builder : builders_) builder.end(members_are_unchanged);
+    for (ShardBuilder& builder : builders_) builder.end();
     for (ShardPatcher& patcher : patchers_) result_ += patcher.finish();
     patchers_.clear();
     result_.counts.bytes_read += reader_->bytes_read();
   }
 
-  MendResult conclude() {
-    for (ShardBuilder& builder : builders_) builder.start_sync();
+  MendResult conclude(RecordLosses record) {
+    const bool on_record =
+        std::ranges::any_of(builders_, &ShardBuilder::is_worth_having_with_holes) &&
+        record(segment_.id, result_);
+    for (ShardBuilder& builder : builders_) builder.start_sync(on_record);
     for (ShardBuilder& builder : builders_) {
       const Status built = builder.await_sync();
       const bool was_due = !open_ || state_.shards[builder.id.shard] != ShardState::kUnfinished;
@@ -193,7 +194,7 @@ class Pass {
   ReadContext& context_;
   const std::shared_ptr<OpenSegment> open_;
   const bool write_;
-  const std::uint64_t version_ = context_.pool.version();
+  MendResult result_{.pool_version = context_.pool.version()};
   Segment segment_;  // With the rows of its tail too, if they are to be written.
   OpenSegment::State state_;
   Tail tail_;
@@ -201,7 +202,6 @@ class Pass {
   std::deque<ShardPatcher> patchers_;
   std::deque<ShardBuilder> builders_;
   std::vector<std::uint32_t> wanted_;  // The shards of both.
-  MendResult result_;
 };
 
 }  // namespace
@@ -224,7 +224,7 @@ void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahe
 }
 
 std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin> pins, bool repair,
-                                       bool side_by_side) {
+                                       bool side_by_side, RecordLosses record) {
   std::deque<Pass> passes;
   std::vector<std::jthread> threads;
   for (const Pin& pin : pins) {
@@ -244,7 +244,7 @@ std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin
 
   std::vector<MendResult> results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
-    results.push_back(passes[i].conclude());
+    results.push_back(passes[i].conclude(record));
     for (const ShardBuilder& builder : passes[i].builders()) {
       if (pins[i].open && builder.finished())
         pins[i].open->mark_finished(builder.id.shard, builder.member.id());
@@ -254,7 +254,8 @@ std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin
 }
 
 MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layout,
-                        std::span<const std::uint32_t> shards, bool read_back) {
+                        std::span<const std::uint32_t> shards, bool read_back,
+                        RecordLosses record) {
   const Layout& own = *pin.segment.layout;
   Layout source = layout.members.size() > own.members.size() ? layout : own;
   std::ranges::copy(own.members, source.members.begin());
@@ -264,7 +265,7 @@ MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layo
   for (const std::uint32_t shard : shards)
     pass.build(shard, context.pool.member(layout.members[shard]), shard < own.members.size());
   pass.sweep(false);
-  MendResult result = pass.conclude();
+  MendResult result = pass.conclude(record);
   const Segment built{pin.segment.id, &layout, pass.rows(),
                       pin.open ? pin.open->state().nonce : pin.segment.nonce};
   for (const ShardBuilder& builder : pass.builders()) {

@@ -3,6 +3,7 @@
 // Checking a segment's shard files, patching them, and building those that are missing. Only one
 // caller at a time may write to a segment.
 
+#include "fs/base/function_ref.hpp"
 #include "fs/store/patch.hpp"
 #include "fs/store/shard_reader.hpp"
 
@@ -12,7 +13,7 @@ struct MendResult {
   HealCounts counts;
   std::vector<SegmentRange> lost;  // Data that no shard and no parity could give.
   Status outcome;                  // The first write that failed.
-  bool in_doubt = false;           // Members came or went meanwhile, so what seems lost may not be.
+  std::uint64_t pool_version = 0;  // When the reading began.
 
   // Adds what became of one shard.
   void operator+=(const MendResult& shard) {
@@ -25,6 +26,10 @@ struct MendResult {
 // writing it would replace a file, or give up a member, that may yet yield them.
 inline constexpr int kWouldLoseRows = EBADMSG;
 
+// Makes a durable note of what is lost, and says whether it has. Only then may a shard with holes
+// take its name: it looks whole, so nothing but that note would bring anyone back to fill them.
+using RecordLosses = FunctionRef<bool(SegmentId, const MendResult&)>;
+
 // Has the members forget what they cache of the segment, and with `read_ahead` begin to read it.
 // Comes before check_segments(), which then sees the media.
 void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahead);
@@ -33,12 +38,12 @@ void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahe
 // `repair`, puts right what it can, and finishes the segments that have ended. New files are
 // synced together at the end, to spare their disks seeks. `side_by_side` gives each a thread.
 std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin> pins, bool repair,
-                                       bool side_by_side);
+                                       bool side_by_side, RecordLosses record);
 
 // Writes these shards of `layout` whole, from the segment as it is. `layout` may put them on other
 // members, or have more parity. With `read_back`, it then verifies them from the medium. An open
 // segment must have ended.
 MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layout,
-                        std::span<const std::uint32_t> shards, bool read_back);
+                        std::span<const std::uint32_t> shards, bool read_back, RecordLosses record);
 
 }  // namespace rsfs::store

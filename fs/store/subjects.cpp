@@ -95,18 +95,18 @@ void ShardBuilder::take(Band& band, pool::BlockMask sound, std::size_t subjects)
 }
 
 // A shard with holes is better than none, unless it is all holes for want of an absent member.
-bool ShardBuilder::may_have_holes() const {
-  return source == Source::kGap && context_.pool.writable() &&
+bool ShardBuilder::is_worth_having_with_holes() const {
+  return lost_rows_ > 0 && source == Source::kGap &&
          (lost_rows_ < segment_.rows || context_.pool.count_out(segment_.layout->members) == 0);
 }
 
-void ShardBuilder::end(bool members_are_unchanged) {
-  refused_ = lost_rows_ > 0 && !(members_are_unchanged && may_have_holes());
-  if (!refused_) writer_.add_trailer(checksums_, segment_.nonce);
+void ShardBuilder::end() {
+  writer_.add_trailer(checksums_, segment_.nonce);
   writes_.back().wait_until(Instant::max());  // The next pass has buffers of its own.
 }
 
-void ShardBuilder::start_sync() {
+void ShardBuilder::start_sync(bool losses_are_on_record) {
+  refused_ = lost_rows_ > 0 && !(losses_are_on_record && is_worth_having_with_holes());
   if (!refused_) writes_.push_back(writer_.finish());
 }
 

@@ -70,11 +70,12 @@ class ShardBuilder : public Subject {
 
   // These four are called in turn, the first for each band.
   void take(Band& band, pool::BlockMask sound, std::size_t subjects);
-  void end(bool members_are_unchanged);
-  void start_sync();
+  void end();
+  void start_sync(bool losses_are_on_record);
   // kWouldLoseRows if it would have had holes that it may not have.
   Status await_sync();
 
+  [[nodiscard]] bool is_worth_having_with_holes() const;
   [[nodiscard]] bool finished() const { return writer_.finished(); }
   // Verifies the finished file from the medium. `built` has it on its member.
   [[nodiscard]] Status read_back(const Segment& built) const;
@@ -82,8 +83,6 @@ class ShardBuilder : public Subject {
   const Source source;
 
  private:
-  [[nodiscard]] bool may_have_holes() const;
-
   ShardWriter writer_;
   std::deque<pool::Pending<Status>> writes_;
   bool refused_ = false;

@@ -28,7 +28,7 @@ Repairer::Results Repairer::check_in_turn(std::span<const store::Pin> pins, bool
     pin.open->flush();
   }
   std::vector<store::MendResult> found =
-      store::check_segments(stack_.segments.reads, pins, repair, side_by_side);
+      store::check_segments(stack_.segments.reads, pins, repair, side_by_side, record_);
   Results results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
     const SegmentId segment = pins[i].segment.id;
@@ -42,16 +42,25 @@ Repairer::Results Repairer::check_in_turn(std::span<const store::Pin> pins, bool
   return results;
 }
 
-// Checks again while the result is in doubt, since a scrub does not come back to a segment.
+// Checks again while the result is stale, since a scrub does not come back to a segment.
 store::MendResult Repairer::settle(const store::Pin& pin, bool repair, store::MendResult result) {
-  for (int readings = 1; result.in_doubt && readings < kMostReadings; ++readings) {
+  for (int readings = 1; is_stale(result) && readings < kMostReadings; ++readings) {
     const store::HealCounts& first = result.counts;
     const store::HealCounts done{first.bytes_read, first.repaired_blocks, first.repaired_blocks};
-    result =
-        std::move(store::check_segments(stack_.segments.reads, {&pin, 1}, repair, false).front());
+    result = std::move(
+        store::check_segments(stack_.segments.reads, {&pin, 1}, repair, false, record_).front());
     result.counts += done;
   }
   return result;
+}
+
+bool Repairer::is_stale(const store::MendResult& result) const {
+  return !result.lost.empty() && result.pool_version != stack_.pool.version();
+}
+
+bool Repairer::is_certain(const store::MendResult& result) const {
+  const bool too_many_out = !stack_.pool.writable() && !stack_.pool.read_only();
+  return result.lost.empty() || (!too_many_out && !is_stale(result));
 }
 
 store::MendResult Repairer::mend(const store::Pin& pin) {
@@ -93,9 +102,7 @@ void Repairer::retry_losses() {
 }
 
 void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
-  if (result.in_doubt) return stack_.segments.reads.note_damage(segment);
-  // While too many members are out, what cannot be read is not known to be lost.
-  if (!stack_.pool.writable() && !stack_.pool.read_only()) return;
+  if (!is_certain(result)) return stack_.segments.reads.note_damage(segment);
   if (!notebook_.set_losses(segment, result.lost) || result.lost.empty()) return;
   const auto damage = find_damage(stack_.database, {{segment, result.lost}}, SIZE_MAX);
   if (!damage || damage->empty()) return;
@@ -104,6 +111,11 @@ void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
       Event::Kind::kDamageUnrepairable, Priority::kCritical,
       fmt::format("{} bytes at {} of {} cannot be recovered{}", first.length, first.offset,
                   first.path, damage->size() > 1 ? ", and more: see rsfs status" : ""));
+}
+
+bool Repairer::record(SegmentId segment, const store::MendResult& result) {
+  take_note(segment, result);
+  return is_certain(result) && notebook_.save() && stack_.database.commit();
 }
 
 Status Repairer::repair_queued(Pacer& pacer) {
@@ -203,7 +215,7 @@ Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
   if (any_short) return mend(*pin).outcome;
   if (shards.empty()) return {};
   const store::MendResult result =
-      store::build_shards(stack_.segments.reads, *pin, layout, shards, false);
+      store::build_shards(stack_.segments.reads, *pin, layout, shards, false, record_);
   if (!result.lost.empty()) take_note(segment, result);
   if (result.outcome.code() != ENOSPC) return result.outcome;
   std::erase_if(shards, is_settled);
@@ -232,9 +244,8 @@ Status Repairer::relayout(const store::Pin& pin, const store::Layout& layout) {
   if (layout.members.size() < old.members.size()) RSFS_TRY(check_before_shrinking(pin, layout));
   if (!shards.empty()) {
     const store::MendResult result =
-        store::build_shards(stack_.segments.reads, pin, layout, shards, true);
+        store::build_shards(stack_.segments.reads, pin, layout, shards, true, record_);
     if (!result.lost.empty()) take_note(pin.segment.id, result);
-
     if (!result.outcome) {
       for (const std::uint32_t shard : shards) {
         store::remove_in_background(stack_.pool.member(layout.members[shard]),

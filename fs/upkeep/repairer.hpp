@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "fs/store/mender.hpp"
 #include "fs/upkeep/notebook.hpp"
 #include "fs/upkeep/pacer.hpp"
@@ -19,6 +21,9 @@ class Repairer {
   // The same for several, as store::check_segments() does it. One that is gone has no result.
   using Results = std::map<SegmentId, store::MendResult>;
   Results check(std::span<const SegmentId> segments, bool repair, bool side_by_side);
+  // Whether what a check has for lost is so. It may not be if members have come or gone since it
+  // began, or while too many are out.
+  [[nodiscard]] bool is_certain(const store::MendResult& result) const;
   // These read from the media, and mend, until they find all well. They fail if they never do.
   Status verify(SegmentId segment);
   Status verify_logs();
@@ -45,13 +50,17 @@ class Repairer {
   Status finish(const std::shared_ptr<store::OpenSegment>& open);
   Results check_in_turn(std::span<const store::Pin> pins, bool repair, bool side_by_side);
   store::MendResult settle(const store::Pin& pin, bool repair, store::MendResult result);
+  [[nodiscard]] bool is_stale(const store::MendResult& result) const;
   store::MendResult mend(const store::Pin& pin);
   Status build_elsewhere(const store::Pin& pin, std::span<const std::uint32_t> shards);
   Status check_before_shrinking(const store::Pin& pin, const store::Layout& layout);
   void take_note(SegmentId segment, const store::MendResult& result);
+  bool record(SegmentId segment, const store::MendResult& result);
 
   Stack& stack_;
   Notebook& notebook_;
+  const std::function<bool(SegmentId, const store::MendResult&)> record_ =
+      std::bind_front(&Repairer::record, this);
 };
 
 }  // namespace rsfs::upkeep

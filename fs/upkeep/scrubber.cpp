@@ -194,6 +194,10 @@ Scrubber::Batching Scrubber::batching_for(bool rebuild) const {
 
 bool Scrubber::account_for(SegmentId segment, store::MendResult result) {
   ++report_.segments;
+  if (!repairer_.is_certain(result)) {
+    note(fail(EIO, "segment {:016x} could not be checked for want of members", raw(segment)));
+    result.lost.clear();
+  }
   if (!result.lost.empty()) losses_[segment] = result.lost;
   // Where no file has the lost bytes any more, moving the rest away clears the damage.
   const bool unused = repair_ && !result.lost.empty() && [&] {

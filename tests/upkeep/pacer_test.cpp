@@ -2,6 +2,7 @@
 
 #include <thread>
 
+#include "tests/upkeep/bare_stack.hpp"
 #include "tests/upkeep/test_pool.hpp"
 
 namespace rsfs::test {
@@ -13,19 +14,14 @@ TEST(Pacer, YieldsForAsLongAsAStepTookWhenAUserWasAtWork) {
   pool.write("file", 100);
   const tree::NodeId file = pool.find("file");
   pool.close();
-  const auto members = must(pool::Pool::open(pool.options));
-  const auto logs = must(store::LogStore::open(*members));
-  store::SegmentStore segments(*members);
-  const auto database = must(meta::Database::open(*members, *logs, segments));
-  tree::Tree files(*database, segments);
-  upkeep::Stack stack{*members, *logs, segments, *database, files};
+  BareStack bare(pool.options);
   upkeep::Progress progress;
-  upkeep::Pacer pacer(stack, progress);
+  upkeep::Pacer pacer(bare.stack, progress);
 
   constexpr auto kStep = std::chrono::milliseconds(60);
   std::this_thread::sleep_for(kStep);
   std::array<std::byte, 10> bytes{};
-  must(files.files.read(file, 0, bytes));
+  must(bare.files.files.read(file, 0, bytes));
   const Instant step_ended = Clock::now();
   must(pacer.rest());
   EXPECT_GE(Clock::now() - step_ended, kStep);
