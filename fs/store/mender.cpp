@@ -45,7 +45,7 @@ class Pass {
         build(shard, member, true);
       } else {
         wanted_.push_back(shard);
-        patchers_.emplace_back(context_, segment_, shard, !open_, write_);
+        patchers_.emplace_back(context_, segment_, shard, !open_ || can_build(), write_);
       }
     }
   }
@@ -83,11 +83,12 @@ class Pass {
     result_.counts.bytes_read += reader_->bytes_read();
   }
 
-  MendResult conclude(RecordLosses record) {
-    const bool on_record =
-        std::ranges::any_of(builders_, &ShardBuilder::is_worth_having_with_holes) &&
-        record(segment_.id, result_);
-    for (ShardBuilder& builder : builders_) builder.start_sync(on_record);
+  MendResult conclude(AllowHoles allow_holes) {
+    // Holes without a loss come of a passing error, and are not worth keeping.
+    const bool asks = !result_.lost.empty() &&
+                      std::ranges::any_of(builders_, &ShardBuilder::is_worth_having_with_holes);
+    const Status allowed = asks ? allow_holes(segment_.id, result_) : would_lose_rows(segment_.id);
+    for (ShardBuilder& builder : builders_) builder.start_sync(allowed);
     for (ShardBuilder& builder : builders_) {
       const Status built = builder.await_sync();
       const bool was_due = !open_ || state_.shards[builder.id.shard] != ShardState::kUnfinished;
@@ -95,6 +96,9 @@ class Pass {
       result_ +=
           {.counts = {.bad_blocks = bad, .repaired_blocks = built ? bad : 0}, .outcome = built};
     }
+    result_.mended_every_shard = can_build() && wanted_.size() == segment_.layout->members.size() &&
+                                 result_.outcome && result_.lost.empty() &&
+                                 result_.counts.repaired_blocks == result_.counts.bad_blocks;
     return std::move(result_);
   }
 
@@ -206,6 +210,10 @@ class Pass {
 
 }  // namespace
 
+Error would_lose_rows(SegmentId segment) {
+  return fail(kWouldLoseRows, "part of segment {:016x} cannot be read", raw(segment));
+}
+
 void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahead) {
   std::vector<pool::Pending<Status>> asked;
   for (std::uint32_t shard = 0; shard < segment.layout->members.size(); ++shard) {
@@ -224,7 +232,7 @@ void uncache_segment(ReadContext& context, const Segment& segment, bool read_ahe
 }
 
 std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin> pins, bool repair,
-                                       bool side_by_side, RecordLosses record) {
+                                       bool side_by_side, AllowHoles allow_holes) {
   std::deque<Pass> passes;
   std::vector<std::jthread> threads;
   for (const Pin& pin : pins) {
@@ -244,7 +252,7 @@ std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin
 
   std::vector<MendResult> results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
-    results.push_back(passes[i].conclude(record));
+    results.push_back(passes[i].conclude(allow_holes));
     for (const ShardBuilder& builder : passes[i].builders()) {
       if (pins[i].open && builder.finished())
         pins[i].open->mark_finished(builder.id.shard, builder.member.id());
@@ -255,7 +263,7 @@ std::vector<MendResult> check_segments(ReadContext& context, std::span<const Pin
 
 MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layout,
                         std::span<const std::uint32_t> shards, bool read_back,
-                        RecordLosses record) {
+                        AllowHoles allow_holes) {
   const Layout& own = *pin.segment.layout;
   Layout source = layout.members.size() > own.members.size() ? layout : own;
   std::ranges::copy(own.members, source.members.begin());
@@ -265,7 +273,7 @@ MendResult build_shards(ReadContext& context, const Pin& pin, const Layout& layo
   for (const std::uint32_t shard : shards)
     pass.build(shard, context.pool.member(layout.members[shard]), shard < own.members.size());
   pass.sweep(false);
-  MendResult result = pass.conclude(record);
+  MendResult result = pass.conclude(allow_holes);
   const Segment built{pin.segment.id, &layout, pass.rows(),
                       pin.open ? pin.open->state().nonce : pin.segment.nonce};
   for (const ShardBuilder& builder : pass.builders()) {

@@ -61,7 +61,7 @@ MendResult ShardPatcher::finish() {
   // With rows lost, new inner parity could never bring them back, and the old still might.
   const bool keep_trailer =
       lost_rows_ > 0 &&
-      (!old_table || std::ranges::equal(checksums_, std::span(*old_table).first(segment_.rows)));
+      (!old_table || std::ranges::mismatch(checksums_, *old_table).in1 == checksums_.end());
   if (encoder_ && !keep_trailer) {
     const std::string trailer = id.trailer(checksums_, *encoder_, segment_.nonce);
     patch_.compare(member, ShardGeometry(segment_.rows).table(), as_bytes(trailer));
@@ -105,15 +105,14 @@ void ShardBuilder::end() {
   writes_.back().wait_until(Instant::max());  // The next pass has buffers of its own.
 }
 
-void ShardBuilder::start_sync(bool losses_are_on_record) {
-  refused_ = lost_rows_ > 0 && !(losses_are_on_record && is_worth_having_with_holes());
-  if (!refused_) writes_.push_back(writer_.finish());
+void ShardBuilder::start_sync(const Status& holes_allowed) {
+  if (lost_rows_ > 0)
+    allowed_ = is_worth_having_with_holes() ? holes_allowed : would_lose_rows(id.segment);
+  if (allowed_) writes_.push_back(writer_.finish());
 }
 
 Status ShardBuilder::await_sync() {
-  Status built =
-      refused_ ? fail(kWouldLoseRows, "part of segment {:016x} cannot be read", raw(id.segment))
-               : context_.pool.check_write(member, writes_.back().wait());
+  Status built = allowed_ ? context_.pool.check_write(member, writes_.back().wait()) : allowed_;
   forget_cached();
   if (!built) remove_in_background(member, pool::draft_file(id.segment, id.shard));
   return built;

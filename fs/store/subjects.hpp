@@ -71,8 +71,8 @@ class ShardBuilder : public Subject {
   // These four are called in turn, the first for each band.
   void take(Band& band, pool::BlockMask sound, std::size_t subjects);
   void end();
-  void start_sync(bool losses_are_on_record);
-  // kWouldLoseRows if it would have had holes that it may not have.
+  void start_sync(const Status& holes_allowed);
+  // Fails if it would have had holes that it may not have.
   Status await_sync();
 
   [[nodiscard]] bool is_worth_having_with_holes() const;
@@ -85,7 +85,7 @@ class ShardBuilder : public Subject {
  private:
   ShardWriter writer_;
   std::deque<pool::Pending<Status>> writes_;
-  bool refused_ = false;
+  Status allowed_;
 };
 
 }  // namespace rsfs::store

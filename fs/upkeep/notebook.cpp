@@ -46,8 +46,8 @@ Status Notebook::load_record(std::string_view key, std::string_view value) {
       break;
     case Note::kLosses: {
       const auto segment = name.fixed<SegmentId>();
-      while (!in.at_end())
-        losses_[segment].push_back({segment, in.varint(1ULL << 39), in.varint(1ULL << 39)});
+      std::vector<SegmentRange>& lost = losses_[segment];
+      while (!in.at_end()) lost.push_back({segment, in.varint(1ULL << 39), in.varint(1ULL << 39)});
       break;
     }
     case Note::kUnverified:
@@ -130,7 +130,9 @@ void Notebook::set_scrub_position(std::optional<ScrubPosition> position) {
 
 Notebook::Losses Notebook::losses() const {
   const std::lock_guard lock(mutex_);
-  return losses_;
+  Losses losses = losses_;
+  std::erase_if(losses, [](const auto& each) { return each.second.empty(); });
+  return losses;
 }
 
 void Notebook::set_unverified(SegmentId segment, bool unverified) {
@@ -160,11 +162,27 @@ std::set<SegmentId> Notebook::unrepaired() const {
 
 bool Notebook::set_losses(SegmentId segment, std::vector<SegmentRange> lost) {
   const std::lock_guard lock(mutex_);
-  if (lost.empty()) return losses_.erase(segment) > 0;
+  if (lost.empty() && !losses_.contains(segment)) return false;
   std::vector<SegmentRange>& known = losses_[segment];
   const bool changed = known != lost;
   known = std::move(lost);
   return changed;
+}
+
+void Notebook::set_suspect(SegmentId segment, bool suspect) {
+  const std::lock_guard lock(mutex_);
+  if (suspect) {
+    losses_.try_emplace(segment);
+  } else {
+    losses_.erase(segment);
+  }
+}
+
+std::vector<SegmentId> Notebook::suspects() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<SegmentId> segments;
+  for (const auto& [segment, lost] : losses_) segments.push_back(segment);
+  return segments;
 }
 
 }  // namespace rsfs::upkeep

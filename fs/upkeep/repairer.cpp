@@ -6,7 +6,7 @@
 
 namespace rsfs::upkeep {
 
-store::MendResult Repairer::check(SegmentId segment, bool repair) {
+Checked Repairer::check(SegmentId segment, bool repair) {
   return std::move(check({&segment, 1}, repair, false)[segment]);
 }
 
@@ -28,12 +28,11 @@ Repairer::Results Repairer::check_in_turn(std::span<const store::Pin> pins, bool
     pin.open->flush();
   }
   std::vector<store::MendResult> found =
-      store::check_segments(stack_.segments.reads, pins, repair, side_by_side, record_);
+      store::check_segments(stack_.segments.reads, pins, repair, side_by_side, allow_holes_);
   Results results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
     const SegmentId segment = pins[i].segment.id;
-    const store::MendResult& result = results[segment] =
-        settle(pins[i], repair, std::move(found[i]));
+    const Checked& result = results[segment] = settle(pins[i], repair, std::move(found[i]));
     notebook_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
     if (!repair) continue;
     stack_.segments.reads.clear_damage(segment);
@@ -43,27 +42,29 @@ Repairer::Results Repairer::check_in_turn(std::span<const store::Pin> pins, bool
 }
 
 // Checks again while the result is stale, since a scrub does not come back to a segment.
-store::MendResult Repairer::settle(const store::Pin& pin, bool repair, store::MendResult result) {
+Checked Repairer::settle(const store::Pin& pin, bool repair, store::MendResult result) {
   for (int readings = 1; is_stale(result) && readings < kMostReadings; ++readings) {
     const store::HealCounts& first = result.counts;
     const store::HealCounts done{first.bytes_read, first.repaired_blocks, first.repaired_blocks};
     result = std::move(
-        store::check_segments(stack_.segments.reads, {&pin, 1}, repair, false, record_).front());
+        store::check_segments(stack_.segments.reads, {&pin, 1}, repair, false, allow_holes_)
+            .front());
     result.counts += done;
   }
-  return result;
+  const bool in_doubt = is_in_doubt(result);
+  return {std::move(result), in_doubt};
 }
 
 bool Repairer::is_stale(const store::MendResult& result) const {
   return !result.lost.empty() && result.pool_version != stack_.pool.version();
 }
 
-bool Repairer::is_certain(const store::MendResult& result) const {
+bool Repairer::is_in_doubt(const store::MendResult& result) const {
   const bool too_many_out = !stack_.pool.writable() && !stack_.pool.read_only();
-  return result.lost.empty() || (!too_many_out && !is_stale(result));
+  return is_stale(result) || (too_many_out && !result.lost.empty());
 }
 
-store::MendResult Repairer::mend(const store::Pin& pin) {
+Checked Repairer::mend(const store::Pin& pin) {
   return std::move(check_in_turn({&pin, 1}, true, false)[pin.segment.id]);
 }
 
@@ -73,13 +74,13 @@ Status Repairer::verify(SegmentId segment) {
     pin->open->end();
     pin->open->flush();
     RSFS_TRY(finish(pin->open));
-    RSFS_TRY(stack_.database.commit());  // Only a closed segment has its trailers checked.
+    RSFS_TRY(stack_.database.commit());  // Until then a shard may be unfinished unnoticed.
   }
   for (int reading = 0; reading < kMostReadings; ++reading) {
     const auto info = stack_.segments.table.find(segment);
     if (!info) return {};
     store::uncache_segment(stack_.segments.reads, info->segment, true);
-    const store::MendResult result = check(segment, true);
+    const Checked result = check(segment, true);
     RSFS_TRY(result.outcome);
     if (!result.lost.empty()) break;
     if (result.counts.bad_blocks == 0) return {};
@@ -98,11 +99,12 @@ Status Repairer::verify_logs() {
 }
 
 void Repairer::retry_losses() {
-  for (const auto& [segment, lost] : notebook_.losses()) stack_.segments.reads.note_damage(segment);
+  for (const SegmentId segment : notebook_.suspects()) stack_.segments.reads.note_damage(segment);
 }
 
 void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
-  if (!is_certain(result)) return stack_.segments.reads.note_damage(segment);
+  if (is_in_doubt(result)) return stack_.segments.reads.note_damage(segment);
+  if (result.mended_every_shard) return notebook_.set_suspect(segment, false);
   if (!notebook_.set_losses(segment, result.lost) || result.lost.empty()) return;
   const auto damage = find_damage(stack_.database, {{segment, result.lost}}, SIZE_MAX);
   if (!damage || damage->empty()) return;
@@ -113,9 +115,11 @@ void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
                   first.path, damage->size() > 1 ? ", and more: see rsfs status" : ""));
 }
 
-bool Repairer::record(SegmentId segment, const store::MendResult& result) {
-  take_note(segment, result);
-  return is_certain(result) && notebook_.save() && stack_.database.commit();
+Status Repairer::allow_holes(SegmentId segment, const store::MendResult& result) {
+  if (is_in_doubt(result)) return store::would_lose_rows(segment);
+  notebook_.set_suspect(segment, true);
+  RSFS_TRY(notebook_.save());
+  return stack_.database.commit();
 }
 
 Status Repairer::repair_queued(Pacer& pacer) {
@@ -132,7 +136,7 @@ Status Repairer::repair_queued(Pacer& pacer) {
     // Checking it again would not help a pool that cannot be written.
     if (!info || (!repair && notebook_.losses().contains(segment))) continue;
     store::uncache_segment(stack_.segments.reads, info->segment, true);
-    const store::MendResult result = check(segment, repair);
+    const Checked result = check(segment, repair);
     if (!repair) take_note(segment, result);
     repaired += result.counts.repaired_blocks;
     if (result.outcome.code() == store::kWouldLoseRows) continue;
@@ -215,7 +219,7 @@ Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
   if (any_short) return mend(*pin).outcome;
   if (shards.empty()) return {};
   const store::MendResult result =
-      store::build_shards(stack_.segments.reads, *pin, layout, shards, false, record_);
+      store::build_shards(stack_.segments.reads, *pin, layout, shards, false, allow_holes_);
   if (!result.lost.empty()) take_note(segment, result);
   if (result.outcome.code() != ENOSPC) return result.outcome;
   std::erase_if(shards, is_settled);
@@ -225,10 +229,10 @@ Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
 // Parity may go only once the rest is known to be whole without it.
 Status Repairer::check_before_shrinking(const store::Pin& pin, const store::Layout& layout) {
   store::uncache_segment(stack_.segments.reads, pin.segment, true);
-  const store::MendResult result = mend(pin);
+  const Checked result = mend(pin);
   RSFS_TRY(result.outcome);
   if (result.lost.empty() && stack_.pool.count_out(layout.members) == 0) return {};
-  return fail(store::kWouldLoseRows, "part of segment {:016x} cannot be read", raw(pin.segment.id));
+  return store::would_lose_rows(pin.segment.id);
 }
 
 Status Repairer::relayout(const store::Pin& pin, const store::Layout& layout) {
@@ -244,7 +248,7 @@ Status Repairer::relayout(const store::Pin& pin, const store::Layout& layout) {
   if (layout.members.size() < old.members.size()) RSFS_TRY(check_before_shrinking(pin, layout));
   if (!shards.empty()) {
     const store::MendResult result =
-        store::build_shards(stack_.segments.reads, pin, layout, shards, true, record_);
+        store::build_shards(stack_.segments.reads, pin, layout, shards, true, allow_holes_);
     if (!result.lost.empty()) take_note(pin.segment.id, result);
     if (!result.outcome) {
       for (const std::uint32_t shard : shards) {

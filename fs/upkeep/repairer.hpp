@@ -11,26 +11,27 @@ namespace rsfs::upkeep {
 // A member that still gives back something else at this reading does not keep what it is given.
 inline constexpr int kMostReadings = 3;
 
+struct Checked : store::MendResult {
+  bool in_doubt = false;  // What seems lost may not be: members came or went, or too many are out.
+};
+
 // Mends segments, and keeps account of what is lost. Thread-safe.
 class Repairer {
  public:
   Repairer(Stack& stack, Notebook& notebook) : stack_(stack), notebook_(notebook) {}
 
   // Verifies a segment, which has been uncached, and with `repair` mends it. Takes a turn.
-  store::MendResult check(SegmentId segment, bool repair);
+  Checked check(SegmentId segment, bool repair);
   // The same for several, as store::check_segments() does it. One that is gone has no result.
-  using Results = std::map<SegmentId, store::MendResult>;
+  using Results = std::map<SegmentId, Checked>;
   Results check(std::span<const SegmentId> segments, bool repair, bool side_by_side);
-  // Whether what a check has for lost is so. It may not be if members have come or gone since it
-  // began, or while too many are out.
-  [[nodiscard]] bool is_certain(const store::MendResult& result) const;
   // These read from the media, and mend, until they find all well. They fail if they never do.
   Status verify(SegmentId segment);
   Status verify_logs();
 
   // Mends what reads have found, in segments and in logs.
   Status repair_queued(Pacer& pacer);
-  // Queues the segments that have lost data, for when a member has returned.
+  // Queues the segments that have had losses, for when a member has returned.
   void retry_losses();
   // Finishes the segments that a crash, a lost member or a full one left open.
   Status finish_open();
@@ -49,18 +50,19 @@ class Repairer {
  private:
   Status finish(const std::shared_ptr<store::OpenSegment>& open);
   Results check_in_turn(std::span<const store::Pin> pins, bool repair, bool side_by_side);
-  store::MendResult settle(const store::Pin& pin, bool repair, store::MendResult result);
+  Checked settle(const store::Pin& pin, bool repair, store::MendResult result);
   [[nodiscard]] bool is_stale(const store::MendResult& result) const;
-  store::MendResult mend(const store::Pin& pin);
+  [[nodiscard]] bool is_in_doubt(const store::MendResult& result) const;
+  Checked mend(const store::Pin& pin);
   Status build_elsewhere(const store::Pin& pin, std::span<const std::uint32_t> shards);
   Status check_before_shrinking(const store::Pin& pin, const store::Layout& layout);
   void take_note(SegmentId segment, const store::MendResult& result);
-  bool record(SegmentId segment, const store::MendResult& result);
+  Status allow_holes(SegmentId segment, const store::MendResult& result);
 
   Stack& stack_;
   Notebook& notebook_;
-  const std::function<bool(SegmentId, const store::MendResult&)> record_ =
-      std::bind_front(&Repairer::record, this);
+  const std::function<Status(SegmentId, const store::MendResult&)> allow_holes_ =
+      std::bind_front(&Repairer::allow_holes, this);
 };
 
 }  // namespace rsfs::upkeep

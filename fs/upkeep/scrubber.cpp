@@ -192,10 +192,10 @@ Scrubber::Batching Scrubber::batching_for(bool rebuild) const {
   return {};
 }
 
-bool Scrubber::account_for(SegmentId segment, store::MendResult result) {
+bool Scrubber::account_for(SegmentId segment, Checked result) {
   ++report_.segments;
-  if (!repairer_.is_certain(result)) {
-    note(fail(EIO, "segment {:016x} could not be checked for want of members", raw(segment)));
+  if (result.in_doubt) {
+    ++segments_in_doubt_;
     result.lost.clear();
   }
   if (!result.lost.empty()) losses_[segment] = result.lost;
@@ -243,6 +243,8 @@ void Scrubber::sum_up() {
       note(fail(EIO, "{} has been away, and has yet to catch up", member.path));
     }
   }
+  if (segments_in_doubt_ > 0)
+    note(fail(EIO, "{} segments could not be checked for want of members", segments_in_doubt_));
   std::uint64_t weak = 0;
   for (const auto& [layout, segments] : stack_.segments.table.layouts()) {
     if (layout->shape.m < root.shape.m) weak += segments;

@@ -29,7 +29,7 @@ class Scrubber {
   Status scrub_in_order(std::span<const SegmentId> segments, Batching batching,
                         FunctionRef<Status(SegmentId, bool)> after);
   [[nodiscard]] Batching batching_for(bool rebuild) const;
-  bool account_for(SegmentId segment, store::MendResult result);
+  bool account_for(SegmentId segment, Checked result);
   Status take_a_break();
   Status restore_redundancy();
   Status check_records();
@@ -48,6 +48,7 @@ class Scrubber {
   ScrubReport report_;
   store::HealCounts counts_;
   Notebook::Losses losses_;
+  std::uint64_t segments_in_doubt_ = 0;
 };
 
 }  // namespace rsfs::upkeep

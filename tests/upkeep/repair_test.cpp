@@ -73,8 +73,7 @@ TEST_F(Rebuilding, LeavesASegmentForLaterWhileMembersKeepChanging) {
   reseat();
   on_draft_ = [&](int) { reseat(); };
   const SegmentId segment = segments_of(*bare_).front();
-  const store::MendResult result = bare_->repairer.check(segment, true);
-  EXPECT_FALSE(bare_->repairer.is_certain(result));
+  EXPECT_TRUE(bare_->repairer.check(segment, true).in_doubt);
   EXPECT_EQ(drafts_, upkeep::kMostReadings);
   EXPECT_EQ(bare_->segments.reads.damaged(), std::vector{segment});
   EXPECT_TRUE(bare_->notebook.losses().empty());
@@ -109,16 +108,59 @@ TEST(Holes, AnOutageOfTheSourcesAtAnyCallLeavesNoneAndIsNotReportedAsLoss) {
   EXPECT_GT(outages, 10);
 }
 
-TEST(Holes, AreFilledWhenAMemberReturnsAfterAPowerCutAtAnyStep) {
-  TestPool pool(4, 2);
-  pool.write("file", 800'000);
-  pool.close();
-  const Medium away = pool.machine->unplug("/0");
+// With /0 away, /3 blank and a run of bad blocks on /1, a rebuild of /3 has holes. Gives /0.
+Medium prepare_holes(TestPool& pool) {
   pool.machine->plug("/3", Medium());
   pool.machine->with("/1", [&](Drive& drive) {
     SimulatedFile& file = *must(drive.medium.file(drive.medium.files("segments").at(0)));
     for (std::size_t block = 10; block < 26; ++block) file.rot(block, Rot::kFlipped, pool.dice);
+    file.uncache();
   });
+  return pool.machine->unplug("/0");
+}
+
+TEST(Holes, AreFilledInASegmentThatWasOpen) {
+  TestPool pool(4, 2);
+  pool.write("file", 800'000);
+  must(pool->commit());
+  pool.cut_power();
+  const Medium away = prepare_holes(pool);
+  must(pool.open());
+  ASSERT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kDamaged);
+  pool.machine->plug("/0", away);
+  pool.remount();
+  must(pool->tend());
+  EXPECT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
+}
+
+TEST(Holes, AreFilledThoughTheirMemberWasAwayWhenTheDataCameBack) {
+  TestPool pool(4, 2);
+  pool.write("file", 800'000);
+  pool.close();
+  const Medium away = prepare_holes(pool);
+  must(pool.open());
+  ASSERT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kDamaged);
+  pool.close();
+  const Medium holder = pool.machine->unplug("/3");
+  pool.machine->plug("/0", away);
+  must(pool.open());
+  must(pool->tend());
+  EXPECT_TRUE(pool->status().damage.empty());
+  pool.machine->plug("/3", holder);
+  pool.remount();
+  must(pool->tend());
+  EXPECT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
+  pool.close();
+  BareStack bare(pool.options);
+  must(bare.notebook.load());
+  EXPECT_TRUE(bare.notebook.suspects().empty());
+}
+
+TEST(Holes, AreFilledWhenAMemberReturnsAfterAPowerCutAtAnyStep) {
+  TestPool pool(4, 2);
+  pool.write("file", 800'000);
+  pool.close();
+  const Medium away = prepare_holes(pool);
   const Drives before = pool.machine->drives();
   int with_holes = 0;
   for (std::uint64_t step = 1;; ++step) {
