@@ -63,6 +63,10 @@ class Pass {
 
   // Does all but make the new files durable.
   void sweep(bool check_parity) {
+    for_each_subject([this](Subject& each) {
+      if (each.id.shard < state_.shards.size())
+        each.old_table = {open_, &open_->checksums(each.id.shard)};
+    });
     const std::uint32_t stored_rows = reader_->segment().rows;
     for (std::uint32_t first = 0; first < segment_.rows;) {
       const std::uint32_t limit = first < stored_rows ? stored_rows : segment_.rows;

@@ -27,6 +27,7 @@ void Subject::sum_up(Slice& slice, pool::BlockMask sound) {
       std::ranges::fill(block, std::byte{0});
       checksums_.push_back(old);
       ++lost_rows_;
+      if (!slice.checksums) lost_unseen_ = true;
     }
   }
 }
@@ -61,7 +62,7 @@ MendResult ShardPatcher::finish() {
   // With rows lost, new inner parity could never bring them back, and the old still might.
   const bool keep_trailer =
       lost_rows_ > 0 &&
-      (!old_table || std::ranges::mismatch(checksums_, *old_table).in1 == checksums_.end());
+      (lost_unseen_ || std::ranges::mismatch(checksums_, *old_table).in1 == checksums_.end());
   if (encoder_ && !keep_trailer) {
     const std::string trailer = id.trailer(checksums_, *encoder_, segment_.nonce);
     patch_.compare(member, ShardGeometry(segment_.rows).table(), as_bytes(trailer));

@@ -33,6 +33,7 @@ class Subject {
   const Segment& segment_;
   Checksums checksums_;  // Of the rows so far.
   std::uint32_t lost_rows_ = 0;
+  bool lost_unseen_ = false;  // A row was lost while its member gave no answer.
 };
 
 // Compares a file with what it should hold, and with `write` puts that right in place.

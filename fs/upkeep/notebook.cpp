@@ -6,6 +6,7 @@ namespace {
 // The second byte of a key.
 enum class Note : char {
   kErrors = 'e',
+  kHoled = 'h',
   kLastScrub = 'l',
   kScrubPosition = 'p',
   kLosses = 's',
@@ -46,10 +47,13 @@ Status Notebook::load_record(std::string_view key, std::string_view value) {
       break;
     case Note::kLosses: {
       const auto segment = name.fixed<SegmentId>();
-      std::vector<SegmentRange>& lost = losses_[segment];
-      while (!in.at_end()) lost.push_back({segment, in.varint(1ULL << 39), in.varint(1ULL << 39)});
+      while (!in.at_end())
+        losses_[segment].push_back({segment, in.varint(1ULL << 39), in.varint(1ULL << 39)});
       break;
     }
+    case Note::kHoled:
+      holed_.insert(name.fixed<SegmentId>());
+      break;
     case Note::kUnverified:
       unverified_.insert(name.fixed<SegmentId>());
       break;
@@ -85,6 +89,9 @@ std::map<std::string, std::string> Notebook::records() {
     for (const SegmentRange& range : ranges) out.varint(range.offset).varint(range.length);
     all[key_of(Note::kLosses).fixed(segment).take()] = out.take();
   }
+  std::erase_if(holed_,
+                [this](SegmentId segment) { return !stack_.segments.table.contains(segment); });
+  for (const SegmentId segment : holed_) all[key_of(Note::kHoled).fixed(segment).take()] = "";
   for (const SegmentId segment : unverified_) {
     all[key_of(Note::kUnverified).fixed(segment).take()] = "";
   }
@@ -130,9 +137,18 @@ void Notebook::set_scrub_position(std::optional<ScrubPosition> position) {
 
 Notebook::Losses Notebook::losses() const {
   const std::lock_guard lock(mutex_);
-  Losses losses = losses_;
-  std::erase_if(losses, [](const auto& each) { return each.second.empty(); });
-  return losses;
+  return losses_;
+}
+
+void Notebook::set_holed(SegmentId segment, bool holed) {
+  const std::lock_guard lock(mutex_);
+  holed_.erase(segment);
+  if (holed) holed_.insert(segment);
+}
+
+std::set<SegmentId> Notebook::holed() const {
+  const std::lock_guard lock(mutex_);
+  return holed_;
 }
 
 void Notebook::set_unverified(SegmentId segment, bool unverified) {
@@ -162,27 +178,11 @@ std::set<SegmentId> Notebook::unrepaired() const {
 
 bool Notebook::set_losses(SegmentId segment, std::vector<SegmentRange> lost) {
   const std::lock_guard lock(mutex_);
-  if (lost.empty() && !losses_.contains(segment)) return false;
+  if (lost.empty()) return losses_.erase(segment) > 0;
   std::vector<SegmentRange>& known = losses_[segment];
   const bool changed = known != lost;
   known = std::move(lost);
   return changed;
-}
-
-void Notebook::set_suspect(SegmentId segment, bool suspect) {
-  const std::lock_guard lock(mutex_);
-  if (suspect) {
-    losses_.try_emplace(segment);
-  } else {
-    losses_.erase(segment);
-  }
-}
-
-std::vector<SegmentId> Notebook::suspects() const {
-  const std::lock_guard lock(mutex_);
-  std::vector<SegmentId> segments;
-  for (const auto& [segment, lost] : losses_) segments.push_back(segment);
-  return segments;
 }
 
 }  // namespace rsfs::upkeep

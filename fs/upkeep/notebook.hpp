@@ -30,9 +30,10 @@ class Notebook {
   [[nodiscard]] Losses losses() const;
   // Says whether that is news.
   bool set_losses(SegmentId segment, std::vector<SegmentRange> lost);
-  // Segments that have had losses, or may have holes, and have not been seen whole since.
-  void set_suspect(SegmentId segment, bool suspect);
-  [[nodiscard]] std::vector<SegmentId> suspects() const;
+
+  // Segments that were given a shard with holes, and have not been seen whole since.
+  void set_holed(SegmentId segment, bool holed);
+  [[nodiscard]] std::set<SegmentId> holed() const;
 
   // Segments that a migration has moved data to, and that have yet to be read back.
   void set_unverified(SegmentId segment, bool unverified);
@@ -53,7 +54,8 @@ class Notebook {
   mutable std::mutex mutex_;  // Guards all below.
   std::optional<LastScrub> last_scrub_;
   std::optional<ScrubPosition> scrub_position_;
-  Losses losses_;  // Every suspect has an entry, which may be empty.
+  Losses losses_;
+  std::set<SegmentId> holed_;
   std::set<SegmentId> unverified_;
   std::set<SegmentId> unrepaired_;
 };

@@ -99,12 +99,13 @@ Status Repairer::verify_logs() {
 }
 
 void Repairer::retry_losses() {
-  for (const SegmentId segment : notebook_.suspects()) stack_.segments.reads.note_damage(segment);
+  for (const auto& [segment, lost] : notebook_.losses()) stack_.segments.reads.note_damage(segment);
+  for (const SegmentId segment : notebook_.holed()) stack_.segments.reads.note_damage(segment);
 }
 
 void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
   if (is_in_doubt(result)) return stack_.segments.reads.note_damage(segment);
-  if (result.mended_every_shard) return notebook_.set_suspect(segment, false);
+  if (result.mended_every_shard) notebook_.set_holed(segment, false);
   if (!notebook_.set_losses(segment, result.lost) || result.lost.empty()) return;
   const auto damage = find_damage(stack_.database, {{segment, result.lost}}, SIZE_MAX);
   if (!damage || damage->empty()) return;
@@ -117,9 +118,11 @@ void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
 
 Status Repairer::allow_holes(SegmentId segment, const store::MendResult& result) {
   if (is_in_doubt(result)) return store::would_lose_rows(segment);
-  notebook_.set_suspect(segment, true);
-  RSFS_TRY(notebook_.save());
-  return stack_.database.commit();
+  notebook_.set_holed(segment, true);
+  Status noted = notebook_.save();
+  if (noted) noted = stack_.database.commit();
+  // Under its own code, a lack of room would be taken for the shard's.
+  return noted ? noted : fail(EIO, "a loss cannot be put on record: {}", noted.error().text());
 }
 
 Status Repairer::repair_queued(Pacer& pacer) {

@@ -31,7 +31,7 @@ class Repairer {
 
   // Mends what reads have found, in segments and in logs.
   Status repair_queued(Pacer& pacer);
-  // Queues the segments that have had losses, for when a member has returned.
+  // Queues the segments that have losses or holes, for when a member has returned.
   void retry_losses();
   // Finishes the segments that a crash, a lost member or a full one left open.
   Status finish_open();

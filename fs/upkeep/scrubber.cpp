@@ -101,7 +101,8 @@ Status Scrubber::scrub_logs() {
   return {};
 }
 
-// First those that lack a shard, and then the rest, from where the last scrub stopped.
+// First those that lack a shard or have holes, and then the rest, from where the last scrub
+// stopped.
 Status Scrubber::scrub_segments() {
   std::optional<CatchUp> catch_up;
   std::vector<SegmentId> urgent;
@@ -109,6 +110,9 @@ Status Scrubber::scrub_segments() {
   if (repair_) {
     catch_up = RSFS_TRY(CatchUp::survey(stack_, repairer_, true, pacer_));
     urgent = catch_up->wanting();
+    std::set<SegmentId> holed = notebook_.holed();
+    for (const SegmentId segment : urgent) holed.erase(segment);
+    urgent.insert(urgent.end(), holed.begin(), holed.end());
     const auto position = notebook_.scrub_position();
     report_.resumed =
         position && position->saved.seconds > Timestamp::now().seconds - kResumeSeconds;

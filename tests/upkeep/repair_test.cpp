@@ -153,7 +153,28 @@ TEST(Holes, AreFilledThoughTheirMemberWasAwayWhenTheDataCameBack) {
   pool.close();
   BareStack bare(pool.options);
   must(bare.notebook.load());
-  EXPECT_TRUE(bare.notebook.suspects().empty());
+  EXPECT_TRUE(bare.notebook.holed().empty());
+}
+
+TEST(Holes, AreFilledByAScrubThatResumesPastThem) {
+  TestPool pool(4, 2);
+  pool.write("file", 800'000);
+  pool.close();
+  const Medium away = prepare_holes(pool);
+  must(pool.open());
+  ASSERT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kDamaged);
+  pool.close();
+  pool.machine->plug("/0", away);
+  {
+    BareStack bare(pool.options);
+    must(bare.notebook.load());
+    bare.notebook.set_scrub_position({{successor(segments_of(bare).back()), Timestamp::now()}});
+    must(bare.notebook.save());
+    must(bare.database->close());
+  }
+  must(pool.open());
+  EXPECT_TRUE(pool.scrub().resumed);
+  EXPECT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
 }
 
 TEST(Holes, AreFilledWhenAMemberReturnsAfterAPowerCutAtAnyStep) {
