@@ -119,6 +119,17 @@ Medium prepare_holes(TestPool& pool) {
   return pool.machine->unplug("/0");
 }
 
+// Leaves the pool closed, and gives /0.
+Medium rebuild_with_holes(TestPool& pool) {
+  pool.write("file", 800'000);
+  pool.close();
+  Medium away = prepare_holes(pool);
+  must(pool.open());
+  EXPECT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kDamaged);
+  pool.close();
+  return away;
+}
+
 TEST(Holes, AreFilledInASegmentThatWasOpen) {
   TestPool pool(4, 2);
   pool.write("file", 800'000);
@@ -135,12 +146,7 @@ TEST(Holes, AreFilledInASegmentThatWasOpen) {
 
 TEST(Holes, AreFilledThoughTheirMemberWasAwayWhenTheDataCameBack) {
   TestPool pool(4, 2);
-  pool.write("file", 800'000);
-  pool.close();
-  const Medium away = prepare_holes(pool);
-  must(pool.open());
-  ASSERT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kDamaged);
-  pool.close();
+  const Medium away = rebuild_with_holes(pool);
   const Medium holder = pool.machine->unplug("/3");
   pool.machine->plug("/0", away);
   must(pool.open());
@@ -158,12 +164,7 @@ TEST(Holes, AreFilledThoughTheirMemberWasAwayWhenTheDataCameBack) {
 
 TEST(Holes, AreFilledByAScrubThatResumesPastThem) {
   TestPool pool(4, 2);
-  pool.write("file", 800'000);
-  pool.close();
-  const Medium away = prepare_holes(pool);
-  must(pool.open());
-  ASSERT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kDamaged);
-  pool.close();
+  const Medium away = rebuild_with_holes(pool);
   pool.machine->plug("/0", away);
   {
     BareStack bare(pool.options);
