@@ -297,7 +297,10 @@ Status Simulation::scrub() {
 Status Simulation::rebuild() {
   faults_.relent(site_.machine(), site_.paths());
   Progress progress;
-  RSFS_TRY(engine().tend());
+  Status tended = engine().tend();
+  // A migration stops if an earlier fault puts a member out meanwhile, and is to be run again.
+  if (tended.code() == EAGAIN) tended = engine().tend();
+  RSFS_TRY(tended);
   ScrubReport report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
   // What an interrupted scrub had passed may have been hurt since.
   if (report.resumed) report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
