@@ -43,7 +43,8 @@ class Simulation {
  private:
   Status create();
   Status perform(const Activity& activity, unsigned crash_percent);
-  [[nodiscard]] bool starved() const;
+  [[nodiscard]] bool starved(std::size_t members) const;
+  [[nodiscard]] bool starved() const { return starved(site_.paths().size()); }
   [[nodiscard]] bool is_fair_refusal(const Activity& activity, const Error& error) const;
   Status recover();
   Status check_consistency();
@@ -175,8 +176,8 @@ Status Simulation::perform(const Activity& activity, unsigned crash_percent) {
 
 // Whether there may be no room for a commit. With threads, more can be on its way to a member as
 // it fills than its ballast holds, and with only m+1 in use the metadata has nowhere else to go.
-bool Simulation::starved() const {
-  const bool none_to_spare = site_.paths().size() <= budget_ + 1 + faults_.hurt();
+bool Simulation::starved(std::size_t members) const {
+  const bool none_to_spare = members <= budget_ + 1 + faults_.hurt();
   return faults_.starved() || (faults_.crowded() && site_.threads() && none_to_spare);
 }
 
@@ -191,7 +192,8 @@ bool Simulation::is_fair_refusal(const Activity& activity, const Error& error) c
 
 Status Simulation::recover() {
   RSFS_TRY(site_.open(false, false));
-  if (engine().read_only() && starved()) {
+  // The crash may have come before a new disk was made a member.
+  if (engine().read_only() && starved(engine().status().members.size())) {
     faults_.free_space(site_.machine(), site_.paths());
     RSFS_TRY(site_.open(false, false));
   }
