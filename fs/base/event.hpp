@@ -21,6 +21,7 @@ struct Event {
     kScrubFinished,
     kRebuildFinished,
     kNearlyFull,
+    kWriteLost,
   };
 
   Kind kind{};

@@ -45,6 +45,8 @@ std::string_view event_name(Event::Kind kind) {
       return "scrub-finished";
     case Event::Kind::kRebuildFinished:
       return "rebuild-finished";
+    case Event::Kind::kWriteLost:
+      return "write-lost";
     case Event::Kind::kNearlyFull:
       break;
   }

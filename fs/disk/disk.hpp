@@ -14,6 +14,8 @@ namespace rsfs::disk {
 struct Space {
   std::uint64_t total_bytes = 0;
   std::uint64_t free_bytes = 0;  // Zero also when no file can be created.
+  bool out_of_inodes = false;
+  bool read_only = false;  // The filesystem takes no writes.
 };
 
 // What is known of a directory once it is open.
@@ -23,6 +25,10 @@ struct Identity {
   std::uint64_t inode = 0;
   std::uint32_t owner = 0;
   bool in_memory = false;  // No call can hang, so none needs a thread of its own.
+  std::string mountpoint;  // Of the mount that holds the directory. Empty if that is not known.
+  // Names the physical disk beneath. Directories with the same name fail together. Empty if it is
+  // not known.
+  std::string hardware;
 };
 
 enum class Lock { kShared, kExclusive };
@@ -80,6 +86,8 @@ class Disk {
   // Fails if the disk has been unmounted or unplugged. Otherwise gives a number that changes when
   // the names at the top of the directory do. Does not wake the disk.
   virtual Result<std::uint64_t> presence() = 0;
+  // Grows when another program deletes a shard file or a log. Does not wake the disk.
+  virtual std::uint64_t foreign_deletions() { return 0; }
 };
 
 // Where disks come from. Thread-safe; a call may block for ever.

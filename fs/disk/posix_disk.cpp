@@ -193,7 +193,7 @@ class PosixDisk final : public Disk {
     if (::fstatfs(directory_.get(), &info) != 0) return failure("");
     const auto unit = static_cast<std::uint64_t>(info.f_frsize);
     const bool out_of_inodes = info.f_files != 0 && info.f_ffree < kSpareInodes;
-    return Space{info.f_blocks * unit, out_of_inodes ? 0 : info.f_bavail * unit};
+    return Space{info.f_blocks * unit, out_of_inodes ? 0 : info.f_bavail * unit, out_of_inodes};
   }
 
   Status lock(Lock lock) override {
