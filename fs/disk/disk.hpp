@@ -22,7 +22,7 @@ struct Space {
 struct Identity {
   std::string path;          // Absolute, with no symbolic link in it.
   std::uint64_t device = 0;  // Directories with the same device share their free space.
-  std::uint64_t inode = 0;
+  std::uint64_t inode = 0;   // Tells apart the directories of one device. Not always `st_ino`.
   std::uint32_t owner = 0;
   bool in_memory = false;  // No call can hang, so none needs a thread of its own.
   std::string mountpoint;  // Of the mount that holds the directory. Empty if that is not known.

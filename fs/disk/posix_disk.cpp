@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <linux/magic.h>
 #include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
@@ -12,7 +11,7 @@
 #include <atomic>
 #include <boost/filesystem/operations.hpp>
 
-#include "fs/disk/attachment.hpp"
+#include "fs/disk/backing_filesystem.hpp"
 #include "fs/disk/disk.hpp"
 #include "fs/disk/file_cache.hpp"
 
@@ -31,11 +30,12 @@ using PoolOwner = std::shared_ptr<std::atomic<std::uint32_t>>;
 
 class PosixDisk final : public Disk {
  public:
-  PosixDisk(Descriptor directory, Identity identity, PoolOwner pool_owner, std::size_t descriptors)
+  PosixDisk(Descriptor directory, Identity identity, BackingFilesystem filesystem,
+            PoolOwner pool_owner, std::size_t descriptors)
       : directory_(std::move(directory)),
         identity_(std::move(identity)),
         pool_owner_(std::move(pool_owner)),
-        attachment_(directory_.get()),
+        filesystem_(std::move(filesystem)),
         files_(descriptors) {}
 
   [[nodiscard]] const Identity& identity() const override { return identity_; }
@@ -193,7 +193,8 @@ class PosixDisk final : public Disk {
     if (::fstatfs(directory_.get(), &info) != 0) return failure("");
     const auto unit = static_cast<std::uint64_t>(info.f_frsize);
     const bool out_of_inodes = info.f_files != 0 && info.f_ffree < kSpareInodes;
-    return Space{info.f_blocks * unit, out_of_inodes ? 0 : info.f_bavail * unit, out_of_inodes};
+    return Space{info.f_blocks * unit, out_of_inodes ? 0 : info.f_bavail * unit, out_of_inodes,
+                 filesystem_.is_read_only(info)};
   }
 
   Status lock(Lock lock) override {
@@ -204,7 +205,7 @@ class PosixDisk final : public Disk {
   }
 
   Result<std::uint64_t> presence() override {
-    RSFS_TRY(attachment_.check());
+    RSFS_TRY(filesystem_.check_attached());
     struct stat info {};
     if (::fstat(directory_.get(), &info) != 0) return failure("");
     if (info.st_nlink == 0) return fail(ENODEV, "its directory was deleted");
@@ -262,7 +263,7 @@ class PosixDisk final : public Disk {
   const Descriptor directory_;
   const Identity identity_;
   const PoolOwner pool_owner_;
-  const Attachment attachment_;
+  const BackingFilesystem filesystem_;
   FileCache files_;
   std::atomic<bool> just_synced_ = false;
   std::atomic<int> last_written_ = -1;
@@ -293,9 +294,11 @@ class PosixProvider final : public Provider {
     const boost::filesystem::path canonical = boost::filesystem::canonical(path, error);
     if (error) return fail(error.value(), "{}: {}", path, error.message());
 
-    Identity identity{canonical.string(), info.st_dev, info.st_ino,
-                      owner_of(directory, info.st_uid), filesystem.f_type == TMPFS_MAGIC};
-    return std::make_shared<PosixDisk>(std::move(directory), std::move(identity), pool_owner_,
+    BackingFilesystem backing(directory.get(), info, filesystem);
+    Identity identity{.path = canonical.string(), .owner = owner_of(directory, info.st_uid)};
+    backing.describe(info, identity);
+    return std::make_shared<PosixDisk>(std::move(directory), std::move(identity),
+                                       std::move(backing), pool_owner_,
                                        descriptors_per_member(pool_members));
   }
 

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <sys/stat.h>
+#include <sys/vfs.h>
+
+#include "fs/disk/block_devices.hpp"
+#include "fs/disk/disk.hpp"
+#include "fs/disk/mount_entry.hpp"
+
+namespace rsfs::disk {
+
+// The filesystem that holds a member's directory. All that is asked here comes from the kernel's
+// memory, so no call wakes a disk. Thread-safe.
+class BackingFilesystem {
+ public:
+  BackingFilesystem(int directory, const struct stat& info, const struct statfs& filesystem);
+
+  // Fills in all but the path and the owner.
+  void describe(const struct stat& info, Identity& identity) const;
+  // Notices an unmount or a lost device, neither of which shows in an open descriptor.
+  [[nodiscard]] Status check_attached() const;
+  [[nodiscard]] bool is_read_only(const struct statfs& now) const;
+
+ private:
+  decltype(statfs::f_type) type_;
+  std::uint64_t mount_id_;
+  Result<MountEntry> mount_;  // The table may not show it, as in a chroot.
+  std::string btrfs_uuid_;
+  BlockDevices devices_;
+  std::string device_name_;
+};
+
+}  // namespace rsfs::disk
