@@ -1,12 +1,11 @@
 #include "fs/control/discovery.hpp"
 
-#include <sys/sysmacros.h>
-
 #include <algorithm>
-#include <fstream>
-#include <map>
-#include <sstream>
+#include <set>
 #include <thread>
+
+#include "fs/control/listed_pool.hpp"
+#include "fs/disk/lock_holders.hpp"
 
 namespace rsfs::control {
 namespace {
@@ -20,31 +19,13 @@ bool is_trusted(const Peer& peer, uid_t owner) {
   return peer.uid == 0 || peer.uid == ::geteuid() || peer.uid == owner;
 }
 
-// A line is such as "1: FLOCK  ADVISORY  WRITE 1234 fe:01:5678 0 EOF".
-std::multimap<DirectoryId, pid_t> lock_holders() {
-  std::multimap<DirectoryId, pid_t> holders;
-  std::ifstream table("/proc/locks");
-  for (std::string line; std::getline(table, line);) {
-    std::istringstream fields(line);
-    std::string kind;
-    std::string skipped;
-    pid_t pid = 0;
-    unsigned major = 0;
-    unsigned minor = 0;
-    std::uint64_t inode = 0;
-    char colon = 0;
-    fields >> skipped >> kind >> skipped >> skipped >> pid;
-    fields >> std::hex >> major >> colon >> minor >> colon >> std::dec >> inode;
-    if (fields && kind == "FLOCK") holders.emplace(DirectoryId{makedev(major, minor), inode}, pid);
-  }
-  return holders;
-}
-
 // The list of locks has the mount's device, which on btrfs is not the one that stat gives. Two
 // subvolumes can thus look alike there, and the host's greeting tells them apart.
-DirectoryId as_locked(const Sighting& seen, const std::vector<Mount>& mounts) {
+bool is_lock_on(const disk::ListedLock& lock, const Sighting& seen,
+                const std::vector<Mount>& mounts) {
+  if (lock.inode != seen.id.inode && lock.inode != seen.logs_inode) return false;
   const auto mount = std::ranges::find(mounts, seen.mount_id, &Mount::id);
-  return {mount == mounts.end() ? seen.id.device : mount->device, seen.id.inode};
+  return lock.device == (mount == mounts.end() ? seen.id.device : mount->device);
 }
 
 // ESRCH if this is not the host of that member.
@@ -60,18 +41,23 @@ Result<Client> connect_to_holder(const Address& address, const Sighting& member)
 }
 
 // ESRCH if there is none.
-Result<Client> connect_to_host(const std::vector<Sighting>& members) {
+Result<Client> connect_to_host(const std::vector<Sighting>& members, const pool::Options& options) {
   const std::vector<Address> addresses = listening_hosts();
   if (addresses.empty()) return fail(ESRCH);
-  const auto holders = lock_holders();
+  const std::vector<disk::ListedLock> locks = disk::listed_locks();
   const std::vector<Mount> mounts = mount_table();
+  std::set<pid_t> of_other_pools;
   for (const Sighting& member : members) {
-    for (auto [holder, end] = holders.equal_range(as_locked(member, mounts)); holder != end;
-         ++holder) {
+    for (const disk::ListedLock& lock : locks) {
+      if (!is_lock_on(lock, member, mounts)) continue;
       for (const Address& address : addresses) {
-        if (address.pid != holder->second) continue;
+        if (address.pid != lock.pid || of_other_pools.contains(lock.pid)) continue;
         auto client = connect_to_holder(address, member);
-        if (client.code() != ESRCH) return client;
+        if (client && !is_listed_pool(client->host().directories, members, options)) {
+          of_other_pools.insert(lock.pid);
+        } else if (client.code() != ESRCH) {
+          return client;
+        }
       }
     }
   }
@@ -121,7 +107,7 @@ Result<Reached> reach(const Location& location, pool::Options options) {
   if (location.mount) return Reached{.host = RSFS_TRY(connect_to_daemon(*location.mount))};
   options.paths = location.paths;
   for (Instant deadline = Clock::now() + kLockWait;; std::this_thread::sleep_for(kRetryPause)) {
-    auto host = connect_to_host(location.sightings);
+    auto host = connect_to_host(location.sightings, options);
     if (host) {
       if (!is_leaving(*host)) return Reached{.host = host.take()};
       if (!host->closes_within(kCloseWait)) return in_use_by(host->host());

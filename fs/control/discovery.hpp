@@ -5,7 +5,7 @@
 // A mount leads to its daemon by its device number. A member leads there by the kernel's list of
 // who has locked which directory, so a copy of a pool is never taken for the original. Only that
 // process is contacted, and it is believed only if it runs as root, as this user, or as the owner
-// of that mount or member.
+// of that mount or member. A process that has only a stray disk among the members is passed over.
 
 #include "fs/control/client.hpp"
 #include "fs/control/mount_table.hpp"

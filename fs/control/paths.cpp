@@ -11,6 +11,8 @@
 #include <sstream>
 #include <thread>
 
+#include "fs/pool/file_names.hpp"
+
 namespace rsfs::control {
 namespace {
 
@@ -32,6 +34,10 @@ Sighting look_at_one(const std::string& path) {
     seen.id = {makedev(facts.stx_dev_major, facts.stx_dev_minor), facts.stx_ino};
     seen.mount_id = facts.stx_mnt_id;
     seen.owner = facts.stx_uid;
+  }
+  const std::string logs = fmt::format("{}/{}", path, pool::kLogDirectory);
+  if (::statx(AT_FDCWD, logs.c_str(), AT_SYMLINK_NOFOLLOW, STATX_INO, &facts) == 0) {
+    seen.logs_inode = facts.stx_ino;
   }
   if (directory) seen.empty = holds_nothing(directory.get());
   return seen;

@@ -33,7 +33,8 @@ struct Sighting {
   DirectoryId id;
   std::uint64_t mount_id = 0;
   uid_t owner = 0;
-  bool empty = true;  // But for lost+found.
+  bool empty = true;             // But for lost+found.
+  std::uint64_t logs_inode = 0;  // A host locks this directory too.
 };
 
 // Looks at all the paths at once, and leaves behind any that hangs. Waits twice as long if none
