@@ -63,6 +63,10 @@ Status BackingFilesystem::check_attached() const {
   return devices_.check();
 }
 
+bool BackingFilesystem::answers_empty_reads() const {
+  return type_ == EXT4_SUPER_MAGIC || type_ == XFS_SUPER_MAGIC || type_ == BTRFS_SUPER_MAGIC;
+}
+
 bool BackingFilesystem::is_read_only(const struct statfs& now) const {
   if ((now.f_flags & ST_RDONLY) != 0) return true;
   if (type_ != EXT4_SUPER_MAGIC) return false;

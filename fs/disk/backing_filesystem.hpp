@@ -19,6 +19,8 @@ class BackingFilesystem {
   void describe(const struct stat& info, Identity& identity) const;
   // Notices an unmount or a lost device, neither of which shows in an open descriptor.
   [[nodiscard]] Status check_attached() const;
+  // Whether a read of no bytes is known to fail once it has shut down, and to cost no I/O.
+  [[nodiscard]] bool answers_empty_reads() const;
   [[nodiscard]] bool is_read_only(const struct statfs& now) const;
 
  private:

@@ -63,6 +63,12 @@ class Disk {
   // Fills less than `out` only at the end of the file.
   virtual Result<std::size_t> read(const std::string& name, std::uint64_t offset,
                                    MutableBytes out) = 0;
+  // Reads one block past the page cache, where a bad sector fails all that is cached with it, up
+  // to 2 MiB. Gives ENOTSUP if there is no such way.
+  virtual Result<std::size_t> read_direct(const std::string& /*name*/, std::uint64_t /*block*/,
+                                          MutableBytes /*out*/) {
+    return fail(ENOTSUP);
+  }
   virtual Result<std::uint64_t> size(const std::string& name) = 0;
 
   virtual Status rename(const std::string& from, const std::string& to) = 0;
@@ -81,12 +87,15 @@ class Disk {
   virtual void uncache(const std::string& name) = 0;
 
   virtual Result<Space> space() = 0;
-  // Fails at once with EWOULDBLOCK if another holder is in the way.
+  // Fails at once with EWOULDBLOCK if another rsfs process may be in the way. The locks of users
+  // who cannot open the pool do not count.
   virtual Status lock(Lock lock) = 0;
-  // Fails if the disk has been unmounted or unplugged. Otherwise gives a number that changes when
-  // the names at the top of the directory do. Does not wake the disk.
+  // Fails with ENODEV if the disk has been unmounted or unplugged, or its filesystem has shut down;
+  // and with EROFS if the lock is exclusive and the filesystem takes no writes. Otherwise gives a
+  // number that changes when the names at the top of the directory do. Does not wake the disk.
   virtual Result<std::uint64_t> presence() = 0;
-  // Grows when another program deletes a shard file or a log. Does not wake the disk.
+  // Grows when another program deletes a shard file or a log. Counts from the first call, or
+  // from lock(). Does not wake the disk.
   virtual std::uint64_t foreign_deletions() { return 0; }
 };
 

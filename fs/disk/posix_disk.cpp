@@ -2,18 +2,20 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <boost/filesystem/operations.hpp>
 
 #include "fs/disk/backing_filesystem.hpp"
+#include "fs/disk/deletion_watch.hpp"
 #include "fs/disk/disk.hpp"
 #include "fs/disk/file_cache.hpp"
+#include "fs/disk/member_lock.hpp"
 
 namespace rsfs::disk {
 namespace {
@@ -31,12 +33,15 @@ using PoolOwner = std::shared_ptr<std::atomic<std::uint32_t>>;
 class PosixDisk final : public Disk {
  public:
   PosixDisk(Descriptor directory, Identity identity, BackingFilesystem filesystem,
-            PoolOwner pool_owner, std::size_t descriptors)
+            PoolOwner pool_owner, std::shared_ptr<DeletionWatch::Events> events,
+            std::size_t descriptors)
       : directory_(std::move(directory)),
         identity_(std::move(identity)),
         pool_owner_(std::move(pool_owner)),
         filesystem_(std::move(filesystem)),
-        files_(descriptors) {}
+        lock_(directory_.get(), identity_.owner, descriptors < kFewDescriptors),
+        deletions_(std::move(events), directory_.get()),
+        files_(descriptors < kFewDescriptors ? descriptors : descriptors - 1) {}
 
   [[nodiscard]] const Identity& identity() const override { return identity_; }
 
@@ -117,6 +122,19 @@ class PosixDisk final : public Disk {
     return done;
   }
 
+  Result<std::size_t> read_direct(const std::string& name, std::uint64_t block,
+                                  MutableBytes out) override {
+    RSFS_ASSERT(out.size() == kBlockBytes);
+    const Result<Descriptor> file = open(name, O_RDONLY | O_DIRECT);
+    if (!file) return file.code() == EINVAL ? fail(ENOTSUP) : file.error();
+    alignas(kBlockBytes) std::array<std::byte, kBlockBytes> aligned{};
+    const ssize_t count = TEMP_FAILURE_RETRY(
+        ::pread(file->get(), aligned.data(), aligned.size(), as_offset(block * kBlockBytes)));
+    if (count < 0) return failure(name, errno == EINVAL ? ENOTSUP : errno);
+    std::ranges::copy(aligned, out.begin());
+    return static_cast<std::size_t>(count);
+  }
+
   Result<std::uint64_t> size(const std::string& name) override {
     struct stat info {};
     if (::fstatat(directory_.get(), name.c_str(), &info, AT_SYMLINK_NOFOLLOW) != 0) {
@@ -127,26 +145,29 @@ class PosixDisk final : public Disk {
 
   Status rename(const std::string& from, const std::string& to) override {
     files_.forget(from);
-    if (::renameat(directory_.get(), from.c_str(), directory_.get(), to.c_str()) != 0) {
-      return failure(from);
-    }
+    const int error = deletions_.run_own(from, [&] {
+      return ::renameat(directory_.get(), from.c_str(), directory_.get(), to.c_str());
+    });
+    if (error != 0) return failure(from, error);
     files_.forget(to);
     return {};
   }
 
   Status remove(const std::string& name) override {
     files_.forget(name);
-    return ::unlinkat(directory_.get(), name.c_str(), 0) == 0 ? Status() : failure(name);
+    return unlink(name, 0);
   }
 
   Status make_directory(const std::string& name) override {
-    if (::mkdirat(directory_.get(), name.c_str(), 0700) == 0) return give_to_owner(name);
-    return errno == EEXIST ? Status() : failure(name);
+    if (::mkdirat(directory_.get(), name.c_str(), 0700) != 0) {
+      return errno == EEXIST ? Status() : failure(name);
+    }
+    RSFS_TRY(give_to_owner(name));
+    foreign_deletions();  // This begins to watch the new directory.
+    return name != "logs" || lock_.cover_new_logs() ? Status() : failure(name, EWOULDBLOCK);
   }
 
-  void remove_directory(const std::string& name) override {
-    ::unlinkat(directory_.get(), name.c_str(), AT_REMOVEDIR);
-  }
+  void remove_directory(const std::string& name) override { (void)unlink(name, AT_REMOVEDIR); }
 
   Status sync_directory(const std::string& name) override {
     const Descriptor directory = RSFS_TRY(open(name, O_RDONLY | O_DIRECTORY));
@@ -198,22 +219,35 @@ class PosixDisk final : public Disk {
   }
 
   Status lock(Lock lock) override {
-    const int kind = lock == Lock::kShared ? LOCK_SH : LOCK_EX;
-    if (::flock(directory_.get(), kind | LOCK_NB) == 0) return {};
-    // Where a filesystem has no locks, the host named in the root record is the only guard.
-    return errno == EWOULDBLOCK ? failure("") : Status();
+    if (const Status taken = lock_.take(lock); !taken) return failure("", taken.code());
+    exclusive_ = lock == Lock::kExclusive;
+    foreign_deletions();  // This begins to watch.
+    return {};
   }
 
   Result<std::uint64_t> presence() override {
     RSFS_TRY(filesystem_.check_attached());
+    if (has_shut_down()) {
+      return fail(ENODEV, "its filesystem has shut down; the kernel's log says why");
+    }
     struct stat info {};
     if (::fstat(directory_.get(), &info) != 0) return failure("");
     if (info.st_nlink == 0) return fail(ENODEV, "its directory was deleted");
+    // A filesystem may be unable to count its space, and still work.
+    if (const Result<Space> now = exclusive_ ? space() : Space(); now && now->read_only) {
+      return fail(EROFS, "its filesystem has turned read-only; the kernel's log may say why");
+    }
     return static_cast<std::uint64_t>(info.st_mtim.tv_sec) * 1'000'000'000 +
            static_cast<std::uint64_t>(info.st_mtim.tv_nsec);
   }
 
+  std::uint64_t foreign_deletions() override {
+    return deletions_.update([this](const std::string& name) { return list(name); });
+  }
+
  private:
+  // With fewer descriptors than this, none can be spared for a second lock.
+  static constexpr std::size_t kFewDescriptors = 8;
   // Kept for the metadata of a filesystem that is running out of them.
   static constexpr std::uint64_t kSpareInodes = 24;
 
@@ -226,6 +260,24 @@ class PosixDisk final : public Disk {
     if ((run_bytes_ += bytes) < kWritebackBytes && !wakes) return;
     run_bytes_ = 0;
     ::sync_file_range(file.fd(), 0, as_offset(offset + bytes), SYNC_FILE_RANGE_WRITE);
+  }
+
+  // A dead ext4 still answers stat and statfs. Every member has labels, and one that is open stays
+  // so while the pool is idle, so only the first call after other work can touch the disk.
+  bool has_shut_down() {
+    if (!filesystem_.answers_empty_reads()) return false;
+    Result<std::shared_ptr<OpenFile>> label = files_.find("label-b", false);
+    if (!*label) label = open_file("label-a", false);
+    if (!label) label = open_file("label-b", false);
+    if (!label) return label.code() == EIO;
+    char nothing = 0;
+    return ::pread((*label)->fd(), &nothing, 0, 0) < 0 && errno == EIO;
+  }
+
+  Status unlink(const std::string& name, int flags) {
+    const int error =
+        deletions_.run_own(name, [&] { return ::unlinkat(directory_.get(), name.c_str(), flags); });
+    return error == 0 ? Status() : failure(name, error);
   }
 
   [[nodiscard]] Error failure(const std::string& name, int code = errno) const {
@@ -264,7 +316,10 @@ class PosixDisk final : public Disk {
   const Identity identity_;
   const PoolOwner pool_owner_;
   const BackingFilesystem filesystem_;
+  MemberLock lock_;
+  DeletionWatch deletions_;
   FileCache files_;
+  std::atomic<bool> exclusive_ = false;
   std::atomic<bool> just_synced_ = false;
   std::atomic<int> last_written_ = -1;
   std::atomic<std::uint64_t> run_bytes_ = 0;  // Written to that since its last step.
@@ -298,7 +353,7 @@ class PosixProvider final : public Provider {
     Identity identity{.path = canonical.string(), .owner = owner_of(directory, info.st_uid)};
     backing.describe(info, identity);
     return std::make_shared<PosixDisk>(std::move(directory), std::move(identity),
-                                       std::move(backing), pool_owner_,
+                                       std::move(backing), pool_owner_, events_,
                                        descriptors_per_member(pool_members));
   }
 
@@ -312,6 +367,7 @@ class PosixProvider final : public Provider {
   }
 
   const PoolOwner pool_owner_ = std::make_shared<PoolOwner::element_type>(0);
+  const std::shared_ptr<DeletionWatch::Events> events_ = std::make_shared<DeletionWatch::Events>();
 };
 
 }  // namespace

@@ -14,9 +14,12 @@ BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t 
   if (whole) return {first_blocks(*whole / kBlockBytes)};
   if (whole.code() == ENOENT) return {};
   BlocksRead result{.failed = true};
-  for (std::size_t i = 0; i < count && count > 1; ++i) {
+  for (std::size_t i = 0; i < count; ++i) {
     Drive::note_answer();
-    const auto one = disk.read(name, (first_block + i) * kBlockBytes, blocks_of(out, i));
+    auto one = disk.read_direct(name, first_block + i, blocks_of(out, i));
+    if (one.code() == ENOTSUP && count > 1) {
+      one = disk.read(name, (first_block + i) * kBlockBytes, blocks_of(out, i));
+    }
     result.present[i] = one && *one == kBlockBytes;
   }
   return result;

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "fs/base/descriptor.hpp"
+#include "fs/disk/disk.hpp"
+
+namespace rsfs::disk {
+
+// Keeps other rsfs processes off a member. Thread-safe.
+//
+// Release 1.0 knows only a flock on the member's directory, but any user who can read that
+// directory can take one too. So there is a second flock, on `logs`, which only the pool's owner
+// can open. When other users alone hold the first, the second is enough to go ahead. Their lock
+// then keeps an old release from writing, and ours is queued to follow it.
+class MemberLock {
+ public:
+  // With `save_descriptor`, the lock on `logs` is kept only when it is the only one.
+  MemberLock(int directory, uid_t owner, bool save_descriptor);
+  ~MemberLock();
+
+  // These fail with EWOULDBLOCK if another rsfs process may have the member.
+  Status take(Lock lock);
+  // For when `logs` has just been made.
+  Status cover_new_logs();
+
+ private:
+  class Waiter;
+
+  Status lock_logs();
+
+  const int directory_;
+  const uid_t owner_;
+  const bool save_descriptor_;
+  std::mutex mutex_;   // Guards all the fields below.
+  int operation_ = 0;  // LOCK_SH or LOCK_EX, once the member is locked.
+  Descriptor logs_;
+  std::unique_ptr<Waiter> waiter_;
+};
+
+}  // namespace rsfs::disk
