@@ -9,6 +9,7 @@
 #include "fs/base/buffer_pool.hpp"
 #include "fs/control/output_tree.hpp"
 #include "fs/control/paths.hpp"
+#include "fs/control/surviving_names.hpp"
 
 namespace rsfs::control {
 namespace {
@@ -42,8 +43,8 @@ bool is_fatal(int code) { return code == ENOSPC || code == EDQUOT || code == ECA
 
 class Extraction {
  public:
-  Extraction(tree::Tree& tree, int output, upkeep::Progress& progress)
-      : tree_(tree), output_(output), progress_(progress), links_(output) {}
+  Extraction(tree::Tree& tree, meta::Database* database, int output, upkeep::Progress& progress)
+      : tree_(tree), database_(database), output_(output), progress_(progress), links_(output) {}
 
   // Copies the last item of the chain, and makes the directories on the way to it.
   Status run(const std::vector<Item>& chain) {
@@ -78,7 +79,7 @@ class Extraction {
   struct Level {
     std::string name;
     tree::NodeId node{};
-    meta::Inode inode;
+    std::optional<meta::Inode> inode;  // It may be lost.
     OutputDirectory output;
     std::deque<Item> pending;
     std::uint64_t cookie = 0;
@@ -105,7 +106,9 @@ class Extraction {
     while (level.pending.empty() && !level.listed) {
       const auto batch = tree_.names.list(level.node, level.cookie, kListBatch, false);
       level.listed = !batch || batch->empty();
-      if (!batch) add_problem("", fail(EIO, "not all names can be read: {}", batch.error().text()));
+      if (!batch && !add_surviving_names(level)) {
+        add_problem("", fail(EIO, "not all names can be read: {}", batch.error().text()));
+      }
       if (level.listed) break;
       level.cookie = batch->back().cookie;
       for (const tree::DirectoryItem& item : *batch) {
@@ -116,6 +119,18 @@ class Extraction {
     Item item = std::move(level.pending.front());
     level.pending.pop_front();
     return item;
+  }
+
+  [[nodiscard]] SurvivingNames surviving_names(tree::NodeId directory, std::uint64_t after) const {
+    return database_ != nullptr ? find_surviving_names(*database_, directory, after)
+                                : SurvivingNames();
+  }
+
+  // Says whether those are all that the directory has.
+  bool add_surviving_names(Level& level) {
+    const SurvivingNames found = surviving_names(level.node, level.cookie);
+    for (const auto& [name, node] : found.nodes) level.pending.push_back({name, node});
+    return found.complete;
   }
 
   Status visit(const Item& item) {
@@ -130,7 +145,13 @@ class Extraction {
 
   Status copy(const Item& item) {
     if (!meta::is_valid_name(item.name)) return fail(EIO, "no file can have this name");
-    const meta::Inode inode = RSFS_TRY(tree_.attributes.get(item.node));
+    Result<meta::Inode> loaded = tree_.attributes.get(item.node);
+    if (!loaded && !surviving_names(item.node, 0).nodes.empty()) {
+      add_problem(item.name,
+                  fail(EIO, "its owner, mode and times are lost: {}", loaded.error().text()));
+      return enter(item, std::nullopt);
+    }
+    const meta::Inode inode = RSFS_TRY(std::move(loaded));
     if (S_ISDIR(inode.mode)) return enter(item, inode);
 
     const Place place = place_of(item.name);
@@ -146,7 +167,7 @@ class Extraction {
     return {};
   }
 
-  Status enter(const Item& item, const meta::Inode& inode) {
+  Status enter(const Item& item, const std::optional<meta::Inode>& inode) {
     if (std::ranges::count(stack_, item.node, &Level::node) > 0) {
       return fail(ELOOP, "the directory contains itself");
     }
@@ -158,7 +179,7 @@ class Extraction {
   void leave_directory() {
     const Level level = std::move(stack_.back());
     stack_.pop_back();
-    if (level.output.created) restore({level.name, level.node}, level.inode);
+    if (level.output.created && level.inode) restore({level.name, level.node}, *level.inode);
   }
 
   Status copy_file(const Item& item, std::uint64_t size) {
@@ -242,6 +263,7 @@ class Extraction {
   }
 
   tree::Tree& tree_;
+  meta::Database* database_;
   int output_;
   upkeep::Progress& progress_;
   HardLinks links_;
@@ -253,7 +275,8 @@ class Extraction {
 }  // namespace
 
 Result<ExtractReport> extract(tree::Tree& tree, const std::vector<std::string>& paths,
-                              const std::string& directory, upkeep::Progress& progress) {
+                              const std::string& directory, upkeep::Progress& progress,
+                              meta::Database* database) {
   std::vector<std::vector<Item>> chains(paths.empty() ? 1 : 0);
   for (const std::string& path : paths) chains.push_back(RSFS_TRY(resolve(tree, path)));
 
@@ -262,7 +285,7 @@ Result<ExtractReport> extract(tree::Tree& tree, const std::vector<std::string>& 
   const Descriptor output(::open(directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!output.valid() || ::access(directory.c_str(), W_OK) != 0) return fail_errno(directory);
 
-  Extraction extraction(tree, output.get(), progress);
+  Extraction extraction(tree, database, output.get(), progress);
   for (const std::vector<Item>& chain : chains) {
     const Status done = extraction.run(chain);
     if (!done) return fail(done.code(), "{}: {}", directory, done.error().text());

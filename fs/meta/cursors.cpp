@@ -1,12 +1,15 @@
 #include "fs/meta/cursors.hpp"
 
+#include "fs/meta/lost_tables.hpp"
+
 namespace rsfs::meta {
 
-Cursor::Cursor(rocksdb::DB& db, const rocksdb::Snapshot* snapshot) {
+Cursor::Cursor(rocksdb::DB& db, const rocksdb::Snapshot* snapshot, bool skip_stand_ins) {
   rocksdb::ReadOptions options;
   options.snapshot = snapshot;
   options.iterate_lower_bound = &first_;
   options.iterate_upper_bound = &limit_;
+  if (skip_stand_ins) options.table_filter = std::not_fn(is_stand_in);
   iterator_.reset(db.NewIterator(options));
 }
 

@@ -12,7 +12,7 @@ namespace rsfs::meta {
 // A RocksDB iterator whose range can change. It sees the records as they were when it was made.
 class Cursor {
  public:
-  Cursor(rocksdb::DB& db, const rocksdb::Snapshot* snapshot);
+  Cursor(rocksdb::DB& db, const rocksdb::Snapshot* snapshot, bool skip_stand_ins = false);
   Cursor(const Cursor&) = delete;
   Cursor& operator=(const Cursor&) = delete;
   ~Cursor() = default;

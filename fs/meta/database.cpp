@@ -19,8 +19,30 @@ Database::Database(pool::Pool& pool, store::LogStore& logs, store::SegmentStore&
 Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, store::LogStore& logs,
                                                  store::SegmentStore& segments) {
   std::unique_ptr<Database> database(new Database(pool, logs, segments));
-  database->store_ = RSFS_TRY(KeyValueStore::open(pool, logs));
-  RSFS_TRY(database->load());
+  const auto open_store = [&](bool salvage) -> Status {
+    database->store_.reset();
+    database->store_ = RSFS_TRY(KeyValueStore::open(pool, logs, salvage));
+    return {};
+  };
+  Status loaded = open_store(pool.read_only());
+  if (loaded) loaded = database->load();
+  if (loaded && !database->store_->has_lost_tables()) return database;
+  if (pool.root().sequence == 0) return loaded.error();  // A pool that is being created.
+
+  if (!pool.read_only() || !database->store_) {
+    RSFS_TRY(open_store(true));
+    (void)database->load();  // It fails again, but may get further.
+  }
+  pool.note_damaged_metadata(fmt::format(
+      "part of its metadata cannot be read from any member that is here{}. Bring back any that "
+      "are missing, or save the other files with rsfs extract",
+      loaded ? "" : " (" + loaded.error().text() + ")"));
+  const KeyValueStore& store = *database->store_;
+  segments.load_on_demand(
+      [&store](std::string_view key) { return store.get(key); },
+      [&store](std::string_view prefix, store::SegmentStore::RecordVisitor visit) {
+        return store.scan_prefix(prefix, visit);
+      });
   return database;
 }
 
@@ -29,28 +51,28 @@ Database::~Database() {
   logs_.detach();  // Whatever RocksDB does as it stops, the members do not see it.
 }
 
+// Each part is loaded even if another fails, since a damaged pool is read with what there is.
 Status Database::load() {
   const Reader reader = read();
-  if (const auto next = RSFS_TRY(reader.load<Number>(state_key(kNextInodeState)))) {
-    saved_next_inode_ = InodeId{next->value};
-    next_inode_ = InodeId{next->value + (pool_.root().host.empty() ? 0 : kUncommittedInodes)};
+  const auto next = reader.load<Number>(state_key(kNextInodeState));
+  if (next && *next) {
+    saved_next_inode_ = InodeId{(*next)->value};
+    next_inode_ = InodeId{(*next)->value + (pool_.root().host.empty() ? 0 : kUncommittedInodes)};
   }
-  if (const auto generation = RSFS_TRY(reader.load<Number>(state_key(kGenerationState)))) {
-    timeline_.current = static_cast<Generation>(generation->value);
-  }
-  RSFS_TRY(reader.scan(keys_of(Table::kSnapshot),
-                       [this](std::string_view, std::string_view value) -> Result<Step> {
-                         timeline_.snapshots.insert(RSFS_TRY(decode<Snapshot>(value)).generation);
-                         return Step::kContinue;
-                       }));
+  const auto generation = reader.load<Number>(state_key(kGenerationState));
+  if (generation && *generation) timeline_.current = static_cast<Generation>((*generation)->value);
+  Status snapshots = reader.scan(
+      keys_of(Table::kSnapshot), [this](std::string_view, std::string_view value) -> Result<Step> {
+        timeline_.snapshots.insert(RSFS_TRY(decode<Snapshot>(value)).generation);
+        return Step::kContinue;
+      });
   snapshot_count_ = timeline_.snapshots.size();
-  return segments_.load([&](std::string_view prefix, store::SegmentStore::RecordVisitor visit) {
-    return reader.scan(keys_with_prefix(prefix),
-                       [&](std::string_view key, std::string_view value) -> Result<Step> {
-                         RSFS_TRY(visit(key, value));
-                         return Step::kContinue;
-                       });
-  });
+  RSFS_TRY(segments_.load([&](std::string_view prefix, store::SegmentStore::RecordVisitor visit) {
+    return store_->scan_prefix(prefix, visit);
+  }));
+  RSFS_TRY(next);
+  RSFS_TRY(generation);
+  return snapshots;
 }
 
 Status Database::start() {

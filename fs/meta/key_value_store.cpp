@@ -4,6 +4,7 @@
 #include <rocksdb/db.h>
 #include <rocksdb/filter_policy.h>
 #include <rocksdb/listener.h>
+#include <rocksdb/sst_partitioner.h>
 #include <rocksdb/table.h>
 #include <rocksdb/utilities/table_properties_collectors.h>
 
@@ -11,9 +12,12 @@
 
 #include "fs/meta/cursors.hpp"
 #include "fs/meta/log_file_system.hpp"
+#include "fs/meta/lost_tables.hpp"
 
 namespace rsfs::meta {
 namespace {
+
+constexpr const char* kDirectory = "/rsfs";
 
 class SilentLogger final : public rocksdb::Logger {
  public:
@@ -50,6 +54,29 @@ class OneQueueEnv final : public rocksdb::EnvWrapper {
   using EnvWrapper::EnvWrapper;
   int GetBackgroundThreads(Priority pool) override {
     return pool == Priority::HIGH ? 0 : EnvWrapper::GetBackgroundThreads(pool);
+  }
+};
+
+// A lost table casts doubt on every key between its first and its last. If it ran from extents on
+// into inodes, that would include the extents of all newer files. So a compaction ends a table
+// where the kind of key changes, unless it is too small to be worth its parity.
+class OneKindPerTable final : public rocksdb::SstPartitioner {
+ public:
+  class Factory final : public rocksdb::SstPartitionerFactory {
+   public:
+    [[nodiscard]] const char* Name() const override { return "rsfs"; }
+    [[nodiscard]] std::unique_ptr<SstPartitioner> CreatePartitioner(const Context&) const override {
+      return std::make_unique<OneKindPerTable>();
+    }
+  };
+
+  [[nodiscard]] const char* Name() const override { return "rsfs"; }
+  bool CanDoTrivialMove(const rocksdb::Slice&, const rocksdb::Slice&) override { return true; }
+  rocksdb::PartitionerResult ShouldPartition(const rocksdb::PartitionerRequest& request) override {
+    const auto kind = [](const rocksdb::Slice* key) { return key->ToStringView().substr(0, 1); };
+    const bool ends = request.current_output_file_size >= 256 * kKiB &&
+                      kind(request.prev_user_key) != kind(request.current_user_key);
+    return ends ? rocksdb::kRequired : rocksdb::kNotRequired;
   }
 };
 
@@ -94,6 +121,7 @@ rocksdb::Options options_for(const pool::Pool& pool) {
       rocksdb::NewCompactOnDeletionCollectorFactory(0, 0, 0.5));
 
   // Tables are opened when they are needed, so that a damaged one costs only what it holds.
+  options.sst_partitioner_factory = std::make_shared<OneKindPerTable::Factory>();
   options.max_open_files = 4096;
   options.max_file_opening_threads = 1;
   options.skip_stats_update_on_db_open = true;
@@ -106,6 +134,12 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   options.periodic_compaction_seconds = 0;
   options.avoid_flush_during_shutdown = true;
   return options;
+}
+
+Salvage survey_tables(store::LogStore& logs, rocksdb::Options options) {
+  const auto env = rocksdb::NewCompositeEnv(make_log_file_system(logs, Salvage()));
+  options.env = env.get();
+  return {find_unopenable_tables(options, kDirectory)};
 }
 
 std::size_t room_for(const std::string& key, const std::optional<std::string>& value) {
@@ -127,17 +161,24 @@ Status run_compactions(rocksdb::DB& db) {
 
 }  // namespace
 
-Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool,
-                                                           store::LogStore& logs) {
+Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, store::LogStore& logs,
+                                                           bool salvage) {
   std::unique_ptr<KeyValueStore> store(new KeyValueStore(pool));
-  store->env_ = rocksdb::NewCompositeEnv(make_log_file_system(logs));
-  if (!pool.options().threads) store->env_ = std::make_unique<OneQueueEnv>(std::move(store->env_));
   rocksdb::Options options = options_for(pool);
+  const auto survey = salvage ? std::optional(survey_tables(logs, options)) : std::nullopt;
+  // A stand-in lacks the id that the manifest has for its table.
+  if (survey && !survey->lost_tables.empty()) options.verify_sst_unique_id_in_manifest = false;
+  store->env_ = rocksdb::NewCompositeEnv(make_log_file_system(logs, survey));
+  if (!pool.options().threads) store->env_ = std::make_unique<OneQueueEnv>(std::move(store->env_));
   options.env = store->env_.get();
   options.listeners.push_back(std::make_shared<DiscardCursor>(*store->cursor_));
   rocksdb::DB* db = nullptr;
-  RSFS_TRY(checked(rocksdb::DB::Open(options, "/rsfs", &db)));
+  RSFS_TRY(checked(rocksdb::DB::Open(options, kDirectory, &db)));
   store->db_.reset(db);
+  if (survey) {
+    LostRanges lost(*db, survey->lost_tables);
+    if (!lost.empty()) store->lost_ = std::make_unique<LostRanges>(std::move(lost));
+  }
   return store;
 }
 
@@ -166,14 +207,30 @@ Result<std::optional<std::string>> KeyValueStore::get(std::string_view key,
   std::string value;
   const rocksdb::Status status = db_->Get(options, key, &value);
   if (status.IsNotFound()) return std::nullopt;
+  if (lost_ && status.IsCorruption()) return LostRanges::error();
   RSFS_TRY(checked(status));
   return value;
 }
 
 Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order,
                            const Frozen& when) const {
+  if (lost_) {
+    return lost_->scan(range, visit, order, [&](const KeyRange& known, Visitor visit_known) {
+      return Cursor(*db_, when.get(), true).scan(known, visit_known, order);
+    });
+  }
   if (when) return Cursor(*db_, when.get()).scan(range, visit, order);
   return cursor_->scan(*db_, range, visit, order);
+}
+
+Status KeyValueStore::scan_prefix(
+    std::string_view prefix,
+    FunctionRef<Status(std::string_view key, std::string_view value)> visit) const {
+  const auto visit_all = [&](std::string_view key, std::string_view value) -> Result<Step> {
+    RSFS_TRY(visit(key, value));
+    return Step::kContinue;
+  };
+  return scan(keys_with_prefix(prefix), visit_all, Order::kAscending);
 }
 
 Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,

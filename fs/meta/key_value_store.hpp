@@ -14,13 +14,19 @@ class Snapshot;
 
 namespace rsfs::meta {
 
+class LostRanges;
 class SpareCursor;
 
 // RocksDB, living in mirrored logs. Reads are thread-safe; one thread at a time may write.
 class KeyValueStore {
  public:
-  static Result<std::unique_ptr<KeyValueStore>> open(pool::Pool& pool, store::LogStore& logs);
+  // With `salvage`, every table is tried first, and a lost one fails only the reads whose answer it
+  // may have held. Nothing may then be written.
+  static Result<std::unique_ptr<KeyValueStore>> open(pool::Pool& pool, store::LogStore& logs,
+                                                     bool salvage);
   ~KeyValueStore();
+
+  [[nodiscard]] bool has_lost_tables() const { return lost_ != nullptr; }
 
   // The records at one moment. Null stands for the present.
   using Frozen = std::shared_ptr<const rocksdb::Snapshot>;
@@ -28,6 +34,8 @@ class KeyValueStore {
 
   Result<std::optional<std::string>> get(std::string_view key, const Frozen& when = {}) const;
   Status scan(const KeyRange& range, Visitor visit, Order order, const Frozen& when = {}) const;
+  Status scan_prefix(std::string_view prefix,
+                     FunctionRef<Status(std::string_view key, std::string_view value)> visit) const;
 
   // One atomic batch, synced. Gives its size.
   Result<std::uint64_t> write(const Overlay::Changes& changes, const store::RecordChanges& more);
@@ -46,6 +54,7 @@ class KeyValueStore {
   std::unique_ptr<rocksdb::Env> env_;
   std::unique_ptr<SpareCursor> cursor_;  // RocksDB's threads use it until they end.
   std::unique_ptr<rocksdb::DB> db_;
+  std::unique_ptr<const LostRanges> lost_;
   std::uint64_t journal_bytes_ = 0;  // In frames, which RocksDB does not know of.
 };
 

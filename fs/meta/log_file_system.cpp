@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "fs/meta/lost_tables.hpp"
+
 namespace rsfs::meta {
 namespace {
 
@@ -50,12 +52,21 @@ class SequentialFile final : public rocksdb::FSSequentialFile {
 
 class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
  public:
-  explicit RandomAccessFile(std::shared_ptr<store::Log> log) : log_(std::move(log)) {}
+  RandomAccessFile(std::shared_ptr<store::Log> log, bool salvaging)
+      : log_(std::move(log)), salvaging_(salvaging) {}
+
+  // Unless we claim to have read ahead, RocksDB does so itself, and then one lost frame fails the
+  // good blocks around it too.
+  IOStatus Prefetch(uint64_t, size_t, const IOOptions&, IODebugContext*) override {
+    return salvaging_ ? IOStatus::OK() : IOStatus::NotSupported();
+  }
 
   IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
                 IODebugContext*) const override {
+    if (salvaging_ && failures_.is_hopeless(offset)) return as_io_status(LostRanges::error());
     const Result<std::size_t> count =
         log_->read(offset, std::as_writable_bytes(std::span(scratch, size)));
+    if (!count && salvaging_) failures_.note(offset);
     if (!count) return as_io_status(count.error());
     *result = Slice(scratch, *count);
     return IOStatus::OK();
@@ -63,6 +74,23 @@ class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
 
  private:
   const std::shared_ptr<store::Log> log_;
+  const bool salvaging_;
+  mutable RecentFailures failures_;
+};
+
+class StandInFile final : public rocksdb::FSRandomAccessFile {
+ public:
+  explicit StandInFile(std::string bytes) : bytes_(std::move(bytes)) {}
+
+  IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
+                IODebugContext*) const override {
+    *result =
+        Slice(scratch, bytes_.copy(scratch, size, std::min<std::size_t>(offset, bytes_.size())));
+    return IOStatus::OK();
+  }
+
+ private:
+  const std::string bytes_;
 };
 
 class WritableFile final : public rocksdb::FSWritableFile {
@@ -109,7 +137,8 @@ class Directory final : public rocksdb::FSDirectory {
 // Not a FileSystemWrapper, which would send any call that is forgotten here to the host.
 class LogFileSystem final : public rocksdb::FileSystem {
  public:
-  explicit LogFileSystem(store::LogStore& logs) : logs_(logs) {}
+  LogFileSystem(store::LogStore& logs, std::optional<Salvage> salvage)
+      : logs_(logs), salvage_(std::move(salvage)) {}
 
   [[nodiscard]] const char* Name() const override { return "rsfs"; }
 
@@ -125,9 +154,13 @@ class LogFileSystem final : public rocksdb::FileSystem {
   IOStatus NewRandomAccessFile(const std::string& path, const FileOptions&,
                                std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
                                IODebugContext*) override {
-    return with_log(path, [&](const std::shared_ptr<store::Log>& log) {
-      *file = std::make_unique<RandomAccessFile>(log);
-      return Status();
+    return with_log(path, [&](const std::shared_ptr<store::Log>& log) -> Status {
+      if (salvage_ && salvage_->lost_tables.contains(name_of(path))) {
+        *file = std::make_unique<StandInFile>(RSFS_TRY(make_stand_in(log->size())));
+      } else {
+        *file = std::make_unique<RandomAccessFile>(log, salvage_.has_value());
+      }
+      return {};
     });
   }
 
@@ -223,13 +256,15 @@ class LogFileSystem final : public rocksdb::FileSystem {
   }
 
   store::LogStore& logs_;
+  const std::optional<Salvage> salvage_;
   rocksdb::FileLock lock_;
 };
 
 }  // namespace
 
-std::shared_ptr<rocksdb::FileSystem> make_log_file_system(store::LogStore& logs) {
-  return std::make_shared<LogFileSystem>(logs);
+std::shared_ptr<rocksdb::FileSystem> make_log_file_system(store::LogStore& logs,
+                                                          std::optional<Salvage> salvage) {
+  return std::make_shared<LogFileSystem>(logs, std::move(salvage));
 }
 
 }  // namespace rsfs::meta

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <set>
 
 #include "fs/store/log_store.hpp"
 
@@ -10,7 +11,13 @@ class FileSystem;
 
 namespace rsfs::meta {
 
+// How to read a database that may be damaged, and that will not be written.
+struct Salvage {
+  std::set<std::string> lost_tables;  // RocksDB gets a stand-in for each. See lost_tables.hpp.
+};
+
 // What RocksDB takes for a filesystem: one directory, whose files are mirrored logs.
-std::shared_ptr<rocksdb::FileSystem> make_log_file_system(store::LogStore& logs);
+std::shared_ptr<rocksdb::FileSystem> make_log_file_system(store::LogStore& logs,
+                                                          std::optional<Salvage> salvage);
 
 }  // namespace rsfs::meta

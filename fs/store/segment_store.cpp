@@ -11,9 +11,11 @@ namespace rsfs::store {
 
 Status SegmentStore::load(RecordSource source) {
   std::vector<std::pair<SegmentId, SegmentRecord>> open;
+  const bool again = std::exchange(load_begun_, true);
   const std::string prefix = Encoder().fixed(SegmentTableKey::kSegment).take();
   RSFS_TRY(source(prefix, [&](std::string_view key, std::string_view value) -> Status {
     const SegmentId id = RSFS_TRY(parse_segment_key(key)).segment;
+    if (again && table.find(id)) return {};
     SegmentRecord record = RSFS_TRY(SegmentRecord::decode(value));
     if (record.open) {
       open.emplace_back(id, std::move(record));
@@ -23,6 +25,22 @@ Status SegmentStore::load(RecordSource source) {
     return {};
   }));
   for (const auto& [id, record] : open) RSFS_TRY(load_segment(id, record, source));
+  return {};
+}
+
+void SegmentStore::load_on_demand(RecordLookup lookup, RecordScan scan) {
+  lookup_ = std::move(lookup);
+  scan_ = std::move(scan);
+}
+
+Status SegmentStore::load_missing(SegmentId id) {
+  const std::lock_guard lock(loading_mutex_);
+  if (table.find(id)) return {};
+  const std::optional<std::string> bytes = RSFS_TRY(lookup_(segment_key(id)));
+  if (!bytes) return {};
+  const SegmentRecord record = RSFS_TRY(SegmentRecord::decode(*bytes));
+  if (record.open) return load_segment(id, record, scan_);
+  table.insert(id, record, nullptr, false);
   return {};
 }
 
@@ -44,6 +62,7 @@ Status SegmentStore::load_segment(SegmentId id, const SegmentRecord& record, Rec
 }
 
 Result<Pin> SegmentStore::pin(SegmentId id) {
+  if (lookup_) RSFS_TRY(load_missing(id));
   std::optional<Pin> pinned = table.pin(id);
   if (!pinned) return fail(EIO, "segment {:016x} is unknown", raw(id));
   return std::move(*pinned);

@@ -14,7 +14,13 @@ class SegmentStore {
   // Visits the records whose keys start with a prefix, in order.
   using RecordVisitor = FunctionRef<Status(std::string_view key, std::string_view value)>;
   using RecordSource = FunctionRef<Status(std::string_view prefix, RecordVisitor)>;
+  // It may be called again after a failure.
   Status load(RecordSource source);
+  // For damaged metadata, where a scan ends at the first loss: from now on, a segment that load()
+  // did not reach is looked up when it is first read. Call it before any other thread can read.
+  using RecordLookup = std::function<Result<std::optional<std::string>>(std::string_view key)>;
+  using RecordScan = std::function<Status(std::string_view prefix, RecordVisitor)>;
+  void load_on_demand(RecordLookup lookup, RecordScan scan);
 
   // EIO for a segment that the pool does not have.
   Result<Pin> pin(SegmentId id);
@@ -48,9 +54,14 @@ class SegmentStore {
 
  private:
   Status load_segment(SegmentId id, const SegmentRecord& record, RecordSource source);
+  Status load_missing(SegmentId id);
   void record(const SegmentTable::Change& change, std::uint64_t open_bytes, RecordChanges& changes);
 
   pool::Pool& pool_;
+  bool load_begun_ = false;
+  RecordLookup lookup_;
+  RecordScan scan_;
+  std::mutex loading_mutex_;                       // Keeps two readers from loading one segment.
   mutable std::mutex mutex_;                       // Guards the two below.
   std::map<SegmentId, std::string> open_records_;  // As the metadata has them.
   std::vector<Segment> dead_;

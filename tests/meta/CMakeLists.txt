@@ -1,1 +1,1 @@
-rsfs_test(meta rsfs-meta)
+rsfs_test(meta rsfs-control rsfs-test-support)
