@@ -36,11 +36,16 @@ Result<int> run_status(const Arguments& arguments) {
   const bool json = arguments.has("--json");
   const bool metrics = arguments.has("--prometheus");
   if (json && metrics) return fail(kUsageError, "give either --json or --prometheus");
-  const std::string pool = RSFS_TRY(chosen_pool(arguments));
-  const Result<StatusView> view = read_status(pool);
+  const Result<std::string> pool = chosen_pool(arguments);
+  if (pool.code() == kUsageError) return pool.error();
+  const Result<StatusView> view = pool ? read_status(*pool) : pool.error();
   if (!view) {
     if (json) print(unknown_status_json(view.error()));
-    if (metrics) print(unknown_status_metrics(lasting_name(pool)));
+    if (metrics) {
+      // A file that cannot be read is the only name that its pool has.
+      print(unknown_status_metrics(pool ? lasting_name(*pool)
+                                        : control::absolute_path(arguments.get("--config"))));
+    }
     return view.error();
   }
   if (json) {
