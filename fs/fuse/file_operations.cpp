@@ -14,6 +14,8 @@ using tree::NodeId;
 
 // The reply to a copy has 32 bits for its length.
 constexpr std::uint64_t kMaxCopyBytes = 2 * kGiB;
+// The kernel's __FMODE_EXEC, which execve leaves among the flags of its open.
+constexpr int kOpenedToExecute = 0x20;
 
 Handle& handle_of(const fuse_file_info* info) { return *std::bit_cast<Handle*>(info->fh); }
 
@@ -23,6 +25,7 @@ std::uint64_t position(off_t offset) { return static_cast<std::uint64_t>(offset)
 Status open_file(Request& request, NodeId file, fuse_file_info* info) {
   const bool writes = (info->flags & O_ACCMODE) != O_RDONLY;
   if (writes && tree::snapshot_of(file) != meta::kLive) return fail(EROFS);
+  if ((info->flags & kOpenedToExecute) != 0) RSFS_TRY(check_execution(request, file));
   open_handle(request.adapter, file, Bypass::kIfUnread, *info);
   return request.reply(fuse_reply_open, info);
 }

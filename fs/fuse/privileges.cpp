@@ -44,4 +44,14 @@ Status drop_foreign_setgid(Request& request, tree::NodeId node) {
   return set_permissions(request, node, inode.mode & ALLPERMS & ~std::uint32_t{S_ISGID});
 }
 
+Status check_execution(Request& request, tree::NodeId file) {
+  if (tree::snapshot_of(file) == meta::kLive) return {};
+  const meta::Inode inode = RSFS_TRY(request.tree.attributes.get(file));
+  constexpr std::uint32_t kSetsGroup = S_ISGID | S_IXGRP;
+  if ((inode.mode & S_ISUID) != 0 || (inode.mode & kSetsGroup) == kSetsGroup) return fail(EACCES);
+  const auto capabilities = request.tree.attributes.get_xattr(file, kCapabilitiesName);
+  if (capabilities.code() == ENODATA) return {};
+  return capabilities ? fail(EACCES) : capabilities.error();
+}
+
 }  // namespace rsfs::fuse

@@ -23,4 +23,8 @@ Status drop_privileges(Request& request, tree::NodeId file, Forfeit forfeit);
 // To be called when an access ACL is set: as with chmod, only the file's group keeps setgid.
 Status drop_foreign_setgid(Request& request, tree::NodeId node);
 
+// Refuses to run a file in a snapshot that would gain privileges, since nobody can patch or delete
+// it there. Hiding its set-id bits instead would make a restore by `cp -a` lose them.
+Status check_execution(Request& request, tree::NodeId file);
+
 }  // namespace rsfs::fuse
