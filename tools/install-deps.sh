@@ -7,8 +7,8 @@ source "$(dirname "$0")/common.sh"
 
 packages=(
   cmake fuse3 g++ libboost-filesystem-dev libcli11-dev libfmt-dev libfuse3-dev libgmock-dev
-  libgtest-dev libisal-dev librapidcheck-dev librocksdb-dev libsystemd-dev libxxhash-dev make
-  ninja-build nlohmann-json3-dev pkgconf
+  libgtest-dev libisal-dev libmount-dev librapidcheck-dev librocksdb-dev libsystemd-dev
+  libxxhash-dev make ninja-build nlohmann-json3-dev pkgconf
 )
 for group in "$@"; do
   case $group in

@@ -1,2 +1,3 @@
 pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET GLOBAL libsystemd)
-rsfs_layer(control rsfs-upkeep PkgConfig::SYSTEMD)
+pkg_check_modules(MOUNT REQUIRED IMPORTED_TARGET GLOBAL mount)
+rsfs_layer(control rsfs-upkeep PkgConfig::SYSTEMD PkgConfig::MOUNT)

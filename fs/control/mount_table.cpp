@@ -57,6 +57,13 @@ Error busy(const Mount& mount) {
               mount.mountpoint);
 }
 
+// MNT_FORCE is for root, but this file belongs to the user who made the mount.
+Status abort_own_connection(const Mount& mount) {
+  const std::string path = fmt::format("/sys/fs/fuse/connections/{}/abort", minor(mount.device));
+  if (std::ofstream(path) << 1 << std::flush) return {};
+  return fail(EPERM, "{}: cannot cut its daemon off through {}; use sudo", mount.mountpoint, path);
+}
+
 }  // namespace
 
 std::vector<Mount> parse_mount_table(std::istream& text) {
@@ -92,16 +99,17 @@ bool is_dead(const Mount& mount) {
 }
 
 Status detach(const Mount& mount, Detach how) {
-  const bool lazily = how == Detach::kLazily;
-  if (::umount2(mount.mountpoint.c_str(), UMOUNT_NOFOLLOW | (lazily ? MNT_DETACH : 0)) == 0) {
-    return {};
-  }
+  const bool lazily = how != Detach::kIfIdle;
+  const bool aborting = how == Detach::kAborting;
+  const int flags = UMOUNT_NOFOLLOW | (lazily ? MNT_DETACH : 0) | (aborting ? MNT_FORCE : 0);
+  if (::umount2(mount.mountpoint.c_str(), flags) == 0) return {};
   if (errno == EBUSY) return busy(mount);
   if (errno != EPERM) return fail_errno(mount.mountpoint);
   if (mount.owner != ::getuid()) {
     return fail(EPERM, "{}: user {} mounted it; run this as that user, or with sudo",
                 mount.mountpoint, mount.owner);
   }
+  if (aborting) RSFS_TRY(abort_own_connection(mount));
   Status done = run_program({"fusermount3", lazily ? "-uqz" : "-uq", "--", mount.mountpoint});
   // With the owner right, little else can be the cause.
   if (done.code() == ECHILD) return busy(mount);

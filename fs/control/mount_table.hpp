@@ -32,7 +32,11 @@ std::optional<Mount> pool_mount_at(const std::string& path);
 // Whether the mount has outlived its daemon.
 bool is_dead(const Mount& mount);
 
-enum class Detach { kIfIdle, kLazily };
+enum class Detach {
+  kIfIdle,
+  kLazily,
+  kAborting,  // Also fails every request that waits for the daemon, and every later one.
+};
 
 // Takes the mount out of the tree: by a system call for root, through fusermount3 for others.
 Status detach(const Mount& mount, Detach how);

@@ -1,11 +1,35 @@
 #include "fs/control/unmount.hpp"
 
+#include <fcntl.h>
+#include <sys/statvfs.h>
+
 #include "fs/control/discovery.hpp"
+#include "fs/control/time_limit.hpp"
+#include "fs/control/utab.hpp"
 
 namespace rsfs::control {
 namespace {
 
 using Warnings = std::vector<std::string>;
+
+// A daemon greets without touching a disk.
+constexpr std::chrono::seconds kGreetingPatience(3);
+// By default, a daemon gives up on a silent disk after 30 s.
+constexpr std::chrono::seconds kFlushPatience(45);
+
+// This must come before the mount is detached, when the kernel drops the mapped pages that it has
+// queued. It gives the failure of a commit only if no later step would.
+Status flush_mount(const Mount& mount, Result<Client>& daemon) {
+  if (daemon) {
+    (void)daemon->call({.kind = Request::Kind::kSync});
+    return {};
+  }
+  // The daemon's socket may be in another network namespace, but an fsync commits the whole pool.
+  const Descriptor root(::open(mount.mountpoint.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  struct statvfs facts {};
+  if (!root.valid() || ::fstatvfs(root.get(), &facts) != 0) return {};
+  return (facts.f_flag & ST_RDONLY) != 0 || ::fsync(root.get()) == 0 ? Status() : fail(errno);
+}
 
 // The daemon ends by itself if that was its last mount.
 Status make_durable(Client& daemon) {
@@ -18,33 +42,73 @@ Status make_durable(Client& daemon) {
   return daemon.await_close();
 }
 
-}  // namespace
+Error last_commit_failed(const Mount& mount, const Error& why) {
+  return fail(why.code,
+              "{} is unmounted, but its last commit failed, so recent writes may be lost: {}",
+              mount.mountpoint, why.text());
+}
 
-Result<std::vector<std::string>> unmount(const Mount& mount, Copies copies) {
-  auto daemon = connect_to_daemon(mount);
-  if (daemon.code() == ENOTCONN) {
-    RSFS_TRY(detach(mount, Detach::kLazily));
-    return Warnings{fmt::format("{}: its daemon had died; the pool holds all that was committed",
-                                mount.mountpoint)};
-  }
-  if (!daemon && copies == Copies::kCutOff) return daemon.error();
+Result<Warnings> clear_dead_mount(const Mount& mount) {
+  RSFS_TRY(detach(mount, Detach::kLazily));
+  return Warnings{fmt::format("{}: its daemon had died; the pool holds all that was committed",
+                              mount.mountpoint)};
+}
+
+Result<Warnings> detach_and_commit(const Mount& mount, Result<Client>& daemon, Detach how,
+                                   Copies copies) {
   const std::vector<Mount> before = mount_table();
-  RSFS_TRY(detach(mount, Detach::kIfIdle));
+  RSFS_TRY(detach(mount, how));
   Warnings warnings;
-  if (!daemon) return warnings;
   // Copies that the mount had propagated to have gone with it.
   for (const Mount& other : before) {
     if (other.device != mount.device || other.id == mount.id) continue;
     if (mount_at(other.mountpoint).value_or(Mount{}).id != other.id) continue;
     warnings.push_back(fmt::format("the pool stays mounted at {}", other.mountpoint));
+    // The last commit now falls to whoever unmounts that bind mount.
+    (void)add_to_utab(other.mountpoint);
   }
+  if (!daemon) return warnings;
 
   const bool last = copies == Copies::kCutOff && warnings.empty();
   const Status commit = last ? daemon->stop() : make_durable(*daemon);
-  if (commit) return warnings;
-  return fail(commit.code(),
-              "{} is unmounted, but its last commit failed, so recent writes may be lost: {}",
-              mount.mountpoint, commit.error().text());
+  if (!commit) return last_commit_failed(mount, commit.error());
+  return warnings;
+}
+
+Result<Warnings> abort_stuck_mount(const Mount& mount) {
+  RSFS_TRY(detach(mount, Detach::kAborting));
+  return Warnings{fmt::format(
+      "{}: its daemon did not answer, and was cut off; what it had not committed may be lost",
+      mount.mountpoint)};
+}
+
+}  // namespace
+
+Result<std::vector<std::string>> unmount(const Mount& mount, Copies copies) {
+  auto daemon = connect_to_daemon(mount);
+  if (daemon.code() == ENOTCONN) return clear_dead_mount(mount);
+  if (daemon.code() == ETIMEDOUT) {
+    return fail(ETIMEDOUT, "{}. If it is stuck, `umount -f {}` cuts it off", daemon.error().text(),
+                mount.mountpoint);
+  }
+  if (!daemon && copies == Copies::kCutOff) return daemon.error();
+  const Status flushed = flush_mount(mount, daemon);
+  Warnings warnings = RSFS_TRY(detach_and_commit(mount, daemon, Detach::kIfIdle, copies));
+  if (!flushed) return last_commit_failed(mount, flushed.error());
+  return warnings;
+}
+
+Result<std::vector<std::string>> force_unmount(const Mount& mount) {
+  const auto daemon = std::make_shared<Result<Client>>(
+      with_time_limit(kGreetingPatience, [mount] { return connect_to_daemon(mount); }));
+  if (daemon->code() == ENOTCONN) return clear_dead_mount(mount);
+  if (daemon->code() == ETIMEDOUT) return abort_stuck_mount(mount);
+  const Status flushed =
+      with_time_limit(kFlushPatience, [mount, daemon] { return flush_mount(mount, *daemon); });
+  if (flushed.code() == ETIMEDOUT) return abort_stuck_mount(mount);
+  Warnings warnings = RSFS_TRY(detach_and_commit(mount, *daemon, Detach::kLazily, Copies::kCutOff));
+  if (!flushed) return last_commit_failed(mount, flushed.error());
+  return warnings;
 }
 
 }  // namespace rsfs::control

@@ -11,4 +11,9 @@ enum class Copies { kCutOff, kKeep };
 // elsewhere, once the daemon has let go. Gives warnings.
 Result<std::vector<std::string>> unmount(const Mount& mount, Copies copies);
 
+// Also unmounts a pool that is in use, and cuts off the programs that use it. If the daemon is
+// stuck, aborts its connection to the kernel, which frees all that wait for it. That may leave a
+// thread behind, so the process should end afterwards.
+Result<std::vector<std::string>> force_unmount(const Mount& mount);
+
 }  // namespace rsfs::control

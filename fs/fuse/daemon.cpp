@@ -12,6 +12,7 @@
 #include "fs/control/alerts.hpp"
 #include "fs/control/log_sinks.hpp"
 #include "fs/control/server.hpp"
+#include "fs/control/utab.hpp"
 #include "fs/fuse/daemon_checks.hpp"
 #include "fs/fuse/session.hpp"
 
@@ -140,7 +141,11 @@ class Daemon {
                    .flush = [&session] { (*session)->flush(); },
                    .stop = [this] { stop_.set(); }});
     RSFS_TRY(server.listen());
+    if (const Status added = control::add_to_utab(mountpoint_); !added) {
+      log_line(Priority::kWarning, added.error().text());
+    }
     Status served = serve(**session, ready);
+    control::remove_from_utab(mountpoint_);
     sd_notify(0, "STOPPING=1\nSTATUS=Making the last commit");
     if (const Status closed = server.close(); !closed) {
       return fail(closed.code(), "{}: the last commit failed, so recent writes may be lost: {}",

@@ -23,7 +23,9 @@ Result<int> run_unmount(const Arguments& arguments) {
 
 Result<int> run_unmount_helper(const Arguments& arguments) {
   const control::Mount mount = RSFS_TRY(find_pool_mount(arguments.get("MOUNTPOINT")));
-  if (arguments.has("-l") || arguments.has("-f")) {
+  if (arguments.has("-f")) {
+    warn(RSFS_TRY(control::force_unmount(mount)));
+  } else if (arguments.has("-l")) {
     RSFS_TRY(control::detach(mount, control::Detach::kLazily));
   } else {
     RSFS_TRY(control::unmount(mount, control::Copies::kKeep));
@@ -45,7 +47,7 @@ Command unmount_helper_command() {
   return {.name = "umount.fuse.rsfs",
           .summary = "Unmount a pool for umount(8), and wait until everything is on its disks",
           .options = {{"-l", "", "Detach the mount even if it is in use, and do not wait"},
-                      {"-f", "", "The same"},
+                      {"-f", "", "Unmount it even if it is in use, and cut off a stuck daemon"},
                       {"-n", "", "Ignored"},
                       {"-r", "", "Ignored"},
                       {"-v", "", "Ignored"},

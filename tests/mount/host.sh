@@ -1,0 +1,14 @@
+# shellcheck shell=bash
+# Lets a test use mount(8) and umount(8) as on a machine with the package. Sourced after lib.sh.
+
+declare scratch
+
+# Gives the test an empty /run, as after a boot, and puts the helpers under test into its /sbin.
+install_helpers() {
+  mount -t tmpfs -o mode=755 tmpfs /run
+  mkdir sbin sbin.host
+  mount --bind /sbin sbin.host
+  ln -s "$scratch"/sbin.host/* sbin
+  ln -sf "$(command -v mount.rsfs)" "$(command -v umount.fuse.rsfs)" sbin
+  mount --bind sbin /sbin
+}
