@@ -22,6 +22,8 @@ struct Event {
     kRebuildFinished,
     kNearlyFull,
     kWriteLost,
+    kStartFailed,
+    kFilesHidden,
   };
 
   Kind kind{};

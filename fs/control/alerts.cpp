@@ -47,6 +47,10 @@ std::string_view event_name(Event::Kind kind) {
       return "rebuild-finished";
     case Event::Kind::kWriteLost:
       return "write-lost";
+    case Event::Kind::kStartFailed:
+      return "start-failed";
+    case Event::Kind::kFilesHidden:
+      return "files-hidden";
     case Event::Kind::kNearlyFull:
       break;
   }

@@ -13,6 +13,9 @@ namespace rsfs::control {
 // Such as "member-lost": what a hook is told.
 std::string_view event_name(Event::Kind kind);
 
+// How long a process that is ending waits for the events that remain.
+inline constexpr std::chrono::seconds kAlertsGrace(10);
+
 struct Hook {
   std::string program;  // None if empty.
   std::string mountpoint;

@@ -15,13 +15,15 @@
 #include "fs/control/utab.hpp"
 #include "fs/fuse/daemon_checks.hpp"
 #include "fs/fuse/session.hpp"
+#include "fs/fuse/start_failure.hpp"
 
 namespace rsfs::fuse {
 namespace {
 
 using Ready = std::function<void()>;
 
-constexpr std::chrono::seconds kAlertsGrace(10);
+// After umount(2), a daemon may go on taking mapped pages from the kernel: see mount_pin.hpp.
+constexpr std::chrono::seconds kUnmountedDaemonWait(10);
 
 // Whether systemd has connected standard error to the journal, which keeps no priorities that way.
 bool stderr_is_journal() {
@@ -48,20 +50,29 @@ Result<Descriptor> catch_signals() {
   return caught;
 }
 
+bool is_unmounted(const control::Greeting& host) {
+  return !host.mountpoint.empty() && !control::pool_mount_at(host.mountpoint);
+}
+
 class Daemon {
  public:
-  explicit Daemon(const DaemonOptions& options)
-      : options_(options.mount), pool_(options.pool), given_mountpoint_(options.mountpoint) {}
+  explicit Daemon(DaemonOptions options) : given_(std::move(options)) {}
 
   Status run(const Ready& ready) {
-    signals_ = RSFS_TRY(catch_signals());
-    RSFS_TRY(prepare());
+    Status result = prepare();
+    if (!result) {
+      if (result.code() != ECANCELED && !is_mounted_already(given_.pool)) {
+        report_start_failure(given_, result.error());
+      }
+      return result;
+    }
     alerts_.emplace(control::Hook{options_.hook, mountpoint_});
-    Status result = open();
+    result = open();
     if (result) result = mount_and_serve(ready);
     engine_.reset();
     // Giving up on a hook leaves its thread behind, which the process's exit ends.
-    alerts_->drain(kAlertsGrace);
+    alerts_->drain(control::kAlertsGrace);
+    if (!result && !has_started_) report_start_failure(given_, result.error());
     return result;
   }
 
@@ -70,14 +81,17 @@ class Daemon {
 
  private:
   Status prepare() {
-    mountpoint_ = control::resolved_path(given_mountpoint_);
-    const std::vector<std::string> paths = RSFS_TRY(control::parse_pool(pool_));
+    signals_ = RSFS_TRY(catch_signals());
+    mountpoint_ = control::resolved_path(given_.mountpoint);
+    const std::vector<std::string> paths = RSFS_TRY(control::parse_pool(given_.pool));
     RSFS_TRY(check_layout(paths, mountpoint_, options_));
-    RSFS_TRY(prepare_mountpoint(mountpoint_, options_));
+    hides_files_ = RSFS_TRY(prepare_mountpoint(mountpoint_, options_));
     if (!await_members(paths, options_.wait, signals_.get())) {
       return fail(ECANCELED, "{}: stopped while it waited for its members", mountpoint_);
     }
-    location_ = RSFS_TRY(control::locate(pool_));
+    // A program may have written there while we waited.
+    hides_files_ = hides_files_ || !control::look_at({mountpoint_}).front().empty;
+    location_ = RSFS_TRY(control::locate(given_.pool));
     for (const control::Sighting& member : location_.sightings) {
       RSFS_TRY(control::check_apart(member.path, mountpoint_));
     }
@@ -92,7 +106,14 @@ class Daemon {
                           .on_event = [this](const Event& event) { alerts_->post(event); }};
     options.dead_after = options_.timeout.value_or(options.dead_after);
     control::Reached reached = RSFS_TRY(control::reach(location_, options));
-    if (reached.host) return control::in_use_by(reached.host->host());
+    if (reached.host && is_unmounted(reached.host->host()) &&
+        reached.host->closes_within(kUnmountedDaemonWait)) {
+      reached = RSFS_TRY(control::reach(location_, options));
+    }
+    if (reached.host) {
+      has_started_ = !reached.host->host().mountpoint.empty();
+      return control::in_use_by(reached.host->host());
+    }
     engine_ = std::move(reached.engine);
     for (const std::string& warning : engine_->warnings()) log_line(Priority::kWarning, warning);
     return {};
@@ -107,6 +128,25 @@ class Daemon {
            fmt::format("{} is mounted without {}: {}", mountpoint_, member.path, member.reason),
            member.path});
     }
+  }
+
+  [[nodiscard]] Event files_hidden() const {
+    return {Event::Kind::kFilesHidden, Priority::kWarning,
+            fmt::format("{}: the mountpoint is not empty, so files that are not in the pool are "
+                        "now hidden under it; unmount the pool to reach them, and move them away",
+                        mountpoint_)};
+  }
+
+  // `ready` leaves the caller's directory and standard error behind.
+  void announce_start(const Ready& ready) {
+    has_started_ = true;
+    forget_start_failure(given_);
+    if (hides_files_ && !given_.foreground) log_line(Priority::kWarning, files_hidden().message);
+    ready();
+    log(Priority::kInfo, "{}: mounted{}", mountpoint_, engine_->read_only() ? " read-only" : "");
+    sd_notify(0, "READY=1\nSTATUS=Mounted");
+    announce_losses();
+    if (hides_files_) alerts_->post(files_hidden());
   }
 
   Result<std::unique_ptr<Session>> mount() {
@@ -161,20 +201,16 @@ class Daemon {
       }
       session.stop();
     });
-    Status served = session.serve([&] {
-      ready();
-      log(Priority::kInfo, "{}: mounted{}", mountpoint_, engine_->read_only() ? " read-only" : "");
-      sd_notify(0, "READY=1\nSTATUS=Mounted");
-      announce_losses();
-    });
+    Status served = session.serve([&] { announce_start(ready); });
     stop_.set();
     return served;
   }
 
-  const MountOptions options_;
-  const std::string pool_;
-  const std::string given_mountpoint_;
+  const DaemonOptions given_;
+  const MountOptions& options_ = given_.mount;
   std::string mountpoint_;
+  bool hides_files_ = false;
+  bool has_started_ = false;  // The pool has been mounted, by this daemon or by another.
   control::Location location_;
   LogSink log_file_;
   Descriptor signals_;
@@ -225,9 +261,13 @@ void tell_parent(control::Channel& parent, const Status& started) {
   std::exit(result ? EXIT_SUCCESS : EXIT_FAILURE);  // NOLINT(concurrency-mt-unsafe)
 }
 
-Status await_child(control::Channel& child) {
+Status await_child(const DaemonOptions& options, control::Channel& child) {
   const auto bytes = child.receive(control::kMaxMessageBytes, control::kForever);
-  if (!bytes) return fail(ECHILD, "the daemon died while it started; `rsfs mount -f` shows more");
+  if (!bytes) {
+    const Error died = fail(ECHILD, "the daemon died while it started; `rsfs mount -f` shows more");
+    report_start_failure(options, died);
+    return died;
+  }
   const auto outcome = std::get<control::Farewell>(RSFS_TRY(control::parse_message(*bytes)));
   return outcome.error ? Status(*outcome.error) : Status();
 }
@@ -240,7 +280,7 @@ Status run_in_background(const DaemonOptions& options) {
   control::Channel own = std::move(child == 0 ? ends.first : ends.second);
   (child == 0 ? ends.second : ends.first) = control::Channel(Descriptor());
   if (child == 0) run_child(options, own);
-  return await_child(own);
+  return await_child(options, own);
 }
 
 // NOLINTBEGIN(concurrency-mt-unsafe): no other thread exists yet.

@@ -7,6 +7,7 @@ namespace rsfs::fuse {
 struct DaemonOptions {
   std::string pool;  // As it was given: members joined by colons, or one of them.
   std::string mountpoint;
+  std::string config;  // The service's file, if these options come from one.
   MountOptions mount;
   bool foreground = false;
 };

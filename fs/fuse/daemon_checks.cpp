@@ -43,7 +43,7 @@ Status check_layout(const std::vector<std::string>& members, const std::string& 
   return {};
 }
 
-Status prepare_mountpoint(const std::string& mountpoint, const MountOptions& options) {
+Result<bool> prepare_mountpoint(const std::string& mountpoint, const MountOptions& options) {
   auto mount = control::mount_at(mountpoint);
   for (; mount && mount->is_pool() && is_dead(*mount); mount = control::mount_at(mountpoint)) {
     RSFS_TRY(detach(*mount, control::Detach::kLazily));
@@ -66,7 +66,17 @@ Status prepare_mountpoint(const std::string& mountpoint, const MountOptions& opt
                 "`-o nonempty`",
                 mountpoint);
   }
-  return {};
+  return !seen.empty;
+}
+
+bool is_mounted_already(const std::string& pool) {
+  const auto location = control::locate(pool);
+  if (!location) return false;
+  const auto reached = control::reach(*location, {.read_only = true,
+                                                  .force = true,
+                                                  .background_upkeep = false,
+                                                  .on_event = [](const Event&) {}});
+  return reached && reached->host && !reached->host->host().mountpoint.empty();
 }
 
 bool await_members(const std::vector<std::string>& paths, Duration limit, int interruption) {

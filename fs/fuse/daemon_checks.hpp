@@ -12,7 +12,11 @@ Status check_layout(const std::vector<std::string>& members, const std::string& 
                     const MountOptions& options);
 
 // Refuses a mountpoint that is absent or in use. Takes away a mount whose daemon has died.
-Status prepare_mountpoint(const std::string& mountpoint, const MountOptions& options);
+// Says whether the mountpoint holds files, which the pool would hide.
+Result<bool> prepare_mountpoint(const std::string& mountpoint, const MountOptions& options);
+
+// Whether a daemon has this pool mounted, at any mountpoint.
+bool is_mounted_already(const std::string& pool);
 
 // Returns once every member's directory holds something, or after `limit`. False if the
 // descriptor `interruption` gets input first.

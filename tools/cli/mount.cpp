@@ -1,4 +1,9 @@
+#include <boost/algorithm/string/predicate.hpp>
+#include <boost/algorithm/string/trim.hpp>
+#include <fstream>
+
 #include "fs/fuse/daemon.hpp"
+#include "fs/fuse/start_failure.hpp"
 #include "tools/cli/access.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/config.hpp"
@@ -19,17 +24,51 @@ Result<int> start_daemon(const fuse::DaemonOptions& daemon) {
   return 0;
 }
 
+// One bad option must not hide the hook and the log, which are to hear of it.
+Error report_bad_settings(fuse::DaemonOptions daemon, const std::vector<std::string>& lists,
+                          const Error& why) {
+  std::vector<std::string> usable;
+  for (const std::string& list : lists) {
+    for (const std::string& option : control::split_escaped(list, ',')) {
+      usable.push_back(control::join_escaped({option}, ','));
+      if (!fuse::parse_mount_options({usable.back()})) usable.pop_back();
+    }
+  }
+  if (auto options = fuse::parse_mount_options(usable)) daemon.mount = options.take();
+  fuse::report_start_failure(daemon, why);
+  return why;
+}
+
+// The values of the `options` lines of a file that cannot be parsed.
+std::vector<std::string> salvage_options(const std::string& path) {
+  std::ifstream file(path);
+  std::string start(kMiB, '\0');
+  file.read(start.data(), static_cast<std::streamsize>(start.size()));
+  start.resize(static_cast<std::size_t>(file.gcount()));
+  std::vector<std::string> lists;
+  for (const std::string& line : control::split_escaped(start, '\n')) {
+    if (!boost::istarts_with(boost::trim_copy(line), "options")) continue;
+    const std::string value = line.substr(line.find('=') + 1);
+    lists.push_back(
+        boost::trim_copy_if(value.substr(0, value.find(" #")), boost::is_any_of(" \t\r\"'")));
+  }
+  return lists;
+}
+
 Result<int> run_mount(const Arguments& arguments) {
   fuse::DaemonOptions daemon{.pool = arguments.get("POOL"),
                              .mountpoint = arguments.get("MOUNTPOINT"),
+                             .config = arguments.get("--config"),
                              .foreground = arguments.has("--foreground")};
   std::vector<std::string> options = arguments.all("--options");
   if (arguments.has("--config")) {
     if (arguments.has("POOL")) return fail(kUsageError, "give either POOL or --config");
-    const Config config = RSFS_TRY(read_config(arguments.get("--config")));
-    daemon.pool = control::join_escaped(config.members, ':');
-    daemon.mountpoint = config.mountpoint;
-    options.insert(options.begin(), config.options.begin(), config.options.end());
+    const Result<Config> config = read_config(daemon.config);
+    const auto listed = config ? config->options : salvage_options(daemon.config);
+    options.insert(options.begin(), listed.begin(), listed.end());
+    if (!config) return report_bad_settings(daemon, options, config.error());
+    daemon.pool = control::join_escaped(config->members, ':');
+    daemon.mountpoint = config->mountpoint;
     options.insert(options.begin(), kServiceDefaults);
   }
   daemon.mount = RSFS_TRY(parse_given_options(options));
@@ -43,8 +82,15 @@ Result<int> run_mount_helper(const Arguments& arguments) {
       arguments.has("-s") ? fuse::UnknownOptions::kIgnore : fuse::UnknownOptions::kRefuse;
   fuse::DaemonOptions daemon{.pool = arguments.get("POOL"),
                              .mountpoint = arguments.get("MOUNTPOINT")};
-  daemon.mount = RSFS_TRY(parse_given_options(options, unknown));
-  return arguments.has("-f") ? Result<int>(0) : start_daemon(daemon);
+  auto parsed = parse_given_options(options, unknown);
+  if (arguments.has("-f")) return parsed ? Result<int>(0) : parsed.error();
+  // `mount -o remount` is refused too, but that pool is running.
+  if (!parsed && control::pool_mount_at(control::resolved_path(daemon.mountpoint))) {
+    return parsed.error();
+  }
+  if (!parsed) return report_bad_settings(daemon, options, parsed.error());
+  daemon.mount = parsed.take();
+  return start_daemon(daemon);
 }
 
 }  // namespace
