@@ -2,6 +2,7 @@
 
 #include "fs/fuse/channel.hpp"
 #include "fs/fuse/known_nodes.hpp"
+#include "fs/fuse/mount_pin.hpp"
 #include "fs/fuse/open_files.hpp"
 
 namespace rsfs::fuse {
@@ -16,6 +17,7 @@ struct Adapter {
   KnownNodes nodes;
   OpenFiles files;
   std::unique_ptr<Channel> channel;
+  std::optional<MountPin> pin;  // Only where the kernel needs it.
 };
 
 // Gives `info` a handle, and says how the kernel is to use it.

@@ -4,8 +4,10 @@
 #include <linux/fuse.h>
 #include <poll.h>
 #include <sys/eventfd.h>
+#include <sys/mount.h>
 #include <sys/sysmacros.h>
 
+#include <algorithm>
 #include <array>
 #include <climits>
 #include <cstring>
@@ -19,6 +21,9 @@ constexpr std::size_t kReadaheadKiB = 4096;
 constexpr std::uint32_t kLinux616Minor = 44;
 // FUSE_DIRECT_IO_ALLOW_MMAP, in the second word of flags.
 constexpr std::uint32_t kDirectIoAllowsMappings = 1U << 4;
+
+// How long a program that is woken in close or fsync may take to run again.
+constexpr std::chrono::milliseconds kWakeUpTime(20);
 
 // A request is placed so that the data of a write starts one block into the buffer.
 constexpr std::size_t kRequestAt = kBlockBytes - sizeof(fuse_in_header) - sizeof(fuse_write_in);
@@ -105,6 +110,16 @@ bool Message::forfeits_set_id() const {
   return (write.write_flags & FUSE_WRITE_KILL_SUIDGID) != 0;
 }
 
+std::optional<BackgroundRequest> Message::as_background_request() const {
+  using enum BackgroundRequest::Kind;
+  const auto header = part_at<fuse_in_header>(0);
+  if (header.opcode == FUSE_READ) return BackgroundRequest{kRead};
+  if (header.opcode == FUSE_RELEASE) return BackgroundRequest{kRelease};
+  const auto write = part_at<fuse_write_in>(sizeof(header));
+  if (header.opcode != FUSE_WRITE || (write.write_flags & FUSE_WRITE_CACHE) == 0) return {};
+  return BackgroundRequest{kWriteback, header.nodeid, write.offset};
+}
+
 MutableBytes Message::room() { return buffer_.bytes().subspan(kRequestAt); }
 
 Result<std::unique_ptr<Channel>> Channel::mount(const SessionOptions& options,
@@ -181,8 +196,8 @@ Status Channel::handshake() {
   Message message;
   if (!RSFS_TRY(receive(message))) return fail(ENODEV, "{} was unmounted at once", mountpoint_);
   const auto offered = message.part_at<fuse_init_in>(sizeof(fuse_in_header));
-  coherent_direct_io_ =
-      offered.minor >= kLinux616Minor && (offered.flags2 & kDirectIoAllowsMappings) != 0;
+  hides_writeback_ = offered.minor < kLinux616Minor;
+  coherent_direct_io_ = !hides_writeback_ && (offered.flags2 & kDirectIoAllowsMappings) != 0;
   handle(message);
   if (fuse_session_exited(session_) != 0) {
     return fail(EPROTO, "cannot mount on {}: this kernel's FUSE is too old", mountpoint_);
@@ -203,6 +218,23 @@ void Channel::raise_readahead() const {
 }
 
 Result<bool> Channel::receive(Message& message) {
+  Result<bool> received = read_request(message);
+  if (!hides_writeback_) return received;
+  for (; received && *received; received = read_request(message)) {
+    const auto header = message.part_at<fuse_in_header>(0);
+    if (header.opcode != FUSE_NOTIFY_REPLY) {
+      const auto request = message.as_background_request();
+      message.ticket_.reset();
+      if (request) message.ticket_ = writeback_.request_arrived(*request);
+      return true;
+    }
+    writeback_.marker_arrived(header.unique);
+  }
+  writeback_.close();
+  return received;
+}
+
+Result<bool> Channel::read_request(Message& message) {
   const MutableBytes room = message.room();
   const Instant sleep_at = Clock::now() + spin_time();
   for (message.was_queued_ = true;; message.was_queued_ = false) {
@@ -237,6 +269,7 @@ void Channel::handle(Message& message) {
   current_message = &message;
   fuse_session_process_buf(session_, &buffer);
   current_message = nullptr;
+  note_answer(message);
 }
 
 void Channel::refuse(const Message& message) {
@@ -244,6 +277,11 @@ void Channel::refuse(const Message& message) {
   iovec part{&reply, sizeof(reply)};
   // This fails, harmlessly, for the requests that take no reply.
   send(device_.get(), &part, 1, this);
+  note_answer(message);
+}
+
+void Channel::note_answer(const Message& message) {
+  if (message.ticket_) writeback_.request_answered(*message.ticket_);
 }
 
 // These fail only if the kernel has nothing cached, or is gone.
@@ -256,6 +294,36 @@ void Channel::invalidate_contents(tree::NodeId node, std::uint64_t offset, std::
   fuse_lowlevel_notify_inval_inode(session_, raw(node), static_cast<off_t>(offset),
                                    static_cast<off_t>(length));
   --invalidations_;
+}
+
+void Channel::collect_stores(const std::vector<tree::NodeId>& files, std::uint64_t offset) {
+  for (const tree::NodeId file : files) invalidate_contents(file, offset);
+  if (!hides_writeback_) return;
+  // A file that the kernel has forgotten takes no marker, and has no writeback either.
+  const auto send_any = [&](std::uint64_t number) {
+    return std::ranges::any_of(files, [&](tree::NodeId file) { return send_marker(file, number); });
+  };
+  ++invalidations_;
+  if (writeback_.drain(send_any)) {
+    // A program that waited for those pages has held back later ones of the same file.
+    std::this_thread::sleep_for(kWakeUpTime);
+    writeback_.drain(send_any);
+  }
+  --invalidations_;
+}
+
+// Asks for no bytes of a file's cache. The answer comes through the input queue.
+bool Channel::send_marker(tree::NodeId file, std::uint64_t number) {
+  fuse_notify_retrieve_out question{.notify_unique = number, .nodeid = raw(file)};
+  fuse_out_header header{sizeof(header) + sizeof(question), FUSE_NOTIFY_RETRIEVE, 0};
+  const std::array<iovec, 2> parts{{{&header, sizeof(header)}, {&question, sizeof(question)}}};
+  return ::writev(device_.get(), parts.data(), parts.size()) >= 0;
+}
+
+Descriptor Channel::clone_mount() const {
+  if (device_at(mountpoint_) != mount_id_) return {};
+  return Descriptor(
+      ::open_tree(AT_FDCWD, mountpoint_.c_str(), OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC));
 }
 
 void Channel::detach() {

@@ -7,6 +7,7 @@
 #include "fs/base/descriptor.hpp"
 #include "fs/fuse/libfuse.hpp"
 #include "fs/fuse/session.hpp"
+#include "fs/fuse/writeback_queue.hpp"
 
 namespace rsfs::fuse {
 
@@ -36,10 +37,12 @@ class Message {
   MutableBytes room();
   template <typename Part>
   Part part_at(std::size_t offset) const;
+  [[nodiscard]] std::optional<BackgroundRequest> as_background_request() const;
 
   Buffer buffer_;
   std::size_t size_ = 0;
   bool was_queued_ = false;
+  std::optional<WritebackQueue::Ticket> ticket_;
 };
 
 // The connection to the kernel, and its mount. Thread-safe.
@@ -55,8 +58,11 @@ class Channel {
   Status handshake();
   // Whether the kernel keeps its cache, mappings included, in step with I/O that goes past it.
   [[nodiscard]] bool has_coherent_direct_io() const { return coherent_direct_io_; }
+  // Whether the kernel calls a page clean before we have it: see writeback_queue.hpp.
+  [[nodiscard]] bool hides_writeback() const { return hides_writeback_; }
 
-  // Waits for a request. False once the connection has ended, or after interrupt().
+  // Waits for a request. False once the connection has ended, or after interrupt(). For one thread
+  // at a time.
   Result<bool> receive(Message& message);
   // Whether receive() would return at once.
   [[nodiscard]] bool has_backlog() const;
@@ -71,9 +77,14 @@ class Channel {
   // Also makes it write back and drop what it has cached of this range; a length of 0 is all the
   // rest. Waits for other requests to be served.
   void invalidate_contents(tree::NodeId node, std::uint64_t offset = 0, std::uint64_t length = 0);
-  // How many threads are in that call.
+  // Returns once we have all that programs had stored through mappings of these open files, from
+  // `offset` on. Waits for other requests to be served.
+  void collect_stores(const std::vector<tree::NodeId>& files, std::uint64_t offset = 0);
+  // How many threads are waiting in those two calls.
   [[nodiscard]] std::size_t invalidations() const { return invalidations_; }
 
+  // A copy of the mount, in no namespace. Invalid unless we are root and the mount is in its place.
+  [[nodiscard]] Descriptor clone_mount() const;
   // Takes the mount out of the namespace. Files that are open stay usable.
   void detach();
 
@@ -81,6 +92,9 @@ class Channel {
   explicit Channel(Adapter& adapter) : adapter_(adapter) {}
 
   Status attach(const SessionOptions& options, const fuse_lowlevel_ops& operations);
+  Result<bool> read_request(Message& message);
+  void note_answer(const Message& message);
+  bool send_marker(tree::NodeId file, std::uint64_t number);
   [[nodiscard]] short pending_events() const;
   void raise_readahead() const;
   static ssize_t send(int fd, iovec* parts, int count, void* channel);
@@ -92,6 +106,8 @@ class Channel {
   std::string mountpoint_;
   dev_t mount_id_ = 0;  // The st_dev of our files.
   bool coherent_direct_io_ = false;
+  bool hides_writeback_ = false;
+  WritebackQueue writeback_{kMaxBackgroundRequests};
   std::atomic<std::size_t> invalidations_ = 0;
   std::once_flag detached_;
 };

@@ -31,7 +31,9 @@ Status open_file(Request& request, NodeId file, fuse_file_info* info) {
 }
 
 Status release_file(Request& request, NodeId file, fuse_file_info* info) {
+  const bool mappable = handle_of(info).mappable;
   request.adapter.files.close(file, handle_of(info));
+  if (mappable && request.adapter.pin) request.adapter.pin->handle_released();
   return {};
 }
 
@@ -107,7 +109,7 @@ Status seek(Request& request, NodeId file, off_t offset, int whence, fuse_file_i
   if (offset < 0) return fail(ENXIO);
   // Otherwise what was stored through a mapping would pass for a hole, and cp would skip it.
   if (request.adapter.files.is_mappable(file)) {
-    request.adapter.channel->invalidate_contents(file, position(offset));
+    request.adapter.channel->collect_stores({file}, position(offset));
   }
   const tree::Seek what = whence == SEEK_DATA ? tree::Seek::kData : tree::Seek::kHole;
   const std::uint64_t found = RSFS_TRY(request.tree.files.seek(file, position(offset), what));
@@ -131,6 +133,7 @@ Status copy_range(Request& request, NodeId source, off_t source_offset, fuse_fil
 void open_handle(Adapter& adapter, NodeId file, Bypass bypass, fuse_file_info& info) {
   if (!adapter.channel->has_coherent_direct_io()) bypass = Bypass::kNever;
   Handle& handle = adapter.files.open(file, info.flags, bypass);
+  if (handle.mappable && adapter.pin) adapter.pin->handle_opened();
   info.fh = std::bit_cast<std::uintptr_t>(&handle);
   info.keep_cache = 1;
   info.direct_io = handle.direct ? 1 : 0;

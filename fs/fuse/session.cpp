@@ -35,7 +35,9 @@ Session::Session(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Session::~Session() = default;
 
 Status Session::serve(const std::function<void()>& on_ready) {
-  RSFS_TRY(parts_->adapter.channel->handshake());
+  Adapter& adapter = parts_->adapter;
+  RSFS_TRY(adapter.channel->handshake());
+  if (adapter.channel->hides_writeback()) adapter.pin.emplace(*adapter.channel, adapter.files);
   return parts_->dispatcher->run(on_ready);
 }
 
@@ -43,14 +45,16 @@ Status Session::serve(const std::function<void()>& on_ready) {
 void Session::flush() {
   Adapter& adapter = parts_->adapter;
   parts_->dispatcher->while_serving([&] {
-    for (const tree::NodeId file : adapter.files.mappable()) {
-      adapter.channel->invalidate_contents(file);
-    }
+    adapter.channel->collect_stores(adapter.files.mappable());
+    // Whoever has just unmounted the pool is waiting to see whether the daemon ends.
+    if (adapter.pin) adapter.pin->drop_if_unused();
   });
 }
 
 void Session::stop() {
-  // Detaching comes first, so that no file is opened after the flush.
+  // Detaching an idle mount ends the connection, with whatever the kernel has queued. The second
+  // flush is for programs that still use the mount, and that no others can now join.
+  flush();
   parts_->dispatcher->while_serving([&] { parts_->adapter.channel->detach(); });
   flush();
   parts_->dispatcher->stop();

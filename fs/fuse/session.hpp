@@ -34,7 +34,7 @@ class Session {
 
   // Has the kernel write its dirty pages, which come from shared mappings, to the tree.
   void flush();
-  // Detaches the mount and flushes while still serving, and then ends serve().
+  // Flushes and detaches the mount while still serving, and then ends serve().
   void stop();
 
  private:
