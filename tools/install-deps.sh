@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: tools/install-deps.sh [test] [extended] [checks] [bench] [system]
+# Usage: tools/install-deps.sh [test] [extended] [checks] [bench] [system] [kernel]
 # Installs the Debian packages that build rsfs, and those of each group that is named.
 set -euo pipefail
 # shellcheck source=tools/common.sh
@@ -26,7 +26,8 @@ for group in "$@"; do
       packages+=(build-essential debhelper debootstrap e2fsprogs git lintian procps
         systemd-container)
       ;;
-    *) die "unknown group '$group'. The groups are test, extended, checks, bench and system." ;;
+    kernel) packages+=(busybox-static qemu-system-x86 xz-utils) ;;
+    *) die "unknown group '$group': choose from test, extended, checks, bench, system, kernel." ;;
   esac
 done
 
