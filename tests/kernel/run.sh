@@ -61,7 +61,7 @@ boot() {
     -nodefaults -nic none -display none -serial stdio -no-reboot \
     -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
     -kernel "$kernel"/boot/vmlinuz-* -initrd "$work/initramfs" \
-    -append 'rdinit=/init.sh console=ttyS0 loglevel=2 panic=-1 mitigations=off' </dev/null
+    -append 'rdinit=/init.sh console=ttyS0 loglevel=1 panic=-1 mitigations=off' </dev/null
 }
 
 "$repo/tools/install-deps.sh" test kernel

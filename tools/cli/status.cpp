@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "tools/cli/access.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/status_view.hpp"
