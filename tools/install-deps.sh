@@ -13,8 +13,8 @@ packages=(
 for group in "$@"; do
   case $group in
     test)
-      packages+=(acl attr bindfs e2fsprogs fio git jq procps rsync sqlite3 stress-ng xfsprogs
-        xz-utils)
+      packages+=(acl attr bindfs btrfs-progs e2fsprogs fio git jq procps python3 rsync sqlite3
+        stress-ng xfsprogs xz-utils)
       ;;
     extended) packages+=(iproute2 openssh-sftp-server samba smbclient socat sshfs) ;;
     checks)

@@ -9,6 +9,11 @@ using Clock = std::chrono::steady_clock;
 using Duration = Clock::duration;
 using Instant = Clock::time_point;
 
+// A clock that stands still while the process is paused, as in a frozen container or a stalled
+// virtual machine. It counts at most a second from one call to the next, so whoever waits by it
+// must call it more often than that.
+Instant running_time();
+
 // A time of day, in Unix time. The seconds may be negative.
 struct Timestamp {
   std::int64_t seconds = 0;

@@ -24,7 +24,7 @@ Result<Client> Client::greet(Channel channel) {
     if (refusal->error) return *refusal->error;
   }
   Greeting* greeting = first ? std::get_if<Greeting>(&*first) : nullptr;
-  if (greeting == nullptr || greeting->version != kProtocolVersion) {
+  if (greeting == nullptr || greeting->version > kProtocolVersion) {
     return fail(EPROTO,
                 "process {0} has the pool, and is another version of rsfs; end it with "
                 "`kill {0}`, which is safe, and mount again",
@@ -45,7 +45,10 @@ Result<Message> Client::receive(Duration timeout) {
     return gone;
   }
   if (!bytes) return bytes.error();
-  Message message = RSFS_TRY(parse_message(*bytes));
+  Result<Message> parsed = parse_message(*bytes, host_.version);
+  // A refusal comes in place of the greeting, which would have told the version.
+  if (!parsed && host_.kernel.empty()) parsed = parse_message(*bytes, kFirstVersion);
+  Message message = RSFS_TRY(std::move(parsed));
   if (const auto* farewell = std::get_if<Farewell>(&message)) {
     closed_ = farewell->error ? Status(*farewell->error) : Status();
   }
@@ -54,7 +57,7 @@ Result<Message> Client::receive(Duration timeout) {
 
 Result<Reply> Client::call(const Request& request, const Watcher& watcher) {
   // If the host has gone, what it said last tells more than a failure to send.
-  (void)channel_.send(encode_request(request));
+  (void)channel_.send(RSFS_TRY(encode_request(request, host_.version)));
   const Instant sent = Clock::now();
   while (!closed_) {
     auto message = receive(kWatchInterval);
@@ -89,7 +92,7 @@ Status Client::await_close() {
 
 Status Client::stop() {
   // A host that is already closing may not read this, and says farewell all the same.
-  (void)channel_.send(encode_request({.kind = Request::Kind::kStop}));
+  (void)channel_.send(RSFS_TRY(encode_request({.kind = Request::Kind::kStop}, host_.version)));
   return await_close();
 }
 

@@ -43,8 +43,8 @@ bool is_fatal(int code) { return code == ENOSPC || code == EDQUOT || code == ECA
 
 class Extraction {
  public:
-  Extraction(tree::Tree& tree, meta::Database* database, int output, upkeep::Progress& progress)
-      : tree_(tree), database_(database), output_(output), progress_(progress), links_(output) {}
+  Extraction(tree::Tree& tree, int output, upkeep::Progress& progress)
+      : tree_(tree), output_(output), progress_(progress), links_(output) {}
 
   // Copies the last item of the chain, and makes the directories on the way to it.
   Status run(const std::vector<Item>& chain) {
@@ -122,8 +122,7 @@ class Extraction {
   }
 
   [[nodiscard]] SurvivingNames surviving_names(tree::NodeId directory, std::uint64_t after) const {
-    return database_ != nullptr ? find_surviving_names(*database_, directory, after)
-                                : SurvivingNames();
+    return find_surviving_names(tree_.database, directory, after);
   }
 
   // Says whether those are all that the directory has.
@@ -263,7 +262,7 @@ class Extraction {
   }
 
   tree::Tree& tree_;
-  meta::Database* database_;
+
   int output_;
   upkeep::Progress& progress_;
   HardLinks links_;
@@ -275,8 +274,7 @@ class Extraction {
 }  // namespace
 
 Result<ExtractReport> extract(tree::Tree& tree, const std::vector<std::string>& paths,
-                              const std::string& directory, upkeep::Progress& progress,
-                              meta::Database* database) {
+                              const std::string& directory, upkeep::Progress& progress) {
   std::vector<std::vector<Item>> chains(paths.empty() ? 1 : 0);
   for (const std::string& path : paths) chains.push_back(RSFS_TRY(resolve(tree, path)));
 
@@ -285,7 +283,7 @@ Result<ExtractReport> extract(tree::Tree& tree, const std::vector<std::string>& 
   const Descriptor output(::open(directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!output.valid() || ::access(directory.c_str(), W_OK) != 0) return fail_errno(directory);
 
-  Extraction extraction(tree, database, output.get(), progress);
+  Extraction extraction(tree, output.get(), progress);
   for (const std::vector<Item>& chain : chains) {
     const Status done = extraction.run(chain);
     if (!done) return fail(done.code(), "{}: {}", directory, done.error().text());

@@ -8,10 +8,9 @@ namespace rsfs::control {
 
 // Copies `paths`, or else the whole tree, to the same places under `directory`, with holes, hard
 // links and every attribute that the target allows. It follows no symbolic link on either side,
-// and replaces nothing that is there. What is lost is in the report, and is no error. With the
-// tree's `database`, it also saves what is left of directories whose metadata is damaged.
+// and replaces nothing that is there. What is lost is in the report, and is no error. It also
+// saves what is left of directories whose metadata is damaged.
 Result<ExtractReport> extract(tree::Tree& tree, const std::vector<std::string>& paths,
-                              const std::string& directory, upkeep::Progress& progress,
-                              meta::Database* database = nullptr);
+                              const std::string& directory, upkeep::Progress& progress);
 
 }  // namespace rsfs::control

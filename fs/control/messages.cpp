@@ -1,122 +1,90 @@
 #include "fs/control/messages.hpp"
 
-#include <concepts>
-
 #include "fs/base/encoding.hpp"
+#include "fs/control/message_fields.hpp"
 
 namespace rsfs::control {
 namespace {
 
-using upkeep::MemberStatus;
-using upkeep::PoolStatus;
-using upkeep::ScrubReport;
+// The forms of a struct: its fields in a row, as version 1 has them, or each under its name.
+enum class Form { kRow, kNamed };
 
-// The largest value that an enum may have.
-template <typename Enum>
-constexpr auto kLast = Enum{std::numeric_limits<std::underlying_type_t<Enum>>::max()};
-template <>
-constexpr auto kLast<Request::Kind> = Request::Kind::kExtract;
-template <>
-constexpr auto kLast<ScrubReport::Outcome> = ScrubReport::Outcome::kCancelled;
-template <>
-constexpr auto kLast<MemberStatus::State> = MemberStatus::State::kMissing;
-template <>
-constexpr auto kLast<PoolStatus::State> = PoolStatus::State::kFailed;
-
-// Hands the fields of a struct to `io`, in order. One list serves both directions.
-template <typename Io, typename Struct>
-void visit_fields(Io& io, Struct& s) {
-  using T = std::remove_const_t<Struct>;
-  if constexpr (std::same_as<T, Request>) {
-    io(s.kind, s.name, s.paths, s.shape, s.scrub);
-  } else if constexpr (std::same_as<T, Greeting>) {
-    io(s.version, s.pid, s.mountpoint, s.kernel, s.read_only, s.closing, s.directories);
-  } else if constexpr (std::same_as<T, Reply>) {
-    io(s.error, s.warnings, s.status, s.scrub, s.snapshots, s.extract);
-  } else if constexpr (std::same_as<T, Farewell>) {
-    io(s.error);
-  } else if constexpr (std::same_as<T, Error>) {
-    io(s.code, s.message);
-  } else if constexpr (std::same_as<T, Timestamp>) {
-    io(s.seconds, s.nanoseconds);
-  } else if constexpr (std::same_as<T, DirectoryId>) {
-    io(s.device, s.inode);
-  } else if constexpr (std::same_as<T, SnapshotSummary>) {
-    io(s.name, s.created);
-  } else if constexpr (std::same_as<T, ExtractReport>) {
-    io(s.files, s.bytes, s.damage, s.problems, s.notes);
-  } else if constexpr (std::same_as<T, pool::Shape>) {
-    io(s.k, s.m);
-  } else if constexpr (std::same_as<T, upkeep::DamagedRange>) {
-    io(s.path, s.offset, s.length);
-  } else if constexpr (std::same_as<T, upkeep::ScrubOptions>) {
-    io(s.dry_run, s.rebuild, s.bytes_per_second, s.paths);
-  } else if constexpr (std::same_as<T, ScrubReport>) {
-    io(s.outcome, s.resumed, s.segments, s.bytes_read, s.bad_blocks, s.repaired_blocks,
-       s.missing_members, s.rebuilt_members, s.damage, s.problems);
-  } else if constexpr (std::same_as<T, upkeep::LastScrub>) {
-    io(s.finished, s.outcome, s.repaired_blocks);
-  } else if constexpr (std::same_as<T, upkeep::WorkStatus>) {
-    io(s.name, s.done_bytes, s.total_bytes, s.elapsed);
-  } else if constexpr (std::same_as<T, MemberStatus>) {
-    io(s.id, s.path, s.state, s.reason, s.slow, s.total_bytes, s.free_bytes, s.stored_bytes,
-       s.read_errors, s.write_errors, s.checksum_errors);
-  } else if constexpr (std::same_as<T, upkeep::SpaceStatus>) {
-    io(s.total_bytes, s.used_bytes, s.available_bytes, s.reclaimable_bytes);
-  } else {
-    static_assert(std::same_as<T, PoolStatus>);
-    io(s.id, s.state, s.shape, s.margin, s.read_only_reason, s.space, s.members, s.segments,
-       s.segments_to_reshape, s.segments_to_repair, s.metadata_bytes, s.snapshots, s.work,
-       s.last_scrub, s.damage);
-  }
-}
+Form form_of(std::uint32_t version) { return version == kFirstVersion ? Form::kRow : Form::kNamed; }
 
 class Writer {
  public:
-  template <typename... Fields>
-  void operator()(const Fields&... fields) {
-    (put(fields), ...);
-  }
-
-  std::string take() { return out_.take(); }
-
- private:
-  void put(const std::string& text) { out_.text(text); }
-  void put(Duration duration) { put(duration.count()); }
+  explicit Writer(Form form) : form_(form) {}
 
   template <typename T>
-  void put(const std::vector<T>& items) {
+  Writer& operator()(std::string_view name, const T& value) {
+    if (form_ == Form::kRow) return put(value);
+    out_.text(name).text(Writer(form_).put(value).take());
+    return *this;
+  }
+  template <typename T>
+  Writer& added(std::string_view name, const T& value) {
+    if (form_ == Form::kNamed) return (*this)(name, value);
+    is_complete_ = is_complete_ && Writer(form_).put(value).take() == Writer(form_).put(T{}).take();
+    return *this;
+  }
+
+  Writer& put(const std::string& text) {
+    out_.text(text);
+    return *this;
+  }
+  Writer& put(Duration duration) { return put(duration.count()); }
+  template <typename T>
+  Writer& put(const std::vector<T>& items) {
     out_.varint(items.size());
     for (const T& item : items) put(item);
+    return *this;
   }
-
   template <typename T>
-  void put(const std::optional<T>& item) {
+  Writer& put(const std::optional<T>& item) {
     put(item.has_value());
-    if (item) put(*item);
+    return item ? put(*item) : *this;
   }
-
   template <typename T>
-  void put(const T& value) {
+  Writer& put(const T& value) {
     if constexpr (std::is_class_v<T>) {
       visit_fields(*this, value);
+      if (form_ == Form::kNamed) out_.text("");
     } else if constexpr (std::is_signed_v<T>) {
       out_.signed_varint(value);
     } else {
       out_.varint(value);
     }
+    return *this;
   }
 
+  // False if the form had no place for a field that was set.
+  [[nodiscard]] bool is_complete() const { return is_complete_; }
+  std::string take() { return out_.take(); }
+
+ private:
+  const Form form_;
   Encoder out_;
+  bool is_complete_ = true;
 };
 
 class Parser {
  public:
-  explicit Parser(std::string_view bytes) : in_(bytes) {}
+  Parser(std::string_view bytes, Form form) : in_(bytes), form_(form) {}
 
-  template <typename... Fields>
-  void operator()(Fields&... fields) {
-    (get(fields), ...);
+  template <typename T>
+  Parser& operator()(std::string_view name, T& value) {
+    if (form_ == Form::kRow) {
+      get(value);
+    } else if (name == field_name_) {
+      Parser field(field_bytes_, form_);
+      value = field.next<T>();
+      in_.require(field.has_ended());
+    }
+    return *this;
+  }
+  template <typename T>
+  Parser& added(std::string_view name, T& value) {
+    return form_ == Form::kNamed ? (*this)(name, value) : *this;
   }
 
   template <typename T>
@@ -128,30 +96,29 @@ class Parser {
 
   template <typename T>
   Result<T> finish(T value) {
-    if (!in_.ok() || !in_.rest().empty()) return fail(EPROTO, "malformed control message");
+    if (!has_ended()) return fail(EPROTO, "malformed control message");
     return value;
   }
 
+  void use(Form form) { form_ = form; }
+
  private:
+  [[nodiscard]] bool has_ended() const { return in_.ok() && in_.at_end(); }
+
   void get(std::string& text) { text = in_.text(kMaxMessageBytes); }
   void get(Duration& duration) { duration = Duration(next<Duration::rep>()); }
-
   template <typename T>
   void get(std::vector<T>& items) {
-    for (auto left = in_.count(kMaxMessageBytes); left > 0 && in_.ok(); --left) {
-      get(items.emplace_back());
-    }
+    for (auto left = in_.count(kMostItems); left > 0 && in_.ok(); --left) get(items.emplace_back());
   }
-
   template <typename T>
   void get(std::optional<T>& item) {
     if (next<bool>()) item = next<T>();
   }
-
   template <typename T>
   void get(T& value) {
     if constexpr (std::is_class_v<T>) {
-      visit_fields(*this, value);
+      get_struct(value);
     } else if constexpr (std::is_enum_v<T>) {
       value = in_.varint<T>(static_cast<std::uint64_t>(kLast<T>));
     } else if constexpr (std::is_signed_v<T>) {
@@ -163,8 +130,28 @@ class Parser {
     }
   }
 
+  // A name that the struct does not have is a later release's, and is passed over.
+  template <typename T>
+  void get_struct(T& value) {
+    if (form_ == Form::kRow) return visit_fields(*this, value);
+    while (!(field_name_ = in_.text(kMaxMessageBytes)).empty()) {
+      field_bytes_ = in_.text(kMaxMessageBytes);
+      visit_fields(*this, value);
+    }
+  }
+
+  static constexpr std::size_t kMostItems = 1U << 20;
+
   Decoder in_;
+  Form form_;
+  std::string_view field_name_;
+  std::string_view field_bytes_;
 };
+
+// Every version must be able to read a greeting, so its form never changes.
+Form form_of_message(std::size_t index, std::uint32_t version) {
+  return index == Message(Greeting()).index() ? Form::kRow : form_of(version);
+}
 
 template <std::size_t Index = 0>
 Result<Message> parse_alternative(Parser& parser, std::size_t index) {
@@ -178,26 +165,34 @@ Result<Message> parse_alternative(Parser& parser, std::size_t index) {
 
 }  // namespace
 
-std::string encode_request(const Request& request) {
-  Writer writer;
-  writer(request);
-  return writer.take();
+Result<std::string> encode_request(const Request& request, std::uint32_t version) {
+  Writer writer(form_of(version));
+  writer.put(request);
+  if (writer.is_complete() &&
+      (version != kFirstVersion || request.kind <= Request::Kind::kExtract)) {
+    return writer.take();
+  }
+  return fail(EPROTO,
+              "the pool's daemon is from an earlier release, and cannot do this: unmount the pool "
+              "and mount it again");
 }
 
 std::string encode_message(const Message& message) {
-  Writer writer;
-  std::visit([&](const auto& body) { writer(message.index(), body); }, message);
+  Writer writer(form_of_message(message.index(), kProtocolVersion));
+  std::visit([&](const auto& body) { writer.put(message.index()).put(body); }, message);
   return writer.take();
 }
 
 Result<Request> parse_request(std::string_view bytes) {
-  Parser parser(bytes);
+  Parser parser(bytes, Form::kNamed);
   return parser.finish(parser.next<Request>());
 }
 
-Result<Message> parse_message(std::string_view bytes) {
-  Parser parser(bytes);
-  return parse_alternative(parser, parser.next<std::size_t>());
+Result<Message> parse_message(std::string_view bytes, std::uint32_t version) {
+  Parser parser(bytes, Form::kRow);
+  const auto index = parser.next<std::size_t>();
+  parser.use(form_of_message(index, version));
+  return parse_alternative(parser, index);
 }
 
 }  // namespace rsfs::control

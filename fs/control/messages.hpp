@@ -10,7 +10,9 @@
 
 namespace rsfs::control {
 
-inline constexpr std::uint32_t kProtocolVersion = 1;
+// After an upgrade, a daemon that is still running may speak the first version.
+inline constexpr std::uint32_t kFirstVersion = 1;
+inline constexpr std::uint32_t kProtocolVersion = 2;
 inline constexpr std::size_t kMaxRequestBytes = 8 * kMiB;
 inline constexpr std::size_t kMaxMessageBytes = 64 * kMiB;
 
@@ -28,7 +30,12 @@ struct Request {
     kCreateSnapshot,  // `name`.
     kDeleteSnapshot,  // `name`.
     kListSnapshots,
-    kExtract,  // `paths` in the pool, or all of it, into the directory `name`.
+    kExtract,      // `paths` in the pool, or all of it, into the directory `name`.
+    kOffline,      // The member `name`.
+    kOnline,       // The member `name`.
+    kClearErrors,  // Of the member `name`.
+    kClearLostWrites,
+    kSet,  // The setting `name`, to `value`.
   };
 
   Kind kind{};
@@ -36,6 +43,8 @@ struct Request {
   std::vector<std::string> paths;
   pool::Shape shape;
   upkeep::ScrubOptions scrub;
+  bool force = false;
+  std::string value;
 };
 
 // A directory, whatever it is called.
@@ -85,11 +94,13 @@ struct Farewell {
 
 using Message = std::variant<Greeting, upkeep::WorkStatus, Reply, Farewell>;
 
-std::string encode_request(const Request& request);
+// Fails if a host of that version would not understand all of it.
+Result<std::string> encode_request(const Request& request,
+                                   std::uint32_t version = kProtocolVersion);
 std::string encode_message(const Message& message);
 
 // Both take any bytes, and use memory in proportion to them.
 Result<Request> parse_request(std::string_view bytes);
-Result<Message> parse_message(std::string_view bytes);
+Result<Message> parse_message(std::string_view bytes, std::uint32_t version = kProtocolVersion);
 
 }  // namespace rsfs::control

@@ -2,6 +2,7 @@
 
 #include "fs/control/extract.hpp"
 #include "fs/control/paths.hpp"
+#include "fs/control/settings.hpp"
 
 namespace rsfs::control {
 namespace {
@@ -74,12 +75,12 @@ Status dispatch(const Request& request, upkeep::Engine& engine, const MountContr
       return engine.compact(progress);
     case Kind::kAdd:
       RSFS_TRY(check_new_members(request.paths, mount));
-      reply.warnings = RSFS_TRY(engine.add(request.paths));
+      reply.warnings = RSFS_TRY(engine.add(request.paths, request.force));
       return {};
     case Kind::kReplace:
       if (request.paths.size() != 1) return fail(EINVAL, "a member is replaced by one directory");
       RSFS_TRY(check_new_members(request.paths, mount));
-      return engine.replace(request.name, request.paths.front(), progress);
+      return engine.replace(request.name, request.paths.front(), progress, request.force);
     case Kind::kRemove:
       return engine.remove(request.name, progress);
     case Kind::kReshape:
@@ -98,6 +99,16 @@ Status dispatch(const Request& request, upkeep::Engine& engine, const MountContr
       reply.extract = RSFS_TRY(extract(engine.tree(), request.paths, request.name, progress));
       shorten(reply.extract.damage, reply.extract.problems);
       return {};
+    case Kind::kOffline:
+      return engine.take_offline(request.name, request.force);
+    case Kind::kOnline:
+      return engine.bring_online(request.name);
+    case Kind::kClearErrors:
+      return engine.clear_errors(request.name);
+    case Kind::kClearLostWrites:
+      return engine.clear_lost_writes();
+    case Kind::kSet:
+      return apply_setting(engine, {request.name, request.value});
   }
   return fail(EINVAL);
 }

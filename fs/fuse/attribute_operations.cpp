@@ -51,7 +51,9 @@ Status set_attributes(Request& request, NodeId node, struct stat* wanted, int fi
       change.permissions = without_set_id(request, inode);
     }
   }
-  return reply_attributes(request, node, RSFS_TRY(request.tree.attributes.set(node, change)));
+  const meta::Inode inode = RSFS_TRY(request.tree.attributes.set(node, change));
+  if (change.size) request.tree.files.release_reserved(node, {*change.size, UINT64_MAX});
+  return reply_attributes(request, node, inode);
 }
 
 Status read_link(Request& request, NodeId node) {

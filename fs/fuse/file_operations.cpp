@@ -32,7 +32,9 @@ Status open_file(Request& request, NodeId file, fuse_file_info* info) {
 
 Status release_file(Request& request, NodeId file, fuse_file_info* info) {
   const bool mappable = handle_of(info).mappable;
-  request.adapter.files.close(file, handle_of(info));
+  // A mapping holds its handle, so this comes after the last page has been written back.
+  request.adapter.files.close(file, handle_of(info),
+                              [&] { request.tree.files.release_reserved(file); });
   if (mappable && request.adapter.pin) request.adapter.pin->handle_released();
   return {};
 }
@@ -83,7 +85,10 @@ Status write_file(Request& request, NodeId file, const char* data, std::size_t s
     // Only after a write through its cache does the kernel ask for this itself.
     if ((info->flags & O_DSYNC) != 0) RSFS_TRY(request.adapter.engine.commit());
   } else if (info->writepage != 0) {
-    RSFS_TRY(write_back(request, file, handle.file, write));
+    // Only a program that calls msync hears of a failure here.
+    Status written = request.attempt([&] { return write_back(request, file, handle.file, write); });
+    if (!written) request.adapter.engine.note_lost_write(file, written.error());
+    RSFS_TRY(written);
   } else {
     RSFS_TRY(request.tree.files.write(file, write.offset, write.bytes));
   }
@@ -99,7 +104,8 @@ Status allocate(Request& request, NodeId file, int bits, off_t offset, off_t len
   constexpr int kClearBits = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE;
   if ((bits & ~(FALLOC_FL_KEEP_SIZE | kClearBits)) != 0) return fail(EOPNOTSUPP);
   const tree::AllocateMode mode{.keep_size = (bits & FALLOC_FL_KEEP_SIZE) != 0,
-                                .clear = (bits & kClearBits) != 0};
+                                .clear = (bits & kClearBits) != 0,
+                                .reserve = (bits & FALLOC_FL_PUNCH_HOLE) == 0};
   RSFS_TRY(drop_privileges(request, file, {.set_id = !request.is_from_root()}));
   return request.tree.files.allocate(file, position(offset), position(length), mode);
 }

@@ -19,12 +19,14 @@ Handle& OpenFiles::open(tree::NodeId node, int flags, Bypass bypass) {
   return handle;
 }
 
-void OpenFiles::close(tree::NodeId node, Handle& handle) {
+void OpenFiles::close(tree::NodeId node, Handle& handle, FunctionRef<void()> on_last) {
   const std::lock_guard lock(mutex_);
   OpenFile& file = handle.file;
   if (handle.mappable) --file.mappable_handles;
   file.handles.erase(handle.position);
-  if (file.handles.empty()) files_.erase(node);
+  if (!file.handles.empty()) return;
+  files_.erase(node);
+  on_last();
 }
 
 std::vector<tree::NodeId> OpenFiles::mappable() const {

@@ -6,6 +6,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "fs/base/function_ref.hpp"
 #include "fs/fuse/read_pattern.hpp"
 #include "fs/tree/node.hpp"
 
@@ -57,7 +58,8 @@ class OpenFiles {
  public:
   // `flags` are open(2)'s.
   Handle& open(tree::NodeId node, int flags, Bypass bypass);
-  void close(tree::NodeId node, Handle& handle);
+  // If that was the file's last handle, calls `on_last` before anybody can open another.
+  void close(tree::NodeId node, Handle& handle, FunctionRef<void()> on_last);
 
   // Only these can have dirty pages in the kernel.
   [[nodiscard]] std::vector<tree::NodeId> mappable() const;

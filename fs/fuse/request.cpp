@@ -31,7 +31,7 @@ bool Request::is_from_group(std::uint32_t gid) const {
   return std::ranges::find(groups, gid) != groups.end();
 }
 
-void Request::run(FunctionRef<Status()> operation) {
+Status Request::attempt(FunctionRef<Status()> operation) {
   const std::uint64_t deletions = adapter.nodes.deletions();
   Status status = operation();
   if (status.code() == ENOSPC && may_repeat_) {
@@ -39,6 +39,12 @@ void Request::run(FunctionRef<Status()> operation) {
     adapter.nodes.await_deletions();
     if (adapter.nodes.deletions() != deletions) status = operation();
   }
+  may_repeat_ = false;
+  return status;
+}
+
+void Request::run(FunctionRef<Status()> operation) {
+  const Status status = attempt(operation);
   if (request_ != nullptr) fuse_reply_err(request_, errno_of(status));
 }
 

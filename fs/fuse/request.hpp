@@ -36,6 +36,10 @@ class Request {
     return adapter.engine.commit();
   }
 
+  // Runs an operation, and once more if it lacked space that deletions have freed since. The
+  // outcome is final.
+  Status attempt(FunctionRef<Status()> operation);
+
   // Runs an operation, and replies for it if it did not.
   void run(FunctionRef<Status()> operation);
 

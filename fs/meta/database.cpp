@@ -1,5 +1,7 @@
 #include "fs/meta/database.hpp"
 
+#include "fs/store/strays.hpp"
+
 namespace rsfs::meta {
 namespace {
 
@@ -14,7 +16,13 @@ constexpr std::uint64_t kUncommittedInodes = 1U << 17;
 }  // namespace
 
 Database::Database(pool::Pool& pool, store::LogStore& logs, store::SegmentStore& segments)
-    : pool_(pool), logs_(logs), segments_(segments), full_bytes_(pool.budget().journal_bytes) {}
+    : pool_(pool),
+      logs_(logs),
+      segments_(segments),
+      full_bytes_(pool.budget().journal_bytes),
+      commit_backoff_(pool, kRetryAfter, [this] { return changes_.load(); }),
+      compaction_backoff_(pool, kRetryAfter, [this] { return changes_.load(); }),
+      untidy_bytes_(full_bytes_) {}
 
 Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, store::LogStore& logs,
                                                  store::SegmentStore& segments) {
@@ -77,15 +85,17 @@ Status Database::load() {
 
 Status Database::start() {
   RSFS_TRY(pool_.prepare());
-  {
-    const std::lock_guard committing(commit_mutex_);
-    RSFS_TRY(write_batch());
-    RSFS_TRY(logs_.make_durable());
-  }
+  std::unique_lock committing(commit_mutex_);
+  RSFS_TRY(write_batch());
+  Status recovered = logs_.make_durable();
+  batch_in_doubt_ = !recovered;
+  committing.unlock();
+  if (!recovered && recovered.code() != ENOSPC) return recovered;
+
   RSFS_TRY(store_->start());
   if (pool_.options().threads)
     committer_.start("rsfs-commit", [this] { return commit_when_due(); });
-  return {};
+  return recovered;
 }
 
 Status Database::close() {
@@ -116,11 +126,37 @@ std::unique_lock<std::shared_mutex> Database::exclude_others() {
 Result<Transaction> Database::begin(Intent intent) {
   RSFS_TRY(pool_.writable());
   if (open_bytes_ > full_bytes_) RSFS_TRY(commit());
-  while (intent == Intent::kGrow && !segments_.allocator.metadata_fits()) {
-    segments_.allocator.refresh();
-    if (!segments_.allocator.metadata_fits() && !reclaim()) return fail(ENOSPC, "the pool is full");
-  }
+  RSFS_TRY(make_room(intent));
   return Transaction(*this, exclude_others());
+}
+
+Status Database::make_room(Intent intent) {
+  store::Allocator& allocator = segments_.allocator;
+  const auto fits = [&] {
+    return allocator.metadata_fits(intent == Intent::kGrow ? store::Purpose::kNewRecords
+                                                           : store::Purpose::kChanges);
+  };
+  if (fits()) return {};
+  allocator.refresh();
+  if (intent == Intent::kFree) {
+    // Deletions take room too, until RocksDB has dropped them together with what they delete.
+    if (!fits()) (void)tidy_if_due();
+    return {};
+  }
+  while (!fits()) {
+    if (!reclaim(fits) && !fits()) return fail(ENOSPC, "the pool is full");
+  }
+  return {};
+}
+
+Status Database::run(Intent intent, FunctionRef<Status(Transaction&)> work) {
+  for (;; intent = Intent::kKeep) {
+    Transaction transaction = RSFS_TRY(begin(intent));
+    RSFS_TRY(work(transaction));
+    if (intent == Intent::kFree && !transaction.check_history_fits()) continue;
+    transaction.finish();
+    return {};
+  }
 }
 
 void Database::note_change() {
@@ -149,10 +185,37 @@ Status Database::commit() {
   return {};
 }
 
+Status Database::commit_unasked(pool::Retry retry) {
+  const std::lock_guard lock(backoff_mutex_);
+  // A commit that somebody has asked for may have succeeded since.
+  if (logs_.trouble().ok()) commit_backoff_.reset();
+  return commit_backoff_.run(retry, [this] { return commit(); });
+}
+
+// Only a later call can tell how the try went, so each counts as a failure.
+void Database::resume_compactions(pool::Retry retry) {
+  if (!store_->has_stopped_compacting()) return;
+  const std::lock_guard lock(backoff_mutex_);
+  (void)compaction_backoff_.run(retry, [this]() -> Status {
+    RSFS_TRY(store_->start());
+    return fail(EINPROGRESS);
+  });
+}
+
+Status Database::tidy_if_due() {
+  if (untidy_bytes_ < full_bytes_ / 2) return {};
+  Status tidied = tidy();
+  store::wait_for_background(pool_);
+  segments_.allocator.refresh();
+  return tidied;
+}
+
 Status Database::tidy() {
   RSFS_TRY(commit());
+  untidy_bytes_ = 0;
   const std::lock_guard committing(commit_mutex_);
   RSFS_TRY(store_->flush());
+  if (store_->has_stopped_compacting()) RSFS_TRY(store_->start());
   RSFS_TRY(store_->wait_for_compactions());
   return logs_.make_durable();
 }
@@ -176,6 +239,7 @@ Status Database::write_batch() {
   lock = exclude_others();
   const Overlay written = std::exchange(committing_, {});
   lock.unlock();
+  untidy_bytes_ += *bytes;
   segments_.allocator.refresh_if_stale(*bytes);
   return {};
 }
@@ -210,7 +274,7 @@ std::optional<Duration> Database::commit_when_due() {
                     !segments_.appender.holds_up_a_writer();
   if (!idle && Clock::now() < commit_deadline_ && open_bytes_ <= full_bytes_ / 2) return kIdleAfter;
   commit_deadline_ = Clock::now() + kCommitEvery;
-  if (!commit()) return kRetryAfter;
+  if (!commit_unasked(pool::Retry::kWhenDue)) return kRetryAfter;
   return open_bytes_ > full_bytes_ / 2 ? Duration{} : kIdleAfter;
 }
 

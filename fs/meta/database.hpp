@@ -6,6 +6,7 @@
 #include "fs/base/worker.hpp"
 #include "fs/meta/key_value_store.hpp"
 #include "fs/meta/transaction.hpp"
+#include "fs/pool/backoff.hpp"
 #include "fs/store/segment_store.hpp"
 
 namespace rsfs::meta {
@@ -13,7 +14,8 @@ namespace rsfs::meta {
 // What a transaction does to the pool's space.
 enum class Intent {
   kGrow,  // Adds records: refused with ENOSPC in a full pool.
-  kKeep,  // Changes or deletes records: allowed in a full pool.
+  kKeep,  // Changes records: refused only when the metadata's own reserve is reached.
+  kFree,  // Frees space, or is upkeep's own: may use the last reserve, and is never refused.
 };
 
 // The metadata: RocksDB, the changes that it does not have yet, and the commits that bring those
@@ -25,7 +27,8 @@ class Database {
                                                 store::SegmentStore& segments);
   ~Database();
 
-  // Ends recovery, and begins to commit.
+  // Ends recovery, and begins to commit. After ENOSPC it has begun all the same, and the first
+  // commit that finds room ends the recovery.
   Status start();
   // Commits, and leaves the logs sealed. No call may follow.
   Status close();
@@ -35,8 +38,15 @@ class Database {
   Reader read_committed();
   // Fails if the pool takes no writes. Waits while the overlay is full.
   Result<Transaction> begin(Intent intent);
+  // Runs and finishes a transaction. One that was to free space, and only moves records to a
+  // snapshot's history, needs room as any change does: `work` then runs a second time.
+  Status run(Intent intent, FunctionRef<Status(Transaction&)> work);
+
   // Makes every finished transaction durable, and then frees the segments that they emptied.
   Status commit();
+
+  // The same, unless the last such commit failed and nothing has changed since.
+  Status commit_unasked(pool::Retry retry);
 
   // Whether a commit is on its way unasked.
   [[nodiscard]] bool will_commit() const {
@@ -47,11 +57,20 @@ class Database {
   [[nodiscard]] std::size_t snapshot_count() const { return snapshot_count_; }
   // Has RocksDB drop the records that are no longer needed.
   Status tidy();
+  // The same, if enough has been written since the last time for that to free anything.
+  Status tidy_if_due();
 
-  // Frees space, and says whether it did. Called with no lock held.
-  using Reclaimer = std::function<bool()>;
+  // After a compaction has failed, lets RocksDB try again if something has changed since.
+  void resume_compactions(pool::Retry retry);
+
+  // Frees space, unless there is `enough`, and says whether it did. Called with no lock held.
+  using Reclaimer = std::function<bool(FunctionRef<bool()> enough)>;
   void set_reclaimer(Reclaimer reclaimer) { reclaimer_ = std::move(reclaimer); }
-  bool reclaim() { return reclaimer_ && reclaimer_(); }
+  bool reclaim(FunctionRef<bool()> enough) { return reclaimer_ && reclaimer_(enough); }
+
+  [[nodiscard]] bool has_private_snapshots() const {
+    return pool_.has_feature(pool::kPrivateSnapshots);
+  }
 
  private:
   friend class Reader;
@@ -60,6 +79,7 @@ class Database {
   Database(pool::Pool& pool, store::LogStore& logs, store::SegmentStore& segments);
 
   Status load();
+  Status make_room(Intent intent);
   void note_change();
   Status write_batch();
   void retire_empty_segments();
@@ -84,7 +104,12 @@ class Database {
   InodeId saved_next_inode_{};
   bool batch_in_doubt_ = false;  // RocksDB has it, and the members may not.
 
-  std::atomic<std::uint64_t> changes_ = 0;  // Counts finished transactions.
+  std::mutex backoff_mutex_;  // Held across commit_unasked(). Guards the two below.
+  pool::Backoff commit_backoff_;
+  pool::Backoff compaction_backoff_;
+
+  std::atomic<std::uint64_t> untidy_bytes_;  // Committed since the last tidy().
+  std::atomic<std::uint64_t> changes_ = 0;   // Counts finished transactions.
   std::atomic<std::uint64_t> durable_changes_ = 0;
   std::atomic<std::size_t> open_bytes_ = 0;
   std::atomic<std::size_t> snapshot_count_ = 0;

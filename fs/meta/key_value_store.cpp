@@ -26,12 +26,23 @@ class SilentLogger final : public rocksdb::Logger {
   void Logv(const rocksdb::InfoLogLevel, const char*, va_list) override {}
 };
 
-// A compaction fails for want of members or of space, and may well succeed later.
-class RetryCompactions final : public rocksdb::EventListener {
+// A compaction fails for want of members or of space, and may well succeed later. Left to itself,
+// RocksDB would try it every second, and the disks would never rest.
+class PutOffCompactions final : public rocksdb::EventListener {
  public:
+  explicit PutOffCompactions(std::atomic<bool>& stopped) : stopped_(stopped) {}
+
+  void OnCompactionCompleted(rocksdb::DB* db, const rocksdb::CompactionJobInfo& job) override {
+    if (job.status.ok()) return;
+    db->SetOptions({{"disable_auto_compactions", "true"}}).PermitUncheckedError();
+    stopped_ = true;
+  }
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
     if (reason == rocksdb::BackgroundErrorReason::kCompaction) *error = rocksdb::Status::OK();
   }
+
+ private:
+  std::atomic<bool>& stopped_;
 };
 
 // A cursor would keep the space of what a flush or a compaction has replaced.
@@ -52,6 +63,8 @@ class DiscardCursor final : public rocksdb::EventListener {
 class OneQueueEnv final : public rocksdb::EnvWrapper {
  public:
   using EnvWrapper::EnvWrapper;
+  // RocksDB sleeps after a failed compaction, and the pool would wait for that.
+  void SleepForMicroseconds(int /*microseconds*/) override {}
   int GetBackgroundThreads(Priority pool) override {
     return pool == Priority::HIGH ? 0 : EnvWrapper::GetBackgroundThreads(pool);
   }
@@ -98,7 +111,7 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   options.create_if_missing = pool.root().sequence == 0;
   options.fail_if_options_file_error = false;
   options.info_log = std::make_shared<SilentLogger>();
-  options.listeners.push_back(std::make_shared<RetryCompactions>());
+
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table_options()));
   options.compression = rocksdb::kLZ4Compression;
   options.writable_file_max_buffer_size = 64 * kKiB;  // A log gathers its bytes by itself.
@@ -171,6 +184,7 @@ Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, sto
   store->env_ = rocksdb::NewCompositeEnv(make_log_file_system(logs, survey));
   if (!pool.options().threads) store->env_ = std::make_unique<OneQueueEnv>(std::move(store->env_));
   options.env = store->env_.get();
+  options.listeners.push_back(std::make_shared<PutOffCompactions>(store->stopped_compacting_));
   options.listeners.push_back(std::make_shared<DiscardCursor>(*store->cursor_));
   rocksdb::DB* db = nullptr;
   RSFS_TRY(checked(rocksdb::DB::Open(options, kDirectory, &db)));
@@ -188,16 +202,25 @@ KeyValueStore::KeyValueStore(pool::Pool& pool)
 KeyValueStore::~KeyValueStore() { cursor_->discard(); }
 
 Status KeyValueStore::start() {
+  stopped_compacting_ = false;
   RSFS_TRY(checked(db_->EnableAutoCompaction({db_->DefaultColumnFamily()})));
   return pool_.options().threads ? Status() : wait_for_compactions();
 }
 
 KeyValueStore::Frozen KeyValueStore::freeze() const {
   const auto release = [this](const rocksdb::Snapshot* snapshot) {
-    db_->ReleaseSnapshot(snapshot);  // Which can set off a compaction.
+    db_->ReleaseSnapshot(snapshot);
     if (!pool_.options().threads) (void)run_compactions(*db_);
   };
-  return {db_->GetSnapshot(), release};
+  const std::lock_guard lock(frozen_mutex_);
+  if (!frozen_) frozen_ = {db_->GetSnapshot(), release};
+  return frozen_;
+}
+
+void KeyValueStore::thaw() {
+  Frozen outdated;
+  const std::lock_guard lock(frozen_mutex_);
+  outdated.swap(frozen_);
 }
 
 Result<std::optional<std::string>> KeyValueStore::get(std::string_view key,
@@ -251,6 +274,7 @@ Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,
   // The keys come in order, but only in a large batch do they lie close together.
   options.memtable_insert_hint_per_batch = batch.Count() > 64;
   RSFS_TRY(checked(db_->Write(options, &batch)));
+  thaw();
   cursor_->discard();
   const std::uint64_t bytes = round_up(batch.GetDataSize(), kBlockBytes);
   journal_bytes_ += bytes;

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
+#include <mutex>
 
 #include "fs/meta/overlay.hpp"
 #include "fs/store/log_store.hpp"
@@ -42,20 +44,28 @@ class KeyValueStore {
   // Empties the write-ahead log into a table.
   Status flush();
   Status wait_for_compactions();
-  // Lets it compact, once the logs are attached.
+  // Lets it compact: once the logs are attached, and again after a compaction has failed.
   Status start();
+  [[nodiscard]] bool has_stopped_compacting() const { return stopped_compacting_; }
 
  private:
   explicit KeyValueStore(pool::Pool& pool);
 
   Status flush(bool wait);
+  void thaw();
 
   pool::Pool& pool_;
+  std::atomic<bool> stopped_compacting_ = false;
   std::unique_ptr<rocksdb::Env> env_;
   std::unique_ptr<SpareCursor> cursor_;  // RocksDB's threads use it until they end.
   std::unique_ptr<rocksdb::DB> db_;
   std::unique_ptr<const LostRanges> lost_;
   std::uint64_t journal_bytes_ = 0;  // In frames, which RocksDB does not know of.
+
+  // Letting go of a frozen state can set off a compaction. So the last one is kept until the next
+  // write, and a check that only reads causes no write.
+  mutable std::mutex frozen_mutex_;  // Guards the one below.
+  mutable Frozen frozen_;
 };
 
 }  // namespace rsfs::meta

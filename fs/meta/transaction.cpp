@@ -119,6 +119,17 @@ Status Reader::scan(const KeyRange& range, Visitor visit, Order order) const {
 
 const Timeline& Reader::timeline() const { return database_->timeline_; }
 
+bool Reader::has_private_snapshots() const { return database_->has_private_snapshots(); }
+
+// Deleting what is newer than the snapshots may still move one record: its directory's, or its
+// file's.
+Status Transaction::check_history_fits() const {
+  if (history_records_ <= 1 ||
+      database_->segments_.allocator.metadata_fits(store::Purpose::kChanges))
+    return {};
+  return fail(ENOSPC, "the pool is full, and a snapshot holds what is being deleted");
+}
+
 Transaction::~Transaction() {
   for (; !undo_.empty(); undo_.pop_back()) database_->open_.undo(std::move(undo_.back()));
 }

@@ -38,6 +38,8 @@ class Reader {
   Status scan(const KeyRange& range, Visitor visit, Order order = Order::kAscending) const;
   [[nodiscard]] const Timeline& timeline() const;
 
+  [[nodiscard]] bool has_private_snapshots() const;
+
   // A record that is not versioned.
   template <typename Record>
   Result<std::optional<Record>> load(std::string_view key) const {
@@ -80,6 +82,11 @@ class Transaction : public Reader {
   void add_reference(const SegmentRange& range, bool shared);
   void drop_reference(const SegmentRange& range);
 
+  // Counts a record that has moved to history.
+  void note_history() { ++history_records_; }
+  // ENOSPC if the history that it has made would take room from the last reserve.
+  [[nodiscard]] Status check_history_fits() const;
+
   // Runs `action` in finish(), still under the lock: for state kept in memory beside the records.
   void on_finish(std::function<void()> action);
   void set_timeline(Timeline timeline);
@@ -98,6 +105,7 @@ class Transaction : public Reader {
   std::unique_lock<std::shared_mutex> exclusive_;
   std::vector<Overlay::Undo> undo_;
   std::vector<std::function<void()>> on_finish_;
+  std::size_t history_records_ = 0;
 };
 
 }  // namespace rsfs::meta

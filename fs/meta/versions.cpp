@@ -90,6 +90,7 @@ Status remove(Transaction& transaction, std::string key) {
 
 void put_history(Transaction& transaction, std::string_view key, Generation death,
                  std::string value) {
+  transaction.note_history();
   transaction.put(death_key(death, key), encode(Number{Decoder(value).varint()}));
   transaction.put(history_key(key, death), std::move(value));
 }

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "fs/pool/label_file.hpp"
+#include "fs/pool/intake.hpp"
 
 namespace rsfs::pool {
 namespace {
@@ -22,19 +22,8 @@ std::vector<disk::Identity> identities_of(std::span<const Probe> probes) {
 }
 
 Status check_usable(const Probe& probe) {
-  if (probe.status.code() == EWOULDBLOCK) {
-    return fail(EBUSY, "{} is in use by another rsfs process: unmount its pool, or wait for it",
-                probe.path);
-  }
+  RSFS_TRY(check_not_in_use(probe));
   return probe.status.code() == EPROTONOSUPPORT ? probe.status : Status();
-}
-
-Status open_listed(std::vector<Probe>& probes, const Options& options, std::size_t pool_members) {
-  probes = open_directories(options.paths, pool_members, options, options.dead_after);
-  RSFS_TRY(check_distinct(identities_of(probes)));
-  look_into(probes, options);
-  for (const Probe& probe : probes) RSFS_TRY(check_usable(probe));
-  return {};
 }
 
 Error no_member_in(std::span<const Probe> probes) {
@@ -51,20 +40,54 @@ Error no_member_in(std::span<const Probe> probes) {
               fmt::join(causes, "; "));
 }
 
-// The latest root of the pool that most of the directories belong to. All must.
+const Label* any_label_of(const Probe& probe) {
+  return probe.locked_label ? &*probe.locked_label : label_of(probe);
+}
+
+// The latest root of the pool that the directories are meant for: the one that has most members
+// among them, and most of their paths on record.
 Result<Root> identify(std::span<const Probe> probes) {
   std::map<PoolId, std::vector<Label>> pools;
   for (const Probe& probe : probes) {
-    if (const Label* label = label_of(probe)) pools[label->root.pool].push_back(*label);
+    if (const Label* label = any_label_of(probe)) pools[label->root.pool].push_back(*label);
   }
-  if (pools.empty()) return no_member_in(probes);
-  const auto& [pool, labels] =
-      *std::ranges::max_element(pools, {}, [](const auto& each) { return each.second.size(); });
-  for (const Probe& probe : probes) {
-    if (label_of(probe) == nullptr || label_of(probe)->root.pool == pool) continue;
-    return fail(EINVAL, "{} is a member of another pool: leave it out of the list", probe.path);
+  std::optional<Root> best;
+  long best_score = 0;
+  for (const auto& [pool, labels] : pools) {
+    Root root = elect(labels).root;
+    const auto is_on_record = [&](const Probe& probe) {
+      return root.find(probe.real_path()) != nullptr;
+    };
+    const long score = std::ssize(labels) + std::ranges::count_if(probes, is_on_record);
+    if (score > best_score) std::tie(best, best_score) = std::pair(std::move(root), score);
   }
-  return elect(labels).root;
+  if (best) return std::move(*best);
+  for (const Probe& probe : probes) RSFS_TRY(check_usable(probe));
+  return no_member_in(probes);
+}
+
+// Another pool's disk that is mounted at a member's place leaves that member missing. Anywhere
+// else on a list that was typed, it is a mistake.
+Status leave_out_other_pools(std::span<Probe> probes, const Root& root, const Options& options) {
+  for (Probe& probe : probes) {
+    const Label* label = any_label_of(probe);
+    if (label == nullptr || label->root.pool == root.pool) continue;
+    if (!options.follow && root.find(probe.real_path()) == nullptr) {
+      return fail(EINVAL, "{} is a member of another pool: leave it out of the list", probe.path);
+    }
+    probe.contents = {};
+    probe.locked_label.reset();
+    probe.status = fail(EINVAL, "{} is now a member of another pool", probe.path);
+  }
+  for (const Probe& probe : probes) RSFS_TRY(check_usable(probe));
+  return {};
+}
+
+Status open_listed(std::vector<Probe>& probes, const Options& options, std::size_t pool_members) {
+  probes = open_directories(options.paths, pool_members, options, options.dead_after);
+  RSFS_TRY(check_distinct(identities_of(probes)));
+  look_into(probes, options);
+  return leave_out_other_pools(probes, RSFS_TRY(identify(probes)), options);
 }
 
 bool has_moved(const Probe& probe, const Root& root) {
@@ -91,14 +114,8 @@ Result<bool> follow(std::vector<Probe>& probes, const Options& options) {
     if (std::ranges::any_of(probes, is_it)) probe.drive = nullptr;
   }
   look_into(found, options);
-  for (Probe& probe : found) {
-    if (label_of(probe) != nullptr && label_of(probe)->root.pool != root.pool) {
-      probe.contents = {};
-      probe.status = fail(EINVAL, "{} is now a member of another pool", probe.path);
-    }
-    probes.push_back(std::move(probe));
-  }
-  for (const Probe& probe : probes) RSFS_TRY(check_usable(probe));
+  std::ranges::move(found, std::back_inserter(probes));
+  RSFS_TRY(leave_out_other_pools(probes, root, options));
   return !paths.empty();
 }
 
@@ -187,7 +204,13 @@ class Usher {
   void seat(MemberId id, Probe& probe, State state, std::string reason) {
     RootMember& member = *root_.find(id);
     const bool adopted = options_.adopt && !options_.read_only && !member.leaving &&
-                         state != State::kOnline && can_adopt(probe, root_.pool);
+                         state != State::kOnline &&
+                         check_intake(probe, {&root_, &member, options_.force});
+    if (state != State::kMissing || adopted) {
+      member.mountpoint = probe.drive->identity().mountpoint;
+    } else if (member.mountpoint == member.path) {
+      member.mountpoint = probe.real_path();  // It is still to be a mountpoint, at its new place.
+    }
     member.path = probe.real_path();
     member.path_trusted = true;
     if (state == State::kMissing && !adopted) close_directories({&probe, 1}, options_);
@@ -218,8 +241,7 @@ class Usher {
   // Takes a directory that holds no member to be where `member` should have been.
   void explain_absence(const RootMember& member, std::vector<Probe>::iterator probe) {
     if (probe == probes_.end() || !is_open(member.id)) return;
-    std::string reason = probe->contents.empty ? "its directory is empty" : "it has no rsfs label";
-    if (!probe->status) reason = probe->status.error().text();
+    std::string reason = describe_vacancy(*probe, root_, member);
     seat(member.id, *probe, State::kMissing, std::move(reason));
     probes_.erase(probe);
   }
@@ -272,16 +294,18 @@ Status decide_access(Assembly& assembly, const Options& options) {
                 root.shape.m);
   }
   const bool elsewhere = !root.host.empty() && root.host != options.host;
-  if (elsewhere && !options.force) {
-    return fail(EREMOTE,
-                "the pool is open on another host, {}. Unmount it there, or if that host has "
-                "stopped, use -o force",
-                root.host);
-  }
+  const Error held =
+      fail(EREMOTE,
+           "the pool is open on another host, {}. Unmount it there, or if that host has "
+           "stopped, use -o force",
+           root.host);
+  if (elsewhere && !options.force) return held;
   assembly.forced = too_few || elsewhere || !assembly.election.has_majority(roll.labelled);
   if (root.features_to_write != 0) {
     assembly.read_only_reason = fmt::format(
         "writing needs features ({:#x}) of a later release of rsfs", root.features_to_write);
+  } else if (elsewhere && options.read_only) {
+    assembly.read_only_reason = held.message;
   } else if (roll.unwritable > root.shape.m && !too_few) {
     assembly.read_only_reason = "too many members have lost their labels: run rsfs-scrub --rebuild";
   } else if (!assembly.election.has_majority(roll.accounted_for) &&
@@ -293,21 +317,7 @@ Status decide_access(Assembly& assembly, const Options& options) {
   return {};
 }
 
-bool is_false_start(const Probe& probe, const Root& root) {
-  const Label* label = label_of(probe);
-  if (label != nullptr && (label->root.pool != root.pool || root.find(label->member) != nullptr))
-    return false;
-  const Result<bool> bare = probe.drive->start(holds_no_files).wait();
-  return probe.contents.stranger.empty() && bare && *bare;
-}
-
 }  // namespace
-
-bool can_adopt(const Probe& probe, PoolId pool) {
-  const Contents& contents = probe.contents;
-  return probe.drive && probe.status && contents.stranger.empty() && contents.latest() == nullptr &&
-         (!contents.header || contents.header->pool == pool);
-}
 
 Result<Assembly> assemble(const Options& options) {
   if (options.paths.empty() || options.paths.size() > kMaxMembers) {
@@ -325,31 +335,6 @@ Result<Assembly> assemble(const Options& options) {
   }();
   if (status) return assembly;
   for (auto& [id, seat] : assembly.seats) probes.push_back(std::move(seat.probe));
-  close_directories(probes, options);
-  return status.error();
-}
-
-Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
-                                       std::vector<disk::Identity> others, const Root* root,
-                                       const Options& options) {
-  const std::size_t members = paths.size() + others.size();
-  if (members > kMaxMembers) return fail(EINVAL, "a pool has at most {} members", kMaxMembers);
-  std::vector<Probe> probes = open_directories(paths, members, options, options.dead_after);
-  const Status status = [&]() -> Status {
-    for (const Probe& probe : probes) RSFS_TRY(probe.status);
-    std::ranges::copy(identities_of(probes), std::back_inserter(others));
-    RSFS_TRY(check_distinct(others));
-    look_into(probes, options);
-    for (const Probe& probe : probes) {
-      RSFS_TRY(check_usable(probe));
-      RSFS_TRY(probe.status);
-      if (probe.contents.empty || (root != nullptr && is_false_start(probe, *root))) continue;
-      return fail(ENOTEMPTY, "{} is not empty{}: a new member needs an empty directory", probe.path,
-                  label_of(probe) != nullptr ? " (it holds a member of a pool)" : "");
-    }
-    return {};
-  }();
-  if (status) return probes;
   close_directories(probes, options);
   return status.error();
 }

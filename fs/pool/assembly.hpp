@@ -29,13 +29,4 @@ struct Assembly {
 
 Result<Assembly> assemble(const Options& options);
 
-// Opens and locks directories that are to become members, beside those that `others` are. For
-// a pool with a `root`, what an interrupted attempt at this has left counts as empty.
-Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
-                                       std::vector<disk::Identity> others, const Root* root,
-                                       const Options& options);
-
-// Whether a rebuild may take the directory over.
-bool can_adopt(const Probe& probe, PoolId pool);
-
 }  // namespace rsfs::pool

@@ -37,12 +37,12 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
     if (queue == nullptr) return;
     const std::lock_guard lock(queue->mutex_);
     queue->running_.erase(running_here.since);
-    running_here.since = queue->running_.insert(Clock::now());
+    running_here.since = queue->running_.insert(running_time());
   }
 
   Duration silence() const {
     const std::lock_guard lock(mutex_);
-    return running_.empty() ? Duration{} : Clock::now() - *running_.begin();
+    return running_.empty() ? Duration{} : running_time() - *running_.begin();
   }
 
   void cancel() {
@@ -121,7 +121,7 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
     Task task = std::move(line.tasks.front());
     line.tasks.pop_front();
     line.occupied = true;
-    running_here = {this, running_.insert(Clock::now())};
+    running_here = {this, running_.insert(running_time())};
     lock.unlock();
     task(*disk_);
     task = nullptr;

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "fs/pool/intake.hpp"
 #include "fs/pool/label_file.hpp"
+#include "fs/pool/on_demand_disk.hpp"
 
 namespace rsfs::pool {
 namespace {
@@ -10,23 +12,27 @@ namespace {
 constexpr Duration kShortestPause = std::chrono::seconds(2);
 constexpr Duration kLongestPause = std::chrono::minutes(10);
 
-// ENODEV if it is not.
-Result<Contents> read_if_attached(disk::Disk& disk) {
-  if (!disk.presence()) return fail(ENODEV);
-  return read_contents(disk);
-}
-
 }  // namespace
 
+Lookout::Watch& Lookout::watch_of(const Member& member) {
+  Watch& watch = watches_[member.id()];
+  const std::shared_ptr<Drive> drive = member.drive();
+  if (watch.drive.lock() != drive) watch = {drive};
+  return watch;
+}
+
 void Lookout::check_members() {
-  std::vector<std::pair<Member*, Pending<Result<std::uint64_t>>>> asked;
+  const auto read_signs = [](disk::Disk& disk) -> Result<Signs> {
+    return Signs{RSFS_TRY(disk.presence()), disk.foreign_deletions()};
+  };
+  std::vector<std::pair<Member*, Pending<Result<Signs>>>> asked;
   for (Member* member : pool_.members()) {
     const std::shared_ptr<Drive> drive = member->drive();
     if (!member->online() || !drive || member->newcomer) continue;
     if (drive->hung()) {
       pool_.mark_out(*member, "it has stopped answering");
     } else if (drive->silence() < pool_.options().slow_after) {
-      asked.emplace_back(member, member->ask([](disk::Disk& disk) { return disk.presence(); }));
+      asked.emplace_back(member, member->ask(read_signs));
     }
   }
   const Instant deadline = Clock::now() + pool_.options().slow_after;
@@ -35,13 +41,18 @@ void Lookout::check_members() {
   }
 }
 
-void Lookout::check(Member& member, Result<std::uint64_t> presence) {
-  if (!presence) return pool_.mark_out(member, presence.error().text());
-  const std::optional<std::uint64_t> before = std::exchange(watches_[member.id()].stamp, *presence);
-  if (!member.suspect.exchange(false) && before == *presence) return;
+void Lookout::check(Member& member, const Result<Signs>& signs) {
+  if (signs.code() == EROFS && pool_.read_only()) return;
+  if (!signs) return pool_.mark_out(member, signs.error().text());
+  Watch& watch = watch_of(member);
+  const bool lost_files = std::exchange(watch.deletions, signs->deletions) != signs->deletions;
+  const bool changed = std::exchange(watch.stamp, signs->stamp) != signs->stamp;
+  if (!member.suspect.exchange(false) && !changed && !lost_files) return;
+
   const Result<Contents> contents = member.ask(read_contents).wait();
   if (!contents) return pool_.mark_out(member, contents.error().text());
-  if (contents->latest() == nullptr) pool_.mark_out(member, "its labels cannot be read");
+  if (contents->latest() == nullptr) return pool_.mark_out(member, "its labels cannot be read");
+  if (lost_files) pool_.note_lost_files(member);
 }
 
 bool Lookout::is_own(const Contents& contents, const Member& member) const {
@@ -55,112 +66,205 @@ bool Lookout::is_own(const Contents& contents, const Member& member) const {
   });
 }
 
-void Lookout::look_for_returns(bool now) {
-  bool any_missing = false;
+void Lookout::look_for_returns(Retry retry) {
+  std::vector<std::string> paths = pool_.paths();
+  bool any_out = false;
   for (Member* member : pool_.members()) {
-    if (member->online() || (!now && Clock::now() < watches_[member->id()].next_try)) continue;
-    // Labels that were taken for lost may only have been unreadable for a while.
-    const bool doubted = now && member->state() == Member::State::kUnlabelled;
-    if (doubted || member->state() == Member::State::kFailed) retry_held(*member);
-    any_missing = any_missing || member->state() != Member::State::kOnline;
+    if (member->online()) continue;
+    // A pool that is read-only may be living on its unlabelled members.
+    const bool is_needed = pool_.read_only() && member->state() == Member::State::kUnlabelled;
+    if (!is_needed || retry == Retry::kAlways) let_go(*member);
+    any_out = any_out || !member->offline;
   }
-  if (!any_missing) return;
-  std::vector<Probe> probes = probe_vacant(pool_.paths());
+  if (!any_out) return;
+
+  std::vector<Probe> probes = probe_vacant(std::move(paths), retry);
+  const Root root = pool_.root();
   for (Probe& probe : probes) {
     const Label* label = probe.contents.latest();
-    if (label == nullptr || pool_.root().find(label->member) == nullptr) continue;
+    if (label == nullptr || root.find(label->member) == nullptr) continue;
     Member& member = pool_.member(label->member);
-    if (!member.online() && is_own(probe.contents, member)) take_back(member, std::move(probe));
+    if (member.online() || member.offline || !is_own(probe.contents, member)) continue;
+    visits_[probe.path].vacant_at.reset();
+    const Status taken = take_back(member, std::exchange(probe, {}));
+    if (!taken) member.set_reason(taken.error().text());
+  }
+  for (const Probe& probe : probes) {
+    const RootMember* record = root.find(probe.real_path());
+    if (record != nullptr) note_absence(pool_.member(record->id), root, probe);
   }
   close_directories(probes, pool_.options());
 }
 
-// A failed member keeps its drive for as long as that can be read. Holding a dead one would keep
-// its owner from unmounting it.
-void Lookout::retry_held(Member& member) {
-  const std::shared_ptr<Drive> drive = member.drive();
-  if (drive->silence() > pool_.options().slow_after) return;  // A stuck write may yet land.
-  auto asked = member.ask(read_if_attached);
-  if (!asked.wait_until(Clock::now() + pool_.options().slow_after)) return;
-  Result<Contents> contents = asked.wait();
-  if (contents && is_own(*contents, member)) {
-    return take_back(member, {drive->identity().path, drive, {}, contents.take()});
+// Holding a disk that is out of use would keep its owner from unmounting it.
+void Lookout::let_go(Member& member) {
+  const std::shared_ptr<Drive> held = member.drive();
+  if (!held || watch_of(member).is_let_go) return;
+  if (held->silence() > pool_.options().slow_after) return;  // A stuck write may yet land.
+  member.set(member.state(), open_on_demand(held->identity(), pool_.options()), member.reason());
+  watch_of(member).is_let_go = true;
+  close_drives({&held, 1}, pool_.options());
+}
+
+void Lookout::take_offline(Member& member) {
+  const std::shared_ptr<Drive> held = member.drive();
+  member.offline = true;
+  pool_.seat(member, Member::State::kMissing, {}, "it was taken offline");
+  if (!held) return;
+  close_drives({&held, 1}, pool_.options());
+  if (!held->hung()) held->wait_until_closed(Clock::now() + pool_.options().dead_after);
+}
+
+// `probe` is of the member's own path, and has not brought the member back.
+void Lookout::note_absence(Member& member, const Root& root, const Probe& probe) {
+  if (member.online() || member.offline) return;
+  if (member.drive() && !watch_of(member).is_let_go) return;
+  const RootMember& record = *root.find(member.id());
+  const bool is_unlabelled = probe.contents.latest() == nullptr && probe.has_shards_of(record) &&
+                             probe.contents.header->pool == root.pool;
+  if (is_unlabelled) {
+    if (member.state() == Member::State::kUnlabelled) return;
+    Probe found = probe;
+    found.drive = open_on_demand(probe.drive->identity(), pool_.options());
+    pool_.seat(member, Member::State::kUnlabelled, std::move(found), "its labels are lost");
+    watch_of(member).is_let_go = true;
+    return;
   }
-  if (member.state() == Member::State::kUnlabelled && contents.code() != ENODEV) return;
-  if (contents && contents->header && contents->header->pool == pool_.id()) {
-    pool_.seat(member, Member::State::kUnlabelled,
-               {drive->identity().path, drive, {}, contents.take()}, "its labels are lost");
+  // A disk that gives errors may still give some blocks, and its first error tells the most.
+  const std::shared_ptr<Drive> old = member.drive();
+  const bool is_there =
+      old && probe.drive && probe.drive->identity().device == old->identity().device;
+  if (is_there && !probe.status) return;
+  const std::string reason = describe_vacancy(probe, root, record);
+  if (member.state() == Member::State::kMissing) return member.set_reason(reason);
+  pool_.seat(member, Member::State::kMissing, {}, reason);
+}
+
+Status Lookout::take_back(Member& member, Probe probe) {
+  Status writable;
+  if (!pool_.read_only()) {
+    writable = probe.contents.space.read_only ? fail(EROFS, "its filesystem is read-only")
+                                              : probe.drive->start(make_directories).wait();
+  }
+  if (writable) {
+    member.offline = false;
+    pool_.seat(member, Member::State::kOnline, std::move(probe), "");
   } else {
-    pool_.seat(member, Member::State::kMissing, {}, member.reason());
-    close_drives({&drive, 1}, pool_.options());
+    close_directories({&probe, 1}, pool_.options());
   }
+  return writable;
 }
 
-void Lookout::take_back(Member& member, Probe probe) {
-  Watch& watch = watches_[member.id()];
-  const bool was_steady = Clock::now() > watch.next_try + kLongestPause;
-  watch.pause = was_steady ? kShortestPause : std::min(2 * watch.pause, kLongestPause);
-  watch.next_try = Clock::now() + watch.pause;
-  watch.stamp.reset();
-  if (!pool_.read_only() && !probe.drive->start(make_directories).wait()) return;
-  pool_.seat(member, Member::State::kOnline, std::move(probe), "");
-}
-
-// Looks into those of the paths that lead to no directory that the pool holds.
-std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths) {
+// Opens those of the paths that lead to no directory that the pool holds, and looks into those that
+// are worth it. One that cannot be opened is given with its error.
+std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths, Retry retry) {
   std::vector<disk::Identity> held;
   const std::vector<Member*> members = pool_.members();
   for (const Member* member : members) {
+    if (member->offline && retry != Retry::kAlways) std::erase(paths, pool_.path_of(member->id()));
     const std::shared_ptr<Drive> drive = member->drive();
-    if (!drive) continue;
+    if (!drive || watch_of(*member).is_let_go) continue;
     held.push_back(drive->identity());
     if (member->online() || drive->hung()) std::erase(paths, drive->identity().path);
   }
   std::erase_if(paths,
                 [this](const std::string& path) { return Clock::now() < shunned_until_[path]; });
+
   const Options& options = pool_.options();
   std::vector<Probe> probes = open_directories(paths, members.size(), options, options.slow_after);
   std::erase_if(probes, [&](const Probe& probe) {
-    if (probe.status.code() == ETIMEDOUT)
+    if (probe.status.code() == ETIMEDOUT) {
       shunned_until_[probe.path] = Clock::now() + options.dead_after;
-    if (!probe.drive) return true;
+      return true;
+    }
+    if (!probe.drive) {
+      visits_.erase(probe.path);
+      return false;
+    }
     held.push_back(probe.drive->identity());
-    if (check_distinct(held)) return false;
+    if (check_distinct(held)) return !is_worth_a_look(probe, retry);
     held.pop_back();
     return true;
   });
   look_into(probes, options);
+  for (const Probe& probe : probes) {
+    // Labels that cannot be read just now are worth another try.
+    const Contents& found = probe.contents;
+    const bool is_unreadable =
+        !probe.status || (!found.empty && found.latest() == nullptr && found.stranger.empty());
+    if (probe.drive && is_unreadable) visits_[probe.path].vacant_at.reset();
+  }
   return probes;
 }
 
-void Lookout::adopt(const std::vector<std::string>& paths, std::optional<MemberId> only) {
+// Reading the labels wakes a disk, so it takes a reason: the directory or its names are new, or it
+// is time for one more try at a disk that has failed.
+bool Lookout::is_worth_a_look(const Probe& probe, Retry retry) {
+  auto asked = probe.drive->start([](disk::Disk& disk) { return disk.presence(); });
+  if (!asked.wait_until(Clock::now() + pool_.options().slow_after)) return false;
+  const Result<std::uint64_t> presence = asked.wait();
+  const std::uint64_t stamp = presence ? *presence : 0;
+
+  const Instant now = Clock::now();
+  const std::pair directory(probe.drive->identity().device, probe.drive->identity().inode);
+  Visit& visit = visits_[probe.path];
+  const bool was_steady = visit.pause <= kLongestPause && now > visit.next_try + kLongestPause;
+  if (retry == Retry::kAlways || visit.directory != directory) {
+    visit = {directory};
+  } else if (visit.vacant_at) {
+    return std::exchange(visit.vacant_at, stamp) != stamp;
+  } else if (was_steady) {
+    visit.pause = {};
+  } else if (visit.pause > kLongestPause || (retry == Retry::kWhenDue && now < visit.next_try)) {
+    return false;
+  }
+  visit.vacant_at = stamp;
+  visit.pause = std::max(kShortestPause, 2 * visit.pause);
+  visit.next_try = now + visit.pause;
+  return true;
+}
+
+std::vector<Error> Lookout::adopt(const std::vector<std::string>& paths,
+                                  std::optional<MemberId> only, Approve approve) {
   const Root root = pool_.root();
-  const auto offer = [&](const RootMember& record, Probe& probe) {
-    Member& member = pool_.member(record.id);
-    if (record.id != only.value_or(record.id) || member.online()) return;
-    if (is_own(probe.contents, member) || (!record.leaving && can_adopt(probe, root.pool))) {
-      take_back(member, std::exchange(probe, {}));
-    }
-  };
+  std::vector<RootMember> lost;
   std::vector<std::string> candidates = paths;
   for (const RootMember& record : root.members) {
     Member& member = pool_.member(record.id);
-    if (member.state() == Member::State::kUnlabelled) {
-      Probe held{record.path, member.drive()};
-      look_into({&held, 1}, pool_.options());
-      offer(record, held);
-    }
-    if (!member.online() && record.path_trusted) candidates.push_back(record.path);
+    if (member.online() || record.id != only.value_or(record.id)) continue;
+    let_go(member);
+    lost.push_back(record);
+    if (record.path_trusted) candidates.push_back(record.path);
   }
-  std::vector<Probe> probes = probe_vacant(std::move(candidates));
+
+  std::map<MemberId, Error> refusals;
+  const auto offer = [&](const RootMember& record, Probe& probe) {
+    Member& member = pool_.member(record.id);
+    if (member.online() || !probe.drive) return;
+    const bool is_back = is_own(probe.contents, member);
+    if (is_back ? member.offline.load() : record.leaving) return;
+    Status taken = is_back ? Status() : approve(record, probe);
+    if (taken) visits_.erase(probe.path);
+    if (taken) taken = take_back(member, std::exchange(probe, {}));
+    if (!taken) refusals.emplace(record.id, taken.error());
+  };
+  std::vector<Probe> probes = probe_vacant(std::move(candidates), Retry::kAlways);
   for (const bool anywhere : {false, true}) {
-    for (const RootMember& record : root.members) {
+    for (const RootMember& record : lost) {
       for (Probe& probe : probes) {
-        if (anywhere || probe.real_path() == record.path) offer(record, probe);
+        // A directory at one member's place is not for another.
+        const RootMember* owner = root.find(probe.real_path());
+        if (owner == nullptr ? anywhere : owner->id == record.id) offer(record, probe);
       }
     }
   }
   close_directories(probes, pool_.options());
+
+  std::vector<Error> standing;
+  for (auto& [id, refusal] : refusals) {
+    if (!pool_.member(id).online()) standing.push_back(std::move(refusal));
+  }
+  return standing;
 }
 
 }  // namespace rsfs::pool

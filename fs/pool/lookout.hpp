@@ -1,10 +1,10 @@
 #pragma once
 
-#include "fs/pool/pool.hpp"
+#include "fs/pool/backoff.hpp"
 
 namespace rsfs::pool {
 
-// Notices members that go and come. While all are well it causes no disk I/O. For one thread at
+// Notices members that go and come. While nothing changes it causes no disk I/O. For one thread at
 // a time.
 class Lookout {
  public:
@@ -12,28 +12,53 @@ class Lookout {
 
   // Marks out members that have hung, died, or been unmounted, unplugged or wiped.
   void check_members();
-  // Takes back members that have returned. One that keeps failing is tried ever more rarely,
-  // unless `now` is set.
-  void look_for_returns(bool now);
-  // Gives lost members the directories that a rebuild may take over, at their own paths or else
-  // among `paths`.
-  void adopt(const std::vector<std::string>& paths, std::optional<MemberId> only = {});
+
+  // Lets go of members that have failed, and takes back those that have returned. One that keeps
+  // failing is tried ever more rarely, and at last only when it is mounted anew.
+  void look_for_returns(Retry retry);
+
+  // Says whether a directory may take a lost member's place.
+  using Approve = FunctionRef<Status(const RootMember&, const Probe&)>;
+  // Gives lost members the directories that are approved, at their own paths or else among `paths`.
+  // Returns the refusals for those that stay lost.
+  std::vector<Error> adopt(const std::vector<std::string>& paths, std::optional<MemberId> only,
+                           Approve approve);
+
+  // Lets go of a member, and leaves it alone until it is no longer Member::offline.
+  void take_offline(Member& member);
 
  private:
+  // What is known of a member's disk while it is held.
   struct Watch {
+    std::weak_ptr<Drive> drive;
     std::optional<std::uint64_t> stamp;  // The last of Disk::presence().
+    std::uint64_t deletions = 0;         // The last of Disk::foreign_deletions().
+    bool is_let_go = false;              // The drive only opens its directory on demand.
+  };
+  // What was last seen at a path where a member may turn up.
+  struct Visit {
+    std::pair<std::uint64_t, std::uint64_t> directory;  // Its device and inode.
+    std::optional<std::uint64_t> vacant_at;  // Its stamp, if it was read and holds no member.
     Instant next_try;
     Duration pause{};
   };
+  struct Signs {
+    std::uint64_t stamp = 0;
+    std::uint64_t deletions = 0;
+  };
 
-  void check(Member& member, Result<std::uint64_t> presence);
+  Watch& watch_of(const Member& member);
+  void check(Member& member, const Result<Signs>& signs);
   [[nodiscard]] bool is_own(const Contents& contents, const Member& member) const;
-  void retry_held(Member& member);
-  std::vector<Probe> probe_vacant(std::vector<std::string> paths);
-  void take_back(Member& member, Probe probe);
+  void let_go(Member& member);
+  std::vector<Probe> probe_vacant(std::vector<std::string> paths, Retry retry);
+  bool is_worth_a_look(const Probe& probe, Retry retry);
+  void note_absence(Member& member, const Root& root, const Probe& probe);
+  Status take_back(Member& member, Probe probe);
 
   Pool& pool_;
   std::map<MemberId, Watch> watches_;
+  std::map<std::string, Visit> visits_;
   // Each try at a path that hangs costs a thread.
   std::map<std::string, Instant> shunned_until_;
 };

@@ -38,6 +38,9 @@ class Member {
   // For the Pool alone, which must hear of every change.
   void set(State state, std::shared_ptr<Drive> drive, std::string reason);
 
+  // Gives a better reason for being out of use.
+  void set_reason(std::string reason);
+
   // Runs a task that changes nothing on the disk.
   template <typename F>
   auto ask(F task, Drive::Lane lane = Drive::Lane::kAtOnce) const
@@ -68,7 +71,14 @@ class Member {
   void note_slow() { slow_since_ = Clock::now(); }
 
   [[nodiscard]] disk::Space space() const;
-  void set_space(disk::Space space);
+  // `freed` is what freed_bytes() was before the space was measured.
+  void set_space(disk::Space space, std::uint64_t freed);
+
+  // Files are deleted in the background. Until the ticket is destroyed and the space is measured
+  // again, their bytes count as being freed.
+  [[nodiscard]] std::shared_ptr<const void> begin_freeing(std::uint64_t bytes);
+  [[nodiscard]] std::uint64_t freed_bytes() const { return *freed_bytes_; }
+  [[nodiscard]] std::uint64_t bytes_being_freed() const;
 
   ErrorCounts errors;
   // A read has failed, so whether the disk is still alive should be looked into.
@@ -78,6 +88,9 @@ class Member {
   // It has been taken on, and has no confirmed label yet. Until then it gets no files and no vote.
   std::atomic<bool> newcomer = false;
   std::atomic<bool> has_ballast = false;
+  std::atomic<bool> has_aside = false;
+  // Its owner has taken it out of use, and it is not to be taken back unasked.
+  std::atomic<bool> offline = false;
 
  private:
   const MemberId id_;
@@ -85,10 +98,16 @@ class Member {
   std::atomic<std::uint64_t> tenure_ = 0;
   mutable std::atomic<Instant> slow_since_{};
 
-  mutable std::mutex mutex_;  // Guards the three below.
+  // Shared with the tickets, which a stuck drive may keep for longer than the pool lasts.
+  const std::shared_ptr<std::atomic<std::uint64_t>> freed_bytes_ =
+      std::make_shared<std::atomic<std::uint64_t>>(0);
+
+  mutable std::mutex mutex_;  // Guards all below.
   std::shared_ptr<Drive> drive_;
   std::string reason_;
   disk::Space space_;
+  std::uint64_t bytes_to_free_ = 0;  // Ever.
+  std::uint64_t freed_when_measured_ = 0;
 };
 
 }  // namespace rsfs::pool

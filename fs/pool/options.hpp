@@ -41,6 +41,10 @@ struct Options {
   // fit, it is taken to be lost for good, and so is no reason to doubt the majority.
   std::string giving_up;
   std::string replacement;
+  bool force_replacement = false;  // It may be a bare mountpoint.
+
+  // List the members' files at once, so that status knows which shards exist.
+  bool survey = false;
 
   // How long a read waits for a member before it goes around it.
   Duration slow_after = std::chrono::seconds(1);

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "fs/base/random.hpp"
+#include "fs/pool/intake.hpp"
 #include "fs/pool/label_file.hpp"
 #include "fs/pool/space.hpp"
 
@@ -14,7 +15,8 @@ namespace {
 void occupy(Member& member, Member::State state, Probe probe, std::string reason) {
   member.spare_label = probe.contents.spare_label();
   member.has_ballast = probe.contents.has_ballast;
-  member.set_space(probe.contents.space);
+  member.has_aside = probe.contents.has_aside;
+  member.set_space(probe.contents.space, member.freed_bytes());
   member.set(state, state == Member::State::kMissing ? nullptr : std::move(probe.drive),
              std::move(reason));
 }
@@ -23,7 +25,7 @@ void occupy(Member& member, Member::State state, Probe probe, std::string reason
 
 Result<std::unique_ptr<Pool>> Pool::create(const Options& options, Shape shape) {
   RSFS_TRY(check_shape(shape, options.paths.size()));
-  std::vector<Probe> probes = RSFS_TRY(claim_empty(options.paths, {}, nullptr, options));
+  std::vector<Probe> probes = RSFS_TRY(claim_empty(options.paths, {}, {}, options));
   std::unique_ptr<Pool> pool(new Pool(options, PoolId{random_bits()}));
   pool->root_ = {.pool = pool->id_, .shape = shape, .host = options.host};
   for (Probe& probe : probes) pool->enrol(std::move(probe));
@@ -53,6 +55,7 @@ Result<std::unique_ptr<Pool>> Pool::open(const Options& options) {
   }
   for (auto& [id, seat] : assembly.seats) {
     const bool adopted = seat.adopted && !pool->read_only_;
+    if (adopted && seat.state == Member::State::kMissing) pool->adopted_.push_back(id);
     occupy(pool->member(id), adopted ? Member::State::kOnline : seat.state, std::move(seat.probe),
            adopted ? "" : std::move(seat.reason));
   }
@@ -81,7 +84,17 @@ Shape Pool::shape() const {
 
 Budget Pool::budget() const {
   const std::lock_guard lock(mutex_);
-  return budget_;
+  return Budget(smallest_member_bytes_, metadata_bytes_);
+}
+
+void Pool::set_metadata_bytes(std::uint64_t bytes) {
+  const std::lock_guard lock(mutex_);
+  metadata_bytes_ = bytes;
+}
+
+bool Pool::has_feature(ReadFeature feature) const {
+  const std::lock_guard lock(mutex_);
+  return (root_.features_to_read & feature) != 0;
 }
 
 Member& Pool::member(MemberId id) const {
@@ -106,6 +119,12 @@ bool Pool::takes_files(MemberId id) const {
   const std::lock_guard lock(mutex_);
   const RootMember* found = root_.find(id);
   return found != nullptr && is_ready(id) && !(found->leaving && can_spare(*found));
+}
+
+bool Pool::is_leaving(MemberId id) const {
+  const std::lock_guard lock(mutex_);
+  const RootMember* found = root_.find(id);
+  return found != nullptr && found->leaving;
 }
 
 std::uint32_t Pool::count_out(std::span<const MemberId> ids) const {
@@ -204,6 +223,16 @@ void Pool::mark_incomplete(MemberId id) {
   published_version_ = 0;
 }
 
+void Pool::note_lost_files(Member& member) {
+  if (!read_only_) (void)check_write(member, member.change(make_directories).wait());
+  const std::lock_guard lock(mutex_);
+  RootMember* record = root_.find(member.id());
+  if (record == nullptr || !member.online()) return;
+  record->complete = false;
+  member.set(Member::State::kOnline, member.drive(), "");
+  ++version_;
+}
+
 void Pool::seat(Member& member, Member::State state, Probe probe, std::string reason) {
   const std::lock_guard lock(mutex_);
   RootMember* record = root_.find(member.id());
@@ -213,6 +242,7 @@ void Pool::seat(Member& member, Member::State state, Probe probe, std::string re
     member.newcomer = probe.contents.latest() == nullptr;
     record->path = probe.real_path();
     record->path_trusted = true;
+    record->mountpoint = probe.drive->identity().mountpoint;
     if (std::ranges::count(paths_, probe.path) == 0) paths_.push_back(probe.path);
     notify(Event::Kind::kMemberReturned, Priority::kNotice, record->path + " is in use again",
            record->path);
@@ -225,7 +255,8 @@ void Pool::seat(Member& member, Member::State state, Probe probe, std::string re
 void Pool::enrol(Probe probe) {
   const std::lock_guard lock(mutex_);
   const MemberId id = std::exchange(root_.next_member, successor(root_.next_member));
-  root_.members.push_back({.id = id, .path = probe.real_path()});
+  root_.members.push_back(
+      {.id = id, .path = probe.real_path(), .mountpoint = probe.drive->identity().mountpoint});
   paths_.push_back(probe.path);
   occupy(members_.try_emplace(id, id).first->second, Member::State::kOnline, std::move(probe), "");
 }
@@ -279,13 +310,13 @@ Status Pool::publish(FunctionRef<void(Root&)> change) {
   return publish_locked();
 }
 
-Status Pool::drop(MemberId id) {
+Status Pool::drop(MemberId id, bool erase) {
   RSFS_TRY(publish([&](Root& root) {
     if (const RootMember* going = root.find(id)) std::erase(paths_, std::string(going->path));
     std::erase_if(root.members, [&](const RootMember& each) { return each.id == id; });
   }));
   Member& gone = member(id);
-  const Status erased = gone.change(erase_member, Drive::Lane::kInOrder).wait();
+  const Status erased = erase ? gone.change(erase_member, Drive::Lane::kInOrder).wait() : Status();
   if (!erased && gone.online()) log(Priority::kWarning, "{}", erased.error().text());
   const std::shared_ptr<Drive> drive = gone.drive();
   gone.set(Member::State::kMissing, nullptr, "it was removed");
@@ -378,7 +409,7 @@ void Pool::reconsider() {
       out.push_back(each.path);
     }
   }
-  if (!in.empty()) budget_ = Budget(smallest_share(in));
+  if (!in.empty()) smallest_member_bytes_ = smallest_share(in);
 
   std::string reason;
   if (out.size() > root_.shape.m || present.empty()) {

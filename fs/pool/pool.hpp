@@ -21,9 +21,15 @@ class Pool {
   [[nodiscard]] PoolId id() const { return id_; }
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
+  // The lost members whose empty directories Options::adopt has taken.
+  [[nodiscard]] const std::vector<MemberId>& adopted() const { return adopted_; }
+
   [[nodiscard]] Root root() const;
   [[nodiscard]] Shape shape() const;
   [[nodiscard]] Budget budget() const;
+  // Tells the budget the size of one copy of the sealed logs.
+  void set_metadata_bytes(std::uint64_t bytes);
+  [[nodiscard]] bool has_feature(ReadFeature feature) const;
 
   // A Member lasts as long as the Pool. An id that is not the pool's gives one that is missing.
   [[nodiscard]] Member& member(MemberId id) const;
@@ -33,6 +39,7 @@ class Pool {
   [[nodiscard]] std::uint32_t count_out(std::span<const MemberId> ids) const;
   // Whether new files may go to it: it is online, and not leaving unless it cannot be spared yet.
   [[nodiscard]] bool takes_files(MemberId id) const;
+  [[nodiscard]] bool is_leaving(MemberId id) const;
   // Whether no member has a medium that takes time.
   [[nodiscard]] bool is_in_memory() const;
   // Changes whenever a member's state does, or the set of members, or the shape.
@@ -61,6 +68,8 @@ class Pool {
   void mark_out(Member& member, const std::string& reason);
   // For a member that has turned out to lack files.
   void mark_incomplete(MemberId id);
+  // For one whose files another program has deleted. What is being written there starts again.
+  void note_lost_files(Member& member);
   // Changes a member's state. One that comes online is taken to lack files.
   void seat(Member& member, Member::State state, Probe probe, std::string reason);
 
@@ -74,8 +83,9 @@ class Pool {
   // Makes members of empty directories, together with `change`, which gets their ids.
   Status add(std::vector<Probe> probes,
              FunctionRef<void(Root&, const std::vector<MemberId>&)> change);
-  // Takes a member that holds nothing of use out of the root, and then empties its directory.
-  Status drop(MemberId id);
+  // Takes a member that holds nothing of use out of the root, and then with `erase` empties its
+  // directory.
+  Status drop(MemberId id, bool erase);
   // Counts the bad blocks of an online member's labels.
   std::uint64_t count_bad_label_blocks(Member& member);
 
@@ -98,6 +108,7 @@ class Pool {
   const Options options_;
   const PoolId id_;
   std::vector<std::string> warnings_;
+  std::vector<MemberId> adopted_;
   std::atomic<bool> read_only_ = false;
   std::atomic<bool> writable_ = false;
   std::atomic<bool> metadata_damaged_ = false;
@@ -115,7 +126,8 @@ class Pool {
   std::vector<std::string> paths_;
   std::string read_only_reason_;
   std::string stopped_reason_;
-  Budget budget_;
+  std::uint64_t smallest_member_bytes_ = 0;
+  std::uint64_t metadata_bytes_ = 0;
 };
 
 }  // namespace rsfs::pool

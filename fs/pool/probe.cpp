@@ -40,10 +40,6 @@ std::optional<ShardHeader> find_shard_header(disk::Disk& disk) {
   return std::nullopt;
 }
 
-bool is_inside(const std::string& inner, const std::string& outer) {
-  return inner.starts_with(outer.ends_with('/') ? outer : outer + '/');
-}
-
 }  // namespace
 
 const Label* Contents::latest() const {
@@ -65,6 +61,7 @@ Result<Contents> read_contents(disk::Disk& disk) {
     if (name == "lost+found") continue;
     contents.empty = false;
     if (name == kBallastFile) contents.has_ballast = true;
+    if (name == kAsideDirectory) contents.has_aside = true;
     if (!is_top_level_name(name)) contents.stranger = name;
   }
   contents.space = RSFS_TRY(disk.space());
@@ -137,7 +134,20 @@ void look_into(std::span<Probe> probes, const Options& options) {
     } else {
       probe->status = contents.error();
     }
+    if (probe->status.code() != EWOULDBLOCK) continue;
+    const Result<Contents> locked = probe->drive->start(read_contents).wait();
+    if (locked && locked->latest() != nullptr) probe->locked_label = *locked->latest();
   }
+}
+
+Status check_not_in_use(const Probe& probe) {
+  if (probe.status.code() != EWOULDBLOCK) return {};
+  return fail(EBUSY, "{} is in use by another rsfs process: unmount its pool, or wait for it",
+              probe.path);
+}
+
+bool is_inside(const std::string& inner, const std::string& outer) {
+  return inner != outer && inner.starts_with(outer.ends_with('/') ? outer : outer + '/');
 }
 
 Status check_distinct(std::span<const disk::Identity> directories) {

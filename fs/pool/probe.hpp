@@ -16,6 +16,7 @@ struct Contents {
   std::string stranger;                        // A name in it that rsfs does not give, if any.
   disk::Space space;
   bool has_ballast = false;
+  bool has_aside = false;
 
   [[nodiscard]] const Label* latest() const;
   [[nodiscard]] std::size_t spare_label() const;
@@ -31,6 +32,11 @@ struct Probe {
   std::shared_ptr<Drive> drive;  // Null if it could not be opened.
   Status status;
   Contents contents;
+  std::optional<Label> locked_label;  // Of a directory that another process holds.
+
+  [[nodiscard]] bool has_shards_of(const RootMember& member) const {
+    return contents.header && contents.header->member == member.id;
+  }
 
   // The path to record for it.
   [[nodiscard]] const std::string& real_path() const {
@@ -45,6 +51,12 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
 // Takes the lock that `options` call for, and then reads the contents, of each that is open.
 // A directory that another process has locked gets the status EWOULDBLOCK.
 void look_into(std::span<Probe> probes, const Options& options);
+
+// EBUSY if another process holds the directory.
+Status check_not_in_use(const Probe& probe);
+
+// Whether one absolute path is strictly beneath another.
+bool is_inside(const std::string& inner, const std::string& outer);
 
 // Fails if two are the same directory, or one is inside another.
 Status check_distinct(std::span<const disk::Identity> directories);

@@ -20,6 +20,10 @@ constexpr std::uint64_t kMaxSequence = 1ULL << 62;
 enum RootFlag : unsigned { kConfirmed = 1, kKeepStrays = 2 };
 enum MemberFlag : unsigned { kPathTrusted = 1, kVoter = 2, kComplete = 4, kLeaving = 8 };
 
+// Features whose fields follow the body of version 1. A release that does not know them drops both
+// the flag and the fields, and loses nothing that it needs.
+enum OptionalFeature : unsigned { kMountpoints = 1 };
+
 unsigned flag_if(bool condition, unsigned flag) { return condition ? flag : 0; }
 
 std::string encode_body(MemberId member, const Root& root) {
@@ -38,6 +42,11 @@ std::string encode_body(MemberId member, const Root& root) {
   }
   out.varint(root.ancestors.size());
   for (const Ancestor& ancestor : root.ancestors) out.varint(ancestor.sequence).fixed(ancestor.id);
+  const auto is_known = [](const RootMember& each) { return !each.mountpoint.empty(); };
+  if (std::ranges::any_of(root.members, is_known)) {
+    out.varint(kMountpoints);
+    for (const RootMember& each : root.members) out.text(each.mountpoint);
+  }
   return out.take();
 }
 
@@ -72,9 +81,9 @@ Result<Label> decode_body(std::string_view body) {
   Root& root = label.root;
   root.features_to_read = in.fixed<std::uint64_t>();
   root.features_to_write = in.fixed<std::uint64_t>();
-  if (root.features_to_read != 0) {
+  if (const std::uint64_t unknown = root.features_to_read & ~kPrivateSnapshots; unknown != 0) {
     return fail(EPROTONOSUPPORT, "it uses features ({:#x}) that need a later release of rsfs",
-                root.features_to_read);
+                unknown);
   }
   root.pool = in.fixed<PoolId>();
   label.member = in.varint<MemberId>();
@@ -92,6 +101,9 @@ Result<Label> decode_body(std::string_view body) {
   for (RootMember& member : root.members) member = decode_member(in);
   root.ancestors.resize(in.count(kMaxAncestors));
   for (Ancestor& ancestor : root.ancestors) ancestor = {in.varint(), in.fixed<RootId>()};
+  if (!in.at_end() && (in.varint() & kMountpoints) != 0) {
+    for (RootMember& member : root.members) member.mountpoint = in.text(PATH_MAX);
+  }
   in.require(is_sound(label));
   return in.finish(std::move(label), "label");
 }

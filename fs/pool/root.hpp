@@ -13,6 +13,11 @@ inline constexpr std::uint32_t kFormatVersion = 1;
 inline constexpr std::size_t kMaxAncestors = 64;
 inline constexpr std::size_t kMaxLabelFileBytes = 16 * kMiB;
 
+// Features that a release must know to read the pool.
+enum ReadFeature : std::uint64_t {
+  kPrivateSnapshots = 1U << 8,  // Only root and the pool's owner may enter `.snapshots`.
+};
+
 struct RootMember {
   MemberId id{};
   std::string path;
@@ -23,6 +28,7 @@ struct RootMember {
   MemberId heir{};           // Where its shards go when it leaves. Zero: wherever they fit.
   std::uint64_t last_sequence = 0;  // Of the last root that was sent to it.
   std::string extra;                // What a later release has said of it. Kept as it is.
+  std::string mountpoint;  // Of the filesystem that it was last on. Empty if that is not known.
 };
 
 struct Ancestor {

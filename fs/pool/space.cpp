@@ -48,19 +48,34 @@ Status make_ballast(disk::Disk& disk, std::uint64_t bytes) {
 }  // namespace
 
 void refresh_space(const Pool& pool) {
-  std::vector<std::pair<Member*, Pending<Result<disk::Space>>>> asked;
+  std::vector<std::tuple<Member*, std::uint64_t, Pending<Result<disk::Space>>>> asked;
   for (Member* member : pool.members()) {
     if (member->avoided()) continue;
-    asked.emplace_back(member, member->ask([](disk::Disk& disk) { return disk.space(); }));
+    const std::uint64_t freed = member->freed_bytes();
+    asked.emplace_back(member, freed, member->ask([](disk::Disk& disk) { return disk.space(); }));
   }
   const Instant deadline = Clock::now() + pool.options().slow_after / 2;
-  for (auto& [member, answer] : asked) {
+  for (auto& [member, freed, answer] : asked) {
     if (!answer.wait_until(deadline)) {
       member->note_slow();
     } else if (const auto space = answer.wait()) {
-      member->set_space(*space);
+      member->set_space(*space, freed);
     }
   }
+}
+
+std::uint64_t measure_aside(const Member& member) {
+  if (!member.has_aside || member.avoided()) return 0;
+  auto answer = member.ask([](disk::Disk& disk) -> Result<std::uint64_t> {
+    std::uint64_t bytes = 0;
+    for (const std::string& name : RSFS_TRY(disk.list(kAsideDirectory))) {
+      Drive::note_answer();
+      if (const auto size = disk.size(fmt::format("{}/{}", kAsideDirectory, name))) bytes += *size;
+    }
+    return bytes;
+  });
+  const Result<std::uint64_t> bytes = answer.wait();
+  return bytes ? *bytes : 0;
 }
 
 std::vector<Room> find_rooms(const Pool& pool, std::uint64_t reserve) {
@@ -79,7 +94,7 @@ std::uint64_t smallest_share(std::span<Member* const> members) {
   return smallest;
 }
 
-void restore_ballast(Pool& pool) {
+Status restore_ballast(Pool& pool) {
   const Budget budget = pool.budget();
   const std::size_t log_copies = pool.shape().m + 2;
   std::vector<std::pair<Member*, Pending<Status>>> writes;
@@ -94,8 +109,12 @@ void restore_ballast(Pool& pool) {
     const auto make = [bytes](disk::Disk& disk) { return make_ballast(disk, bytes); };
     writes.emplace_back(share.member, share.member->change(make));
   }
-  for (auto& [member, write] : writes) (void)pool.check_write(*member, write.wait());
+  Status outcome;
+  for (auto& [member, write] : writes) {
+    if (Status made = pool.check_write(*member, write.wait()); !made) outcome = made;
+  }
   if (!writes.empty()) refresh_space(pool);
+  return outcome;
 }
 
 void drop_ballast(Member& member) {
@@ -105,7 +124,8 @@ void drop_ballast(Member& member) {
     if (disk.remove(kBallastFile)) (void)disk.sync_directory("");
     return disk.space();
   };
-  if (const auto space = member.change(drop).wait()) member.set_space(*space);
+  const std::uint64_t freed = member.freed_bytes();
+  if (const auto space = member.change(drop).wait()) member.set_space(*space, freed);
 }
 
 }  // namespace rsfs::pool

@@ -13,12 +13,15 @@ void refresh_space(const Pool& pool);
 // filesystem get equal shares of it.
 std::vector<Room> find_rooms(const Pool& pool, std::uint64_t reserve);
 
+// The bytes in an online member's directory of files that were set aside.
+std::uint64_t measure_aside(const Member& member);
+
 // The smallest of the members' shares of their filesystems' sizes.
 std::uint64_t smallest_share(std::span<Member* const> members);
 
 // Ballast is a file that holds space for the day when another program fills the filesystem.
 // Gives it to the members that lack it and have room to spare.
-void restore_ballast(Pool& pool);
+Status restore_ballast(Pool& pool);
 void drop_ballast(Member& member);
 
 }  // namespace rsfs::pool

@@ -41,11 +41,15 @@ pool::Shape Allocator::shape() const {
 
 std::uint64_t Allocator::reserve_for(Claimant claimant) const {
   const pool::Budget budget = pool_.budget();
-  if (claimant == Claimant::kMover) return budget.metadata_reserve / 2;
+  if (claimant == Claimant::kMover) return budget.last_reserve;
   return budget.metadata_reserve + budget.mover_reserve;
 }
 
 std::vector<pool::Room> Allocator::rooms(Claimant claimant) const {
+  return rooms_above(reserve_for(claimant));
+}
+
+std::vector<pool::Room> Allocator::rooms_above(std::uint64_t reserve) const {
   std::map<MemberId, std::uint64_t> stored = table_.stored_bytes();
   std::map<MemberId, std::uint64_t> promised;
   for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
@@ -54,7 +58,7 @@ std::vector<pool::Room> Allocator::rooms(Claimant claimant) const {
     const std::uint64_t bytes = open->state().promised_bytes;
     for (const MemberId member : info->segment.layout->members) promised[member] += bytes;
   }
-  std::vector<pool::Room> rooms = pool::find_rooms(pool_, reserve_for(claimant));
+  std::vector<pool::Room> rooms = pool::find_rooms(pool_, reserve);
   for (pool::Room& room : rooms) {
     room.free_bytes = minus_or_zero(room.free_bytes, promised[room.member]);
     room.stored_bytes = stored[room.member];
@@ -112,12 +116,17 @@ void Allocator::refresh() {
   bytes_since_refresh_ = 0;
   refreshed_ = Clock::now();
   pool::refresh_space(pool_);
-  const std::vector<pool::Room> left =
-      pool::find_rooms(pool_, reserve_for(Claimant::kUser) - pool_.budget().mover_reserve / 2);
-  const auto with_room =
-      std::ranges::count_if(left, [](auto& room) { return room.free_bytes > 0; });
-  metadata_fits_ = static_cast<std::size_t>(with_room) >=
-                   std::min<std::size_t>(left.size(), pool_.shape().m + 1);
+  const pool::Budget budget = pool_.budget();
+  const std::vector<pool::Room> best = rooms_above(budget.metadata_reserve);
+  if (best.empty()) return;
+  // A log needs m+1 members, so the last of those decides.
+  const std::size_t copies = std::min<std::size_t>(best.size(), pool_.shape().m + 1);
+  const std::uint64_t room = best[copies - 1].free_bytes;
+  const std::uint64_t reserved = reserved_bytes_;
+  changes_fit_ = room > 0;
+  new_records_fit_ = room > budget.mover_reserve / 2 &&
+                     (reserved == 0 || data_that_fits(pool::find_rooms(
+                                           pool_, reserve_for(Claimant::kUser))) >= reserved);
 }
 
 void Allocator::refresh_if_stale(std::uint64_t bytes) {
@@ -126,29 +135,79 @@ void Allocator::refresh_if_stale(std::uint64_t bytes) {
   if ((bytes_since_refresh_ += bytes) > pool_.budget().journal_bytes / 8 || old) refresh();
 }
 
-Capacity Allocator::capacity() const {
-  const SegmentTable::Totals totals = table_.totals();
-  std::map<MemberId, std::uint64_t> stored = table_.closed_bytes();
-  const auto share = [](std::uint64_t bytes, std::uint64_t part, std::uint64_t whole) {
-    return static_cast<std::uint64_t>(static_cast<double>(bytes) * static_cast<double>(part) /
-                                      static_cast<double>(std::max<std::uint64_t>(whole, 1)));
-  };
+std::uint64_t Allocator::data_that_fits(std::span<const pool::Room> rooms) const {
   const pool::Shape now = shape();
   const std::uint32_t rows = full_rows(pool_.budget());
-  const auto fits = [&](std::uint64_t dead_bytes) {
-    std::vector<pool::Room> left = pool::find_rooms(pool_, 0);
-    for (pool::Room& room : left) {
-      const std::uint64_t freed = share(stored[room.member], dead_bytes, totals.data_bytes);
-      room.free_bytes = minus_or_zero(room.free_bytes + freed, reserve_for(Claimant::kUser));
+  return pool::depth(rooms, now.width()) / ShardGeometry(rows).blocks() * rows * now.k;
+}
+
+std::map<MemberId, std::uint64_t> Allocator::reclaimable_bytes() const {
+  auto gains = table_.gains();
+  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
+    const std::optional<SegmentInfo> info = table_.find(open->id());
+    if (!info) continue;
+    const Layout* layout = info->segment.layout;
+    gains.emplace_back(layout, SegmentTable::Gain(*layout, layout->rows_for(open->state().bytes),
+                                                  info->usage.live_bytes));
+  }
+  // While members are out, moved data would take more room than it did, or have less parity.
+  const pool::Shape now = shape();
+  std::map<MemberId, std::uint64_t> bytes;
+  for (const auto& [layout, gain] : gains) {
+    const bool can_move =
+        layout->shape.k <= now.k && now.m >= std::min(layout->shape.m, pool_.shape().m);
+    for (const MemberId member : layout->members) {
+      bytes[member] += gain.by_deleting + (can_move ? gain.by_compacting : 0);
     }
-    return share(pool::depth(left, now.width()) * now.k, rows, ShardGeometry(rows).blocks());
-  };
-  std::uint64_t unwritten = 0;
+  }
+  return bytes;
+}
+
+Capacity Allocator::capacity() const {
+  // The last stripes, and the metadata that goes with the data, need room that holds no data.
+  const pool::Budget budget = pool_.budget();
+  const std::uint64_t kept = reserve_for(Claimant::kUser) + budget.journal_bytes;
+  std::map<MemberId, std::uint64_t> dead = reclaimable_bytes();
+  std::vector<pool::Room> now = pool::find_rooms(pool_, 0);
+  std::vector<pool::Room> later = now;
+  for (std::size_t i = 0; i < now.size(); ++i) {
+    const std::uint64_t free = now[i].free_bytes + pool_.member(now[i].member).bytes_being_freed();
+    now[i].free_bytes = minus_or_zero(free, kept);
+    later[i].free_bytes = minus_or_zero(free + dead[now[i].member], kept);
+  }
+
+  const std::uint64_t reserved = reserved_bytes_;
+  std::uint64_t unwritten = reserved;
   for (const std::shared_ptr<OpenSegment>& open : table_.open_segments())
     unwritten += open->state().held_bytes;
-  const std::uint64_t available = fits(totals.dead_bytes);
-  return {totals.live_bytes, minus_or_zero(available, unwritten),
-          minus_or_zero(available, fits(0))};
+  const std::uint64_t fits = data_that_fits(later);
+  const std::uint64_t available = minus_or_zero(fits, unwritten);
+  return {table_.totals().live_bytes + reserved, available,
+          std::min(available, minus_or_zero(fits, data_that_fits(now)))};
+}
+
+bool Allocator::is_available(std::uint64_t bytes) {
+  refresh();
+  const std::uint64_t available = capacity().available_bytes;
+  // Half of what is left can be handed out without another look, even if metadata grows too.
+  admissible_bytes_ = minus_or_zero(available, bytes) / 2;
+  return bytes <= available;
+}
+
+Status Allocator::reserve(std::uint64_t bytes) {
+  const std::lock_guard lock(reserve_mutex_);
+  if (!is_available(bytes)) return fail(ENOSPC, "the pool is full");
+  reserved_bytes_ += bytes;
+  return {};
+}
+
+Status Allocator::admit(std::uint64_t bytes) {
+  if (bytes == 0 || reserved_bytes_ == 0) return {};
+  const std::lock_guard lock(reserve_mutex_);
+  if (bytes > admissible_bytes_)
+    return is_available(bytes) ? Status() : fail(ENOSPC, "the pool is full");
+  admissible_bytes_ -= bytes;
+  return {};
 }
 
 }  // namespace rsfs::store

@@ -9,9 +9,12 @@ namespace rsfs::store {
 // Who wants the space. The mover may use the reserve that is kept for it.
 enum class Claimant { kUser, kMover };
 
+// What more metadata is wanted for.
+enum class Purpose { kNewRecords, kChanges };
+
 // In bytes of files.
 struct Capacity {
-  std::uint64_t used_bytes = 0;
+  std::uint64_t used_bytes = 0;         // With what is reserved.
   std::uint64_t available_bytes = 0;    // Once dead data has been reclaimed.
   std::uint64_t reclaimable_bytes = 0;  // That dead data.
 };
@@ -35,17 +38,35 @@ class Allocator {
   void refresh_if_stale(std::uint64_t bytes);
 
   [[nodiscard]] Capacity capacity() const;
-  // Whether enough members have room for more metadata.
-  [[nodiscard]] bool metadata_fits() const { return metadata_fits_; }
+  // Whether enough members have room for more metadata, by the last figures.
+  [[nodiscard]] bool metadata_fits(Purpose purpose) const {
+    return purpose == Purpose::kChanges ? changes_fit_ : new_records_fit_;
+  }
+
+  // Keeps room for data that is yet to be written, or fails with ENOSPC.
+  Status reserve(std::uint64_t bytes);
+  void adjust_reserved(std::uint64_t more, std::uint64_t fewer) { reserved_bytes_ += more - fewer; }
+  // For data that has no reservation: fails with ENOSPC if it would take the room of one.
+  Status admit(std::uint64_t bytes);
 
  private:
   [[nodiscard]] std::uint64_t reserve_for(Claimant claimant) const;
 
+  [[nodiscard]] std::vector<pool::Room> rooms_above(std::uint64_t reserve) const;
+  [[nodiscard]] std::uint64_t data_that_fits(std::span<const pool::Room> rooms) const;
+  [[nodiscard]] std::map<MemberId, std::uint64_t> reclaimable_bytes() const;
+  [[nodiscard]] bool is_available(std::uint64_t bytes);
+
   pool::Pool& pool_;
   SegmentTable& table_;
-  std::atomic<bool> metadata_fits_ = true;
+  std::atomic<bool> new_records_fit_ = true;
+  std::atomic<bool> changes_fit_ = true;
+  std::atomic<std::uint64_t> reserved_bytes_ = 0;
   std::atomic<std::uint64_t> bytes_since_refresh_ = 0;
   std::atomic<Instant> refreshed_{};
+
+  std::mutex reserve_mutex_;            // Held while reserving or admitting. Guards the one below.
+  std::uint64_t admissible_bytes_ = 0;  // That are sure to fit beside what is reserved.
 
   std::mutex mutex_;  // Held while a segment is placed. Guards the two below.
   SegmentId next_id_;

@@ -25,7 +25,8 @@ class Persister {
       if (choose) choose_members();
       choose = true;
     } while (!RSFS_TRY(write_all()));
-    if (chosen_ && usable_members().size() < least_members_) {
+    const std::size_t holders = record_->sealed ? targets_.size() : usable_members().size();
+    if (chosen_ && holders < least_members_) {
       for (const Target& target : targets_) {
         if (std::ranges::count(record_->copies, target.copy) == 0) remove_now(target.copy);
       }
@@ -77,7 +78,9 @@ class Persister {
     for (const pool::Room& room : rooms) {
       // The first ENOSPC frees the member's ballast, so it gets a second try.
       if (failures_[room.member] >= 2) continue;
-      if (members.size() >= wanted && !members.contains(room.member)) continue;
+      if (!members.contains(room.member) &&
+          (members.size() >= wanted || !can_afford(room, members.size())))
+        continue;
       members.insert(room.member);
       const auto is_there = [&](const Target& target) { return target.copy.member == room.member; };
       while (std::ranges::count_if(targets_, is_there) < copies_each) {
@@ -85,6 +88,16 @@ class Persister {
         targets_.push_back({{room.member, static_cast<std::uint32_t>(random_bits() >> 36)}});
       }
     }
+  }
+
+  // Whether one more copy, beside `usable` ones, is worth its room. The reserves are for the copies
+  // that a log cannot do without, and a sealed one still has those on members that are away.
+  [[nodiscard]] bool can_afford(const pool::Room& room, std::size_t usable) const {
+    if (!record_->sealed) return true;
+    const pool::Budget budget = pool_.budget();
+    const std::uint64_t left = minus_or_zero(room.free_bytes, log_.stored_bytes());
+    if (usable >= least_members_) return left >= budget.metadata_reserve + budget.mover_reserve;
+    return targets_.size() < least_members_ || left >= budget.metadata_reserve;
   }
 
   // False if a copy failed, and has been dropped.
@@ -127,10 +140,7 @@ class Persister {
   }
 
   // For a copy that no catalogue has heard of.
-  void remove_now(const LogCopy& copy) const {
-    const auto remove = [name = name_of(copy)](disk::Disk& disk) { return disk.remove(name); };
-    (void)pool_.member(copy.member).change(remove).wait();
-  }
+  void remove_now(const LogCopy& copy) const { remove_copy(pool_, record_->id, copy); }
 
   pool::Pool& pool_;
   Log& log_;
@@ -148,6 +158,13 @@ class Persister {
 
 Status persist(pool::Pool& pool, Log& log, Spread spread, std::vector<Leftover>& leftovers) {
   return Persister(pool, log, leftovers).run(spread);
+}
+
+void remove_copy(pool::Pool& pool, LogId log, const LogCopy& copy) {
+  const auto remove = [name = pool::log_file(log, copy.serial)](disk::Disk& disk) {
+    return disk.remove(name);
+  };
+  (void)pool.member(copy.member).change(remove).wait();
 }
 
 Result<HealCounts> heal(pool::Pool& pool, Log& log, bool repair, std::optional<MemberId> only) {

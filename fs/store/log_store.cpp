@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "fs/pool/file_names.hpp"
+#include "fs/pool/space.hpp"
+#include "fs/store/spare_copies.hpp"
 #include "fs/store/strays.hpp"
 
 namespace rsfs::store {
@@ -24,13 +26,17 @@ Status LogStore::load(const std::string& location) {
        RSFS_TRY(decode_last_catalogue(RSFS_TRY(catalogue_->read_all())))) {
     logs_[name] = RSFS_TRY(load_log(record));
   }
+  measure();
   return {};
 }
 
 Result<std::shared_ptr<Log>> LogStore::load_log(const LogRecord& record) {
   std::shared_ptr<Log> log = RSFS_TRY(Log::load(pool_, record));
   if (record.sealed) as_found_.push_back(log);
-  if (!record.sealed && !log->lost_its_end) give_up(record);
+  if (!record.sealed && !log->lost_its_end) {
+    give_up(record);
+    found_open_.push_back(record);
+  }
   if (!log->lost_its_end) return log;
   if (pool_.options().force && !pool_.read_only()) {
     pool_.keep_strays();
@@ -41,6 +47,14 @@ Result<std::shared_ptr<Log>> LogStore::load_log(const LogRecord& record) {
         "latest changes");
   }
   return log;
+}
+
+void LogStore::measure() {
+  std::uint64_t bytes = 0;
+  for (const auto& [name, log] : listed_logs()) {
+    if (log->record()->sealed) bytes += log->stored_bytes();
+  }
+  pool_.set_metadata_bytes(bytes);
 }
 
 std::vector<std::string> LogStore::names() const {
@@ -144,9 +158,9 @@ void LogStore::forget_echoes() {
   for (const auto& [name, log] : listed_logs()) log->keep_echo(false);
 }
 
-std::string LogStore::trouble() const {
+Status LogStore::trouble() const {
   const std::lock_guard lock(mutex_);
-  return trouble_ ? trouble_->text() : "";
+  return trouble_ ? Status(*trouble_) : Status();
 }
 
 // Brings a log, if one is given, and then the catalogue to the members. Detaches if it cannot.
@@ -179,6 +193,7 @@ Status LogStore::save_catalogue(bool closing) {
   if (closing) RSFS_TRY(catalogue_->seal());
   RSFS_TRY(persist(pool_, *catalogue_, Spread::kKeep, leftovers_));
   saved_catalogue_ = std::move(bytes);
+  measure();
 
   std::string location = catalogue_->record()->encode();
   if (location != saved_location_) {
@@ -196,19 +211,86 @@ Status LogStore::save_catalogue(bool closing) {
 
 // Nothing here touches a file that the members' catalogue names, so until the root changes, a
 // crash finds what it would have found before.
-Status LogStore::attach(bool closing) {
+Status LogStore::try_to_attach(bool closing) {
   attached_ = false;
   RSFS_TRY(pool_.writable());
-  for (const auto& [name, log] : listed_logs()) {
-    const std::shared_ptr<const LogRecord> before = log->record();
-    if (before->sealed && !before->copies.empty()) continue;
-    if (!before->sealed) RSFS_TRY(closing ? log->seal() : log->detach());
-    give_up(*before);
-    RSFS_TRY(persist(pool_, *log, Spread::kKeep, leftovers_));
+  std::vector<std::shared_ptr<Log>> rewritten;
+  Status status = [&]() -> Status {
+    for (const auto& [name, log] : listed_logs()) {
+      const std::shared_ptr<const LogRecord> before = log->record();
+      if (before->sealed && !before->copies.empty()) continue;
+      if (!before->sealed) RSFS_TRY(closing ? log->seal() : log->detach());
+      give_up(*before);
+      RSFS_TRY(persist(pool_, *log, Spread::kKeep, leftovers_));
+      if (!log->record()->sealed) rewritten.push_back(log);
+    }
+    return save_catalogue(closing);
+  }();
+  attached_ = status && !closing;
+  if (status) found_open_.clear();
+  if (status.code() != ENOSPC) return status;
+
+  // The next try writes the open logs anew, and needs the room that this one has taken.
+  for (const std::shared_ptr<Log>& log : rewritten) {
+    const std::shared_ptr<const LogRecord> unused = log->record();
+    if (!log->detach()) continue;
+    for (const LogCopy& copy : unused->copies) remove_copy(pool_, unused->id, copy);
   }
-  RSFS_TRY(save_catalogue(closing));
-  attached_ = !closing;
-  return {};
+  return status;
+}
+
+Status LogStore::attach(bool closing) {
+  Status status = try_to_attach(closing);
+  if (status.code() != ENOSPC) return status;
+  wait_for_background(pool_);
+  for (const LogRecord& record : std::exchange(found_open_, {})) shed_twins(pool_, record);
+  shed_locked(pool_.shape().m + 1);
+  return try_to_attach(closing);
+}
+
+bool LogStore::shed_locked(std::size_t members) {
+  pool::refresh_space(pool_);
+  bool any = false;
+  for (const auto& [name, log] : listed_logs()) any = shed_copies(pool_, *log, members) || any;
+  if (any) write_through(nullptr);
+  return any;
+}
+
+bool LogStore::shed_spare_copies() {
+  const std::lock_guard writing(write_mutex_);
+  return pool_.writable() && shed_locked(pool_.shape().m + 1);
+}
+
+void LogStore::move_copies_to_room() {
+  const std::lock_guard writing(write_mutex_);
+  for (const auto& [name, log] : listed_logs()) {
+    pool::refresh_space(pool_);
+    if (attached_ || !log->record()->sealed || !persist(pool_, *log, Spread::kFull, leftovers_))
+      continue;
+    shed_copies(pool_, *log, pool_.shape().m + 1);
+  }
+}
+
+bool LogStore::has_room() const {
+  const std::size_t least = pool_.shape().m + 1;
+  std::uint64_t needed = 4 * kBlockBytes;
+  std::map<MemberId, std::uint64_t> spare;
+  for (const auto& [name, log] : listed_logs()) {
+    const std::shared_ptr<const LogRecord> record = log->record();
+    const std::size_t copies = record->copies.size();
+    if (copies == 0) needed += log->stored_bytes();
+    if (!record->sealed || copies <= least) continue;
+    for (const LogCopy& copy : record->copies)
+      spare[copy.member] += log->stored_bytes() * (copies - least) / copies;
+  }
+  const std::vector<pool::Room> rooms = pool::find_rooms(pool_, 0);
+  const auto has_enough = [&](const pool::Room& room) {
+    const std::uint64_t ballast =
+        pool_.member(room.member).has_ballast ? pool_.budget().ballast_bytes : 0;
+    return room.free_bytes + ballast + spare[room.member] >= needed;
+  };
+  return static_cast<std::size_t>(std::ranges::count_if(rooms, has_enough)) >=
+         std::min(least, rooms.size());
 }
 
 Status LogStore::make_durable() {
@@ -246,7 +328,9 @@ Status LogStore::spread() {
     const std::shared_ptr<const LogRecord> before = log->record();
     if (find(name) != log || !before->sealed) continue;
     // The log is durable as it is, so failing to add a copy is no reason to detach.
+    pool::refresh_space(pool_);
     const Status spread = persist(pool_, *log, Spread::kFull, leftovers_);
+    shed_copies(pool_, *log, pool_.shape().m + 2);
     if (!spread) outcome = spread;
     if (log->record() != before) write_through(nullptr);
   }

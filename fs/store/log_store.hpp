@@ -29,14 +29,23 @@ class LogStore {
 
   // Succeeds once all that has been synced is durable, with every open log on healthy members.
   Status make_durable();
-  // Why that last failed. Empty if it did not.
-  [[nodiscard]] std::string trouble() const;
+  // How that last went.
+  [[nodiscard]] Status trouble() const;
   void detach();
   // Seals every log, and has the root say that the pool is closed. No change may follow.
   Status close();
 
-  // Brings the sealed logs to a full set of members too.
+  // Brings the sealed logs to a full set of members too, and to no more than that.
   Status spread();
+
+  // Leaves each sealed log on m+1 members, and says whether that has freed anything.
+  bool shed_spare_copies();
+  // For when that is not enough to save a catalogue: moves copies from the fullest members to any
+  // that have room. Until the store is attached, the members' catalogue knows one copy fewer.
+  void move_copies_to_room();
+
+  // Whether enough members have room for the next commit, or could make it.
+  [[nodiscard]] bool has_room() const;
   // Every log that is on the members, the catalogue included.
   [[nodiscard]] std::vector<std::shared_ptr<Log>> stored_logs() const;
   Result<HealCounts> heal(Log& log, bool repair, std::optional<MemberId> only = {});
@@ -53,18 +62,23 @@ class LogStore {
   void give_up(const LogRecord& record);
   void write_through(Log* log);
   Status attach(bool closing);
+  Status try_to_attach(bool closing);
+  bool shed_locked(std::size_t members);
+  void measure();
   [[nodiscard]] bool is_beyond_doubt(const LogRecord& record) const;
   Status save_catalogue(bool closing);
 
   pool::Pool& pool_;
 
-  // Held across every write to a log's copies. Guards the five below.
+  // Held across every write to a log's copies. Guards the six below.
   std::mutex write_mutex_;
   bool attached_ = false;
   std::uint64_t spread_version_ = 0;  // The pool's, when the open logs were last spread.
   std::string saved_catalogue_;
   std::string saved_location_;
   std::vector<Leftover> leftovers_;
+  std::vector<LogRecord>
+      found_open_;  // The open logs that the members have, until the first attach.
 
   mutable std::mutex mutex_;  // Guards those below, which change under both mutexes.
   std::map<std::string, std::shared_ptr<Log>> logs_;

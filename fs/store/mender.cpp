@@ -55,8 +55,11 @@ class Pass {
     using enum ShardBuilder::Source;
     const bool is_gap = exists && &target == &reader_->member(shard) && !has_file(shard);
     wanted_.push_back(shard);
+    const bool moves = exists && &target != &reader_->member(shard);
+    const bool leaves = moves && context_.pool.is_leaving(reader_->member(shard).id());
     builders_.emplace_back(context_, segment_, shard, target,
                            is_gap   ? kGap
+                           : leaves ? kLeaving
                            : exists ? kFile
                                     : kNothing);
   }
@@ -117,7 +120,8 @@ class Pass {
     for (const ShardPatcher& patcher : patchers_) slices.push_back(&band.slice(patcher.id.shard));
     for (const ShardBuilder& builder : builders_) {
       Slice& slice = band.slice(builder.id.shard);
-      slice.answered = builder.source != ShardBuilder::Source::kFile;
+      slice.answered = builder.source == ShardBuilder::Source::kGap ||
+                       builder.source == ShardBuilder::Source::kNothing;
       if (!slice.answered && !reader_->member(slice.shard).avoided()) slices.push_back(&slice);
     }
     for_each_subject([&](Subject& each) { band.slice(each.id.shard).checksums = each.old_table; });

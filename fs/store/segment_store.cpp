@@ -123,6 +123,7 @@ void SegmentStore::record(const SegmentTable::Change& change, std::uint64_t open
     open_records_.erase(segment.id);
     changes.emplace_back(segment_key(segment.id), std::nullopt);
     dead_.push_back(segment);
+    if (change.open) dead_.back().rows = change.open->state().durable_rows;
     return;
   }
   const Layout& layout = *table.find(segment.id)->segment.layout;
@@ -152,7 +153,8 @@ void SegmentStore::release() {
   for (const Segment& segment : dead) {
     for (std::uint32_t shard = 0; shard < segment.layout->members.size(); ++shard) {
       remove_in_background(pool_.member(segment.layout->members[shard]),
-                           pool::shard_file(segment.id, shard));
+                           pool::shard_file(segment.id, shard),
+                           segment.rows > 0 ? ShardGeometry(segment.rows).bytes() : 0);
       reads.tables.erase({segment.id, shard});
     }
     reads.clear_damage(segment.id);

@@ -9,6 +9,21 @@ void add_or_take(std::uint64_t& total, std::uint64_t amount, int sign) {
 
 }  // namespace
 
+// The last row's padding is not to be won.
+std::uint64_t rows_to_gain(std::uint64_t rows, std::uint64_t rows_needed) {
+  constexpr std::uint64_t kMostCopiedForOne = 50;
+  const std::uint64_t gain = minus_or_zero(rows, rows_needed + 1);
+  return gain * kMostCopiedForOne >= rows ? gain : 0;
+}
+
+SegmentTable::Gain::Gain(const Layout& layout, std::uint32_t rows, std::uint64_t live_bytes) {
+  if (live_bytes > 0) {
+    by_compacting = rows_to_gain(rows, layout.rows_for(live_bytes)) * kBlockBytes;
+  } else if (rows > 0) {
+    by_deleting = ShardGeometry(rows).bytes();
+  }
+}
+
 Pin::~Pin() {
   if (table_ == nullptr) return;
   const std::lock_guard lock(table_->mutex_);
@@ -49,6 +64,18 @@ void SegmentTable::count_usage(const Entry& entry, int sign) {
   add_or_take(totals_.dead_bytes, minus_or_zero(data_bytes, entry.live_bytes), sign);
   add_or_take(totals_.live_bytes, entry.live_bytes, sign);
   add_or_take(totals_.inexact, entry.exact ? 0 : 1, sign);
+
+  const Gain gain(*entry.layout, static_cast<std::uint32_t>(entry.rows), entry.live_bytes);
+  if (gain == Gain()) return;
+  Gain& sum = gains_[entry.layout];
+  add_or_take(sum.by_deleting, gain.by_deleting, sign);
+  add_or_take(sum.by_compacting, gain.by_compacting, sign);
+  if (sum == Gain()) gains_.erase(entry.layout);
+}
+
+std::vector<std::pair<const Layout*, SegmentTable::Gain>> SegmentTable::gains() const {
+  const std::lock_guard lock(mutex_);
+  return {gains_.begin(), gains_.end()};
 }
 
 const Layout* SegmentTable::intern(const Layout& layout) {

@@ -43,6 +43,10 @@ struct SegmentInfo {
   bool open = false;
 };
 
+// How many rows compaction would win from a segment whose live bytes then take `rows_needed`. None
+// if that is too few to pay for copying the rest.
+std::uint64_t rows_to_gain(std::uint64_t rows, std::uint64_t rows_needed);
+
 // Every segment of the pool, at 80 bytes each. Thread-safe.
 class SegmentTable {
  public:
@@ -79,6 +83,17 @@ class SegmentTable {
   [[nodiscard]] std::map<MemberId, std::uint64_t> stored_bytes() const;
   // Each layout that is in use, and by how many segments.
   [[nodiscard]] std::vector<std::pair<const Layout*, std::uint64_t>> layouts() const;
+
+  // What each member of a layout would gain from its closed segments.
+  struct Gain {
+    std::uint64_t by_deleting = 0;  // Those that have no live byte.
+    std::uint64_t by_compacting = 0;
+
+    Gain() = default;
+    Gain(const Layout& layout, std::uint32_t rows, std::uint64_t live_bytes);
+    bool operator==(const Gain&) const = default;
+  };
+  [[nodiscard]] std::vector<std::pair<const Layout*, Gain>> gains() const;
 
   // A segment's part in a commit.
   struct Change {
@@ -118,6 +133,7 @@ class SegmentTable {
   std::map<SegmentId, Entry> entries_;
   std::map<SegmentId, std::shared_ptr<OpenSegment>> open_;
   std::map<Layout, std::uint64_t> layouts_;
+  std::map<const Layout*, Gain> gains_;
   std::set<SegmentId> changed_;
   std::set<SegmentId> empty_;
   std::map<MemberId, std::uint64_t> closed_bytes_;

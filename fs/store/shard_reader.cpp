@@ -22,6 +22,32 @@ std::vector<SegmentId> ReadContext::damaged() const {
   return {damaged_.begin(), damaged_.end()};
 }
 
+void ReadContext::set_holed(SegmentId segment, bool holed) {
+  const std::lock_guard lock(mutex_);
+  holed_.erase(segment);
+  if (holed) holed_.insert(segment);
+}
+
+bool ReadContext::is_holed(SegmentId segment) const {
+  const std::lock_guard lock(mutex_);
+  return holed_.contains(segment);
+}
+
+std::set<SegmentId> ReadContext::holed() const {
+  const std::lock_guard lock(mutex_);
+  return holed_;
+}
+
+// The zeros that stand for lost rows are no fault of the disk that holds them.
+void ShardReader::count_errors(const Slice& slice, pool::BlockMask bad) const {
+  const bool may_be_holes = context_.is_holed(segment_.id);
+  const auto is_zero = [](std::byte byte) { return byte == std::byte{0}; };
+  for (std::uint32_t i = 0; may_be_holes && i < slice.rows(); ++i) {
+    if (bad[i] && std::ranges::all_of(blocks_of(slice.bytes, i), is_zero)) bad.reset(i);
+  }
+  member(slice.shard).errors.checksums += bad.count();
+}
+
 pool::Member& ShardReader::member(std::uint32_t shard) const {
   return context_.pool.member(segment_.layout->members[shard]);
 }
@@ -53,7 +79,7 @@ void ShardReader::fetch(std::span<Slice* const> slices, bool patient) {
     slice.answered = true;
     slice.good = id(slice.shard).verify(slice.bytes, slice.first_row, *present, *slice.checksums);
     if (slice.whole()) continue;
-    member(slice.shard).errors.checksums += (*present & ~slice.good).count();
+    count_errors(slice, *present & ~slice.good);
     if (member(slice.shard).online() && !quiet_) context_.note_damage(segment_.id);
   }
 }

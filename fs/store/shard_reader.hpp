@@ -17,6 +17,11 @@ struct ReadContext {
   void clear_damage(SegmentId segment);
   [[nodiscard]] std::vector<SegmentId> damaged() const;
 
+  // Segments that were given a shard with holes, and have not been seen whole since.
+  void set_holed(SegmentId segment, bool holed);
+  [[nodiscard]] bool is_holed(SegmentId segment) const;
+  [[nodiscard]] std::set<SegmentId> holed() const;
+
   pool::Pool& pool;
   // Only tables that were read whole. These cover 8 GiB of data, in 16 MiB.
   LruCache<ShardKey, std::shared_ptr<const Checksums>> tables{512};
@@ -24,8 +29,9 @@ struct ReadContext {
   LruCache<ShardKey, std::shared_ptr<const Blocks>> restored{64};
 
  private:
-  mutable std::mutex mutex_;  // Guards the one below.
+  mutable std::mutex mutex_;  // Guards the two below.
   std::set<SegmentId> damaged_;
+  std::set<SegmentId> holed_;
 };
 
 // One shard's blocks in some rows.
@@ -68,6 +74,7 @@ class ShardReader {
 
  private:
   [[nodiscard]] pool::BlockRead start(std::uint32_t shard, std::uint32_t block, MutableBytes out);
+  void count_errors(const Slice& slice, pool::BlockMask bad) const;
   std::shared_ptr<const ReadContext::Blocks> restore_shard(std::uint32_t shard);
 
   ReadContext& context_;

@@ -7,6 +7,7 @@ namespace rsfs::store {
 Status dispose_of_stray(pool::Pool& pool, pool::Member& member, const std::string& name) {
   RSFS_TRY(pool.writable());
   const bool keep = pool.root().keep_strays;
+  if (keep) member.has_aside = true;
   const auto dispose = [name, keep](disk::Disk& disk) -> Status {
     if (!keep) return disk.remove(name);
     RSFS_TRY(disk.make_directory(pool::kAsideDirectory));
@@ -21,9 +22,11 @@ Status dispose_of_stray(pool::Pool& pool, pool::Member& member, const std::strin
   return outcome.code() == ENOENT ? Status() : pool.check_write(member, outcome);
 }
 
-void remove_in_background(pool::Member& member, std::string name) {
-  member.change([name = std::move(name)](disk::Disk& disk) { return disk.remove(name); },
-                pool::Drive::Lane::kInOrder);
+void remove_in_background(pool::Member& member, std::string name, std::uint64_t bytes) {
+  auto remove = [name = std::move(name), ticket = member.begin_freeing(bytes)](disk::Disk& disk) {
+    return disk.remove(name);
+  };
+  member.change(std::move(remove), pool::Drive::Lane::kInOrder);
 }
 
 void wait_for_background(const pool::Pool& pool) {

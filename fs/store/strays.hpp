@@ -9,7 +9,8 @@ namespace rsfs::store {
 Status dispose_of_stray(pool::Pool& pool, pool::Member& member, const std::string& name);
 
 // Deletes a file that a commit has freed, in the background. Failing at that harms nothing.
-void remove_in_background(pool::Member& member, std::string name);
+// Its `bytes` count as free space from now on.
+void remove_in_background(pool::Member& member, std::string name, std::uint64_t bytes = 0);
 
 // Returns once the members have done all that they were given to do in the background.
 void wait_for_background(const pool::Pool& pool);

@@ -26,7 +26,7 @@ void Subject::sum_up(Slice& slice, pool::BlockMask sound) {
       // A lost block keeps its checksum, in case it can be read again. No zeros will match that.
       std::ranges::fill(block, std::byte{0});
       checksums_.push_back(old);
-      ++lost_rows_;
+      lost_rows_.push_back(row);
       if (!slice.checksums) lost_unseen_ = true;
     }
   }
@@ -61,14 +61,14 @@ MendResult ShardPatcher::finish() {
   patch_.compare(member, 0, as_bytes(id.header(member.id(), *segment_.layout)));
   // With rows lost, new inner parity could never bring them back, and the old still might.
   const bool keep_trailer =
-      lost_rows_ > 0 &&
+      !lost_rows_.empty() &&
       (lost_unseen_ || std::ranges::mismatch(checksums_, *old_table).in1 == checksums_.end());
   if (encoder_ && !keep_trailer) {
     const std::string trailer = id.trailer(checksums_, *encoder_, segment_.nonce);
     patch_.compare(member, ShardGeometry(segment_.rows).table(), as_bytes(trailer));
     result_.counts.bytes_read += trailer.size();
   }
-  result_.counts.bad_blocks = lost_rows_ + patch_.blocks();
+  result_.counts.bad_blocks = lost_rows_.size() + patch_.blocks();
   if (write_) apply();
   if (patch_.blocks() > 0) forget_cached();
   return std::move(result_);
@@ -97,8 +97,9 @@ void ShardBuilder::take(Band& band, pool::BlockMask sound, std::size_t subjects)
 
 // A shard with holes is better than none, unless it is all holes for want of an absent member.
 bool ShardBuilder::is_worth_having_with_holes() const {
-  return lost_rows_ > 0 && source == Source::kGap &&
-         (lost_rows_ < segment_.rows || context_.pool.count_out(segment_.layout->members) == 0);
+  return !lost_rows_.empty() && (source == Source::kGap || source == Source::kLeaving) &&
+         (lost_rows_.size() < segment_.rows ||
+          context_.pool.count_out(segment_.layout->members) == 0);
 }
 
 void ShardBuilder::end() {
@@ -107,7 +108,7 @@ void ShardBuilder::end() {
 }
 
 void ShardBuilder::start_sync(const Status& holes_allowed) {
-  if (lost_rows_ > 0)
+  if (!lost_rows_.empty())
     allowed_ = is_worth_having_with_holes() ? holes_allowed : would_lose_rows(id.segment);
   if (allowed_) writes_.push_back(writer_.finish());
 }
@@ -129,7 +130,9 @@ Status ShardBuilder::read_back(const Segment& built) const {
     const std::size_t count = std::min<std::size_t>(pool::kMaxRunBlocks, built.rows - first);
     Slice slice{id.shard, first, blocks_of(buffer->bytes(), 0, count)};
     reader.fetch(std::array{&slice}, true);
-    right = slice.whole();
+    for (std::uint32_t i = 0; right && i < count; ++i) {
+      right = slice.good[i] || std::ranges::binary_search(lost_rows_, first + i);
+    }
   }
   if (right) return {};
   return fail(EIO, "{} does not give back what was written to it",

@@ -31,9 +31,9 @@ class Subject {
 
   ReadContext& context_;
   const Segment& segment_;
-  Checksums checksums_;  // Of the rows so far.
-  std::uint32_t lost_rows_ = 0;
-  bool lost_unseen_ = false;  // A row was lost while its member gave no answer.
+  Checksums checksums_;                   // Of the rows so far.
+  std::vector<std::uint32_t> lost_rows_;  // In order.
+  bool lost_unseen_ = false;              // A row was lost while its member gave no answer.
 };
 
 // Compares a file with what it should hold, and with `write` puts that right in place.
@@ -62,6 +62,7 @@ class ShardBuilder : public Subject {
   // What there is of the shard so far.
   enum class Source {
     kFile,     // The new file replaces that, or lets it go.
+    kLeaving,  // A file, or none, on a member that is leaving.
     kGap,      // Nothing, where a file should be.
     kNothing,  // It is parity that is being added.
   };

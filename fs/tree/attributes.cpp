@@ -59,12 +59,14 @@ Result<bool> adopt_acl(meta::Inode& inode, std::string_view name, std::string_vi
 // Runs `edit` on the node, with its ctime set, in a transaction of its own.
 Result<meta::Inode> edit_node(meta::Database& database, meta::Intent intent, NodeId id,
                               FunctionRef<Status(meta::Transaction&, Node&)> edit) {
-  auto transaction = RSFS_TRY(database.begin(intent));
-  Node node{id, RSFS_TRY(load_for_change(transaction, id))};
-  node.inode.ctime = Timestamp::now();
-  RSFS_TRY(edit(transaction, node));
-  RSFS_TRY(save_inode(transaction, id, node.inode));
-  transaction.finish();
+  Node node{id};
+  const auto work = [&](meta::Transaction& transaction) -> Status {
+    node.inode = RSFS_TRY(load_for_change(transaction, id));
+    node.inode.ctime = Timestamp::now();
+    RSFS_TRY(edit(transaction, node));
+    return save_inode(transaction, id, node.inode);
+  };
+  RSFS_TRY(database.run(intent, work));
   return std::move(node.inode);
 }
 
@@ -78,9 +80,11 @@ Result<meta::Inode> Attributes::set(NodeId node, const AttributeChange& change) 
   const auto edit = [&](meta::Transaction& transaction, Node& edited) {
     return apply(transaction, edited, change);
   };
+  const bool cuts_off = change.size && *change.size < RSFS_TRY(get(node)).size;
+  const meta::Intent intent = cuts_off ? meta::Intent::kFree : meta::Intent::kKeep;
   // Cutting off many extents takes several transactions.
   while (true) {
-    meta::Inode inode = RSFS_TRY(edit_node(database_, meta::Intent::kKeep, node, edit));
+    meta::Inode inode = RSFS_TRY(edit_node(database_, intent, node, edit));
     if (!change.size || inode.size == *change.size) return inode;
   }
 }
@@ -134,7 +138,7 @@ Status Attributes::remove_xattr(NodeId node, std::string_view name) {
     // As on ext4, and as `cp -p` expects, there is always an ACL to remove.
     return is_acl_name(name) ? Status{} : fail(ENODATA);
   };
-  RSFS_TRY(edit_node(database_, meta::Intent::kKeep, node, edit));
+  RSFS_TRY(edit_node(database_, meta::Intent::kFree, node, edit));
   return {};
 }
 

@@ -108,10 +108,15 @@ Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
   RSFS_TRY(check_range(offset, bytes.size()));
   if (bytes.empty()) return {};
   segments_.user_requests.fetch_add(1, std::memory_order_relaxed);
+  const Reservations::Range written{offset, offset + bytes.size()};
+  const std::uint64_t reserved = reservations_.covered(inode_of(file), written);
+  RSFS_TRY(segments_.allocator.admit(bytes.size() - reserved));
   store::Appended appended;
   RSFS_TRY(append(file, offset, bytes, appended));
+  if (reserved > 0) reservations_.release(inode_of(file), written);
 
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kGrow));
+  meta::Transaction transaction =
+      RSFS_TRY(database_.begin(reserved > 0 ? meta::Intent::kKeep : meta::Intent::kGrow));
   meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
   if (offset != inode.size && offset >= kLargeBytes && bytes.size() < kLargeBytes)
     note_scattered(inode_of(file));
@@ -130,9 +135,11 @@ Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, store::Appe
   // Reclaiming may compact on this thread. The bound is for the case that it finds room which the
   // members then turn out not to have.
   constexpr int kMostTries = 256;
+  const auto has_room = [this] { return segments_.allocator.has_room(store::Claimant::kUser, 0); };
   for (int tries = 1;; ++tries) {
     Status status = segments_.appender.append(stream, bytes.subspan(out.bytes()), out);
-    if (status.code() != ENOSPC || tries == kMostTries || !database_.reclaim()) return status;
+    if (status.code() != ENOSPC || tries == kMostTries || !database_.reclaim(has_room))
+      return status;
   }
 }
 
@@ -140,28 +147,37 @@ Status Files::allocate(NodeId file, std::uint64_t offset, std::uint64_t length, 
   RSFS_TRY(check_range(offset, length));
   if (length == 0) return fail(EINVAL);
   const std::uint64_t limit = offset + length;
-  if (!mode.clear) {
-    std::uint64_t holes = length;
-    RSFS_TRY(walk(database_, file, offset, limit, [&](const Mapping& extent) {
-      holes -= extent.range.length;
-      return meta::Step::kContinue;
-    }));
-    const auto fits = [&] { return holes <= segments_.allocator.capacity().available_bytes; };
-    segments_.allocator.refresh_if_stale(0);
-    if (!fits()) segments_.allocator.refresh();  // Space may have been freed a moment ago.
-    if (!fits()) return fail(ENOSPC);
-  }
-  while (offset < limit) {
-    meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kKeep));
-    meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
-    const std::uint64_t end =
-        mode.clear ? RSFS_TRY(reach(transaction, file, offset, limit)) : limit;
-    if (mode.clear) RSFS_TRY(unmap(transaction, file, inode, offset, end));
-    if (!mode.keep_size) inode.size = std::max(inode.size, end);
-    RSFS_TRY(finish_change(transaction, file, inode));
-    offset = end;
+  if (!mode.clear) RSFS_TRY(reserve_holes(file, {offset, limit}));
+  if (!mode.reserve) release_reserved(file, {offset, limit});
+
+  for (std::uint64_t end = limit; offset < limit; offset = end) {
+    const auto step = [&](meta::Transaction& transaction) -> Status {
+      meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
+      if (mode.clear) {
+        end = RSFS_TRY(reach(transaction, file, offset, limit));
+        RSFS_TRY(unmap(transaction, file, inode, offset, end));
+      }
+      if (!mode.keep_size) inode.size = std::max(inode.size, end);
+      inode.mtime = inode.ctime = Timestamp::now();
+      return save_inode(transaction, file, inode);
+    };
+    RSFS_TRY(database_.run(mode.clear ? meta::Intent::kFree : meta::Intent::kKeep, step));
   }
   return {};
+}
+
+Status Files::reserve_holes(NodeId file, Reservations::Range range) {
+  if (snapshot_of(file) != meta::kLive) return fail(EROFS);
+  RSFS_TRY(regular(load_inode(database_.read(), file)));
+  std::vector<Reservations::Range> holes{range};
+  RSFS_TRY(walk(database_, file, range.first, range.limit, [&](const Mapping& extent) {
+    holes.back().limit = extent.file_offset;
+    if (holes.back().first == holes.back().limit) holes.pop_back();
+    holes.push_back({extent.file_end(), range.limit});
+    return meta::Step::kContinue;
+  }));
+  if (holes.back().first == holes.back().limit) holes.pop_back();
+  return reservations_.add(inode_of(file), holes);
 }
 
 Result<std::uint64_t> Files::seek(NodeId file, std::uint64_t offset, Seek what) const {

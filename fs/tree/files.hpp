@@ -3,6 +3,7 @@
 #include "fs/meta/database.hpp"
 #include "fs/store/segment_store.hpp"
 #include "fs/tree/node.hpp"
+#include "fs/tree/reservations.hpp"
 
 namespace rsfs::tree {
 
@@ -10,14 +11,15 @@ enum class Seek { kData, kHole };
 
 struct AllocateMode {
   bool keep_size = false;
-  bool clear = false;  // Makes the range a hole.
+  bool clear = false;    // Makes the range a hole.
+  bool reserve = false;  // Keeps room for the range's holes, until they are written or released.
 };
 
 // The contents of regular files. Thread-safe; disks are read and written outside any lock.
 class Files {
  public:
   Files(meta::Database& database, store::SegmentStore& segments)
-      : database_(database), segments_(segments) {}
+      : database_(database), segments_(segments), reservations_(segments.allocator) {}
 
   // Fills less than `out` only at the end of the file. What cannot be recovered is EIO.
   Result<std::size_t> read(NodeId file, std::uint64_t offset, MutableBytes out);
@@ -25,8 +27,12 @@ class Files {
   void prefetch(NodeId file, std::uint64_t offset, std::uint64_t length);
   // Writes all of `bytes` or none. ENOSPC comes only once no more space can be reclaimed.
   Status write(NodeId file, std::uint64_t offset, Bytes bytes);
-  // fallocate. Reserves nothing, but without `clear` refuses a range whose holes would not fit.
+  // fallocate. Unless it only clears the range, it refuses one whose holes would not fit.
   Status allocate(NodeId file, std::uint64_t offset, std::uint64_t length, AllocateMode mode);
+
+  void release_reserved(NodeId file, Reservations::Range range = {0, UINT64_MAX}) {
+    if (snapshot_of(file) == meta::kLive) reservations_.release(inode_of(file), range);
+  }
   // ENXIO at or past the end of the file.
   Result<std::uint64_t> seek(NodeId file, std::uint64_t offset, Seek what) const;
   // Makes the target share the source's extents, and gives the number of bytes. It may be fewer
@@ -40,9 +46,11 @@ class Files {
  private:
   Status append(NodeId file, std::uint64_t offset, Bytes bytes, store::Appended& out);
   void note_scattered(InodeId file);
+  Status reserve_holes(NodeId file, Reservations::Range range);
 
   meta::Database& database_;
   store::SegmentStore& segments_;
+  Reservations reservations_;
   std::mutex mutex_;  // Guards the one below.
   std::set<InodeId> scattered_;
 };

@@ -59,17 +59,17 @@ Status Names::remove_directory(NodeId directory, std::string_view name) {
 }
 
 Status Names::remove(NodeId directory, std::string_view name, bool is_directory) {
-  auto transaction = RSFS_TRY(database_.begin(meta::Intent::kKeep));
-  const Timestamp now = Timestamp::now();
-  auto parent = RSFS_TRY(Directory::open(transaction, directory, now));
-  auto child = RSFS_TRY(parent.find(name));
-  if (!child) return fail(ENOENT);
-  if (S_ISDIR(child->node.inode.mode) != is_directory) return fail(is_directory ? ENOTDIR : EISDIR);
-  RSFS_TRY(drop_link(transaction, orphans_, child->node, now));
-  RSFS_TRY(parent.remove(*child));
-  RSFS_TRY(parent.save());
-  transaction.finish();
-  return {};
+  return database_.run(meta::Intent::kFree, [&](meta::Transaction& transaction) -> Status {
+    const Timestamp now = Timestamp::now();
+    auto parent = RSFS_TRY(Directory::open(transaction, directory, now));
+    auto child = RSFS_TRY(parent.find(name));
+    if (!child) return fail(ENOENT);
+    if (S_ISDIR(child->node.inode.mode) != is_directory)
+      return fail(is_directory ? ENOTDIR : EISDIR);
+    RSFS_TRY(drop_link(transaction, orphans_, child->node, now));
+    RSFS_TRY(parent.remove(*child));
+    return parent.save();
+  });
 }
 
 Status Names::rename(NodeId from_directory, std::string_view from_name, NodeId to_directory,

@@ -1,17 +1,20 @@
 #include "fs/tree/node.hpp"
 
 #include <sys/stat.h>
+#include <unistd.h>
 
 namespace rsfs::tree {
 namespace {
 
-// `.snapshots` is a directory that nobody may change, and whoever may read the root may read.
+// `.snapshots` is a directory that nobody may change. Whoever may read the root may read it, or if
+// it is private, only root and the user who has the pool open.
 Result<meta::Inode> snapshots_directory(const meta::Reader& reader) {
   const meta::Inode root = RSFS_TRY(load_inode(reader, kRootNode));
   const auto count = static_cast<std::uint32_t>(reader.timeline().snapshots.size());
   const Timestamp now = Timestamp::now();
-  return meta::Inode{.mode = S_IFDIR | 0555,
-                     .uid = root.uid,
+  const bool is_private = reader.has_private_snapshots();
+  return meta::Inode{.mode = S_IFDIR | (is_private ? 0500U : 0555U),
+                     .uid = is_private ? ::geteuid() : root.uid,
                      .gid = root.gid,
                      .links = 2 + count,
                      .size = count,

@@ -31,19 +31,22 @@ Status Orphans::release(NodeId node) {
   Status status = reap(inode_of(node));
   lock.lock();
   if (!status) overdue_.insert(inode_of(node));
-  return status;
+  return status.code() == ENOSPC ? Status() : status;
 }
 
 Status Orphans::retry() {
   std::unique_lock lock(mutex_);
   const std::unordered_set<InodeId> overdue = overdue_;
+  Status outcome;
   for (const InodeId inode : overdue) {
     lock.unlock();
-    RSFS_TRY(reap(inode));
+    const Status reaped = reap(inode);
     lock.lock();
-    overdue_.erase(inode);
+    if (reaped) overdue_.erase(inode);
+    // One that a snapshot holds frees nothing, and waits for room.
+    if (outcome && reaped.code() != ENOSPC) outcome = reaped;
   }
-  return {};
+  return outcome;
 }
 
 Status Orphans::release_all() {
@@ -59,7 +62,7 @@ Status Orphans::release_all() {
 Status Orphans::reap(InodeId inode) {
   const NodeId node = node_id(inode);
   while (true) {
-    meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kKeep));
+    meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
     Result<meta::Inode> loaded = load_inode(transaction, node);
     if (loaded.code() == ESTALE) return {};  // Another thread was quicker.
     meta::Inode record = RSFS_TRY(std::move(loaded));
@@ -67,6 +70,7 @@ Status Orphans::reap(InodeId inode) {
     RSFS_TRY(resize(transaction, node, record, 0));
     if (record.size > 0) {
       RSFS_TRY(save_inode(transaction, node, record));
+      RSFS_TRY(transaction.check_history_fits());
       transaction.finish();
       continue;
     }
@@ -78,6 +82,7 @@ Status Orphans::reap(InodeId inode) {
     }
     RSFS_TRY(meta::remove(transaction, meta::inode_key(inode)));
     transaction.erase(meta::orphan_key(inode));
+    RSFS_TRY(transaction.check_history_fits());
     transaction.finish();
     return {};
   }

@@ -74,7 +74,7 @@ Status Snapshots::create(std::string_view name) {
 }
 
 Status Snapshots::remove(std::string_view name) {
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kKeep));
+  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
   const auto snapshot = RSFS_TRY(transaction.load<meta::Snapshot>(meta::snapshot_key(name)));
   if (!snapshot)
     return fail(ENOENT, "there is no snapshot named '{}': see rsfs snapshot list", name);
@@ -91,7 +91,7 @@ Status Snapshots::remove(std::string_view name) {
 Result<bool> Snapshots::purge_some() {
   if (!may_have_purges_) return false;
   const std::lock_guard lock(purge_mutex_);
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kKeep));
+  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
   const std::optional<Generation> snapshot = RSFS_TRY(first_purge(transaction));
   if (!snapshot) return may_have_purges_ = false;
   meta::KeyRange range = deaths_after(*snapshot, transaction.timeline());

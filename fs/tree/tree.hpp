@@ -10,13 +10,15 @@ namespace rsfs::tree {
 
 // The filesystem as POSIX means it. A change is durable after the database's next commit.
 struct Tree {
-  Tree(meta::Database& database, store::SegmentStore& segments)
-      : orphans(database),
+  Tree(meta::Database& its_database, store::SegmentStore& segments)
+      : database(its_database),
+        orphans(database),
         names(database, orphans),
         attributes(database),
         files(database, segments),
         snapshots(database) {}
 
+  meta::Database& database;
   Orphans orphans;
   Names names;
   Attributes attributes;

@@ -1,12 +1,13 @@
 #include "fs/upkeep/caretaker.hpp"
 
+#include "fs/base/checksum.hpp"
 #include "fs/upkeep/catch_up.hpp"
 
 namespace rsfs::upkeep {
 namespace {
 
 constexpr Duration kChoresEvery = std::chrono::milliseconds(500);
-constexpr Duration kRetryAfter = std::chrono::seconds(30);
+
 // A file is put in order only once the pool has been left alone for this long.
 constexpr Duration kQuietBeforeDefragmenting = std::chrono::minutes(2);
 
@@ -15,24 +16,29 @@ constexpr Duration kQuietBeforeDefragmenting = std::chrono::minutes(2);
 void Caretaker::start() {
   if (!stack_.pool.options().background_upkeep) return;
   worker_.start("rsfs-upkeep", [this] {
-    const Status status = keep_house(false);
-    if (!status && status.code() != ECANCELED)
-      log(Priority::kWarning, "upkeep is held up: {}", status.error().text());
+    (void)keep_house(pool::Retry::kWhenDue);
     return kChoresEvery;
   });
 }
 
-Status Caretaker::tend() {
-  RSFS_TRY(keep_house(true));
+Status Caretaker::tend(pool::Retry retry) {
+  RSFS_TRY(keep_house(retry));
   if (stack_.pool.read_only()) return {};
+  if (retry != pool::Retry::kAlways) return stack_.database.commit_unasked(retry);
   RSFS_TRY(notebook_.save());
   return stack_.commit_and_free();
 }
 
-Status Caretaker::keep_house(bool at_once) {
+pool::Backoff Caretaker::new_backoff() const {
+  const auto input = [&segments = stack_.segments] {
+    const store::SegmentTable::Totals totals = segments.table.totals();
+    return seed_of({totals.live_bytes, segments.reads.damaged().size()});
+  };
+  return {stack_.pool, kRetryAfter, input};
+}
+
+Status Caretaker::keep_house(pool::Retry retry) {
   const std::lock_guard lock(house_mutex_);
-  pool::Pool& pool = stack_.pool;
-  if (!at_once && Clock::now() < retry_at_ && pool.version() == failed_version_) return {};
   const auto progress = std::make_shared<Progress>();
   {
     const std::lock_guard state(mutex_);
@@ -40,55 +46,79 @@ Status Caretaker::keep_house(bool at_once) {
     progress_ = progress;
   }
   Pacer pacer(stack_, *progress);
-  const std::uint64_t version = pool.version();
-  Status status = pool.read_only() ? repairer_.repair_queued(pacer) : Status();
-  if (pool.writable()) {
-    // Neither waits for the other to succeed: it may be space that redundancy lacks.
-    status = restore_redundancy(pacer);
-    const Status freed = pacer.check() ? free_space(pacer, at_once) : Status();
-    const Status saved = pacer.check() ? notebook_.save() : Status();
-    if (status) status = freed ? saved : freed;
-  }
-  if (!status && pacer.check())
-    std::tie(retry_at_, failed_version_) = std::pair(Clock::now() + kRetryAfter, version);
+  Status status = stack_.pool.read_only() ? look_for_damage(pacer) : Status();
+  if (stack_.pool.writable()) status = do_chores(pacer, retry);
+
   const std::lock_guard state(mutex_);
   progress_ = nullptr;
   return status;
 }
 
-// One thing that cannot be done does not hold up the others. Gives the first failure.
-Status Caretaker::restore_redundancy(Pacer& pacer) {
-  Status outcome = repairer_.finish_open();
-  const auto attempt = [&](const Status& status) {
+// A pool that cannot repair must still tell what is wrong with it.
+Status Caretaker::look_for_damage(Pacer& pacer) {
+  const std::uint64_t version = stack_.pool.version();
+  if (retried_version_ != version)
+    RSFS_TRY(CatchUp::survey(stack_, notebook_, repairer_, !swept_, pacer));
+  retried_version_ = version;
+  swept_ = true;
+  return repairer_.repair_queued(pacer);
+}
+
+// One chore that cannot be done does not hold up the others. Gives the first failure.
+Status Caretaker::do_chores(Pacer& pacer, pool::Retry retry) {
+  Status outcome;
+  const auto attempt = [&](pool::Backoff& backoff, FunctionRef<Status()> chore) {
+    const bool is_due = backoff.is_due(retry);
+    const Status status = backoff.run(retry, chore);
+    if (!pacer.check()) {
+      if (is_due) backoff.reset();
+      return pacer.check();
+    }
+    if (is_due && !status && status.code() != ECANCELED)
+      log(Priority::kWarning, "upkeep is held up: {}", status.error().text());
     if (outcome) outcome = status;
-    return pacer.check();
+    return Status();
   };
+
+  RSFS_TRY(attempt(finishing_, [&] { return repairer_.finish_open(); }));
   if (std::exchange(retried_version_, stack_.pool.version()) != stack_.pool.version())
     repairer_.retry_losses();
-  const pool::Root root = stack_.pool.root();
-  const bool behind = std::ranges::any_of(root.members, [this](const pool::RootMember& member) {
-    return !member.complete && stack_.pool.member(member.id).online();
-  });
-  if (behind || !swept_) RSFS_TRY(attempt(catch_up(pacer)));
-  RSFS_TRY(attempt(repairer_.repair_queued(pacer)));
-  if (migrator_.has_work()) RSFS_TRY(attempt(migrator_.run(pacer)));
+  if (is_any_behind() || !swept_) RSFS_TRY(attempt(catching_up_, [&] { return catch_up(pacer); }));
+  RSFS_TRY(attempt(repairing_, [&] { return repairer_.repair_queued(pacer); }));
+  if (migrator_.has_work()) RSFS_TRY(attempt(migrating_, [&] { return migrator_.run(pacer); }));
+  RSFS_TRY(attempt(purging_, [&] { return purge(pacer); }));
+  if (stack_.all_online())
+    RSFS_TRY(attempt(compacting_, [&] { return compact(pacer, retry != pool::Retry::kWhenDue); }));
+  RSFS_TRY(attempt(saving_, [&] { return notebook_.save_news(); }));
   return outcome;
 }
 
+bool Caretaker::is_any_behind() const {
+  const pool::Root root = stack_.pool.root();
+  return std::ranges::any_of(root.members, [this](const pool::RootMember& member) {
+    return !member.complete && stack_.pool.member(member.id).online();
+  });
+}
+
 Status Caretaker::catch_up(Pacer& pacer) {
-  CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, repairer_, !swept_, pacer));
-  Status rebuilt = catch_up.rebuild(pacer);
+  const std::uint64_t version = stack_.pool.version();
+  CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, notebook_, repairer_, !swept_, pacer));
+  const Status rebuilt = catch_up.rebuild(pacer);
   RSFS_TRY(pacer.check());
   RSFS_TRY(catch_up.conclude());
   swept_ = true;
-  return rebuilt;
+  RSFS_TRY(rebuilt);
+  if (version != stack_.pool.version() || !is_any_behind()) return {};
+  return fail(EAGAIN, "a member still lacks files: see rsfs status");
 }
 
-Status Caretaker::free_space(Pacer& pacer, bool at_once) {
+Status Caretaker::purge(Pacer& pacer) {
   RSFS_TRY(stack_.tree.orphans.retry());
   while (RSFS_TRY(stack_.tree.snapshots.purge_some())) RSFS_TRY(pacer.rest());
-  if (!stack_.all_online()) return {};
+  return {};
+}
 
+Status Caretaker::compact(Pacer& pacer, bool at_once) {
   const std::uint64_t requests = stack_.segments.user_requests;
   if (std::exchange(requests_seen_, requests) != requests) quiet_since_ = Clock::now();
   if (at_once || Clock::now() > quiet_since_ + kQuietBeforeDefragmenting) {

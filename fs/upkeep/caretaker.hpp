@@ -1,6 +1,7 @@
 #pragma once
 
 #include "fs/base/worker.hpp"
+#include "fs/pool/backoff.hpp"
 #include "fs/upkeep/migrator.hpp"
 
 namespace rsfs::upkeep {
@@ -21,7 +22,7 @@ class Caretaker {
   void stop() { worker_.stop(); }
   void wake() { worker_.wake(); }
   // All of its thread's work, at once and to its end.
-  Status tend();
+  Status tend(pool::Retry retry);
 
   // While one exists, it leaves the pool to a command.
   class Pause {
@@ -38,10 +39,17 @@ class Caretaker {
   [[nodiscard]] std::optional<WorkStatus> work() const;
 
  private:
-  Status keep_house(bool at_once);
-  Status restore_redundancy(Pacer& pacer);
+  static constexpr Duration kRetryAfter = std::chrono::seconds(30);
+
+  Status keep_house(pool::Retry retry);
+  Status do_chores(Pacer& pacer, pool::Retry retry);
+  Status look_for_damage(Pacer& pacer);
+  [[nodiscard]] bool is_any_behind() const;
   Status catch_up(Pacer& pacer);
-  Status free_space(Pacer& pacer, bool at_once);
+  Status purge(Pacer& pacer);
+  Status compact(Pacer& pacer, bool at_once);
+  // A chore that has failed gets a new chance when files have come or gone, or reads find damage.
+  [[nodiscard]] pool::Backoff new_backoff() const;
 
   Stack& stack_;
   Notebook& notebook_;
@@ -52,8 +60,13 @@ class Caretaker {
   std::mutex house_mutex_;  // Held during the long work. Guards those below.
   bool swept_ = false;
   std::uint64_t retried_version_ = 0;
-  Instant retry_at_;
-  std::uint64_t failed_version_ = 0;
+  pool::Backoff finishing_ = new_backoff();
+  pool::Backoff catching_up_ = new_backoff();
+  pool::Backoff repairing_ = new_backoff();
+  pool::Backoff migrating_ = new_backoff();
+  pool::Backoff purging_ = new_backoff();
+  pool::Backoff compacting_ = new_backoff();
+  pool::Backoff saving_ = new_backoff();
   std::tuple<std::uint64_t, std::uint64_t, std::uint64_t, std::uint64_t> compacted_at_;
   std::uint64_t live_bytes_seen_ = 0;
   std::uint64_t requests_seen_ = 0;

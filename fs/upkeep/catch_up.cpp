@@ -13,7 +13,8 @@ bool belongs(const store::SegmentInfo& info, std::uint32_t shard, MemberId membe
 
 }  // namespace
 
-Result<CatchUp> CatchUp::survey(Stack& stack, Repairer& repairer, bool all, const Pacer& pacer) {
+Result<CatchUp> CatchUp::survey(Stack& stack, Notebook& notebook, Repairer& repairer, bool all,
+                                const Pacer& pacer) {
   CatchUp catch_up(stack, repairer);
   for (const pool::RootMember& record : stack.pool.root().members) {
     pool::Member& member = stack.pool.member(record.id);
@@ -25,6 +26,7 @@ Result<CatchUp> CatchUp::survey(Stack& stack, Repairer& repairer, bool all, cons
     if (!status) stack.pool.mark_out(member, status.error().text());
   }
   catch_up.order_by_need();
+  notebook.set_gaps(catch_up.find_gaps());
   return catch_up;
 }
 
@@ -54,14 +56,50 @@ Status CatchUp::survey_member(Surveyed& surveyed, const Pacer& pacer) {
   RSFS_TRY(pacer.check());
   if (lacks_any && std::exchange(surveyed.was_complete, false))
     stack_->pool.mark_incomplete(member.id());
+  survey_logs(surveyed);
   return {};
 }
 
-// Whether the member should have a finished file of this shard.
+void CatchUp::survey_logs(Surveyed& surveyed) {
+  const pool::Member& member = *surveyed.member;
+  for (const std::shared_ptr<store::Log>& log : stack_->logs.stored_logs()) {
+    const std::shared_ptr<const store::LogRecord> record = log->record();
+    for (const store::LogCopy& copy : record->copies) {
+      if (!surveyed.was_complete || copy.member != member.id()) continue;
+      if (member.size_of(pool::log_file(record->id, copy.serial)).code() != ENOENT) continue;
+      // The log may have been moved or deleted meanwhile.
+      if (log->record() != record || std::ranges::count(stack_->logs.stored_logs(), log) == 0)
+        continue;
+      surveyed.was_complete = false;
+      stack_->pool.mark_incomplete(member.id());
+    }
+  }
+}
+
+Notebook::Gaps CatchUp::find_gaps() const {
+  Notebook::Gaps gaps;
+  for (const SegmentId segment : wanting_) {
+    const auto info = stack_->segments.table.find(segment);
+    if (!info) continue;
+    const store::Layout* layout = info->segment.layout;
+    std::vector<MemberId> lacking;
+    for (const Shard& shard : missing_of(segment)) {
+      if (shard.shard >= layout->members.size() || doubtful_.contains(shard)) continue;
+      lacking.push_back(layout->members[shard.shard]);
+    }
+    gaps[layout].insert(std::move(lacking));
+  }
+  return gaps;
+}
+
+// Whether the member should have a file of this shard, which no writer is making.
 bool CatchUp::is_due(const Shard& shard, MemberId member) const {
   const std::optional<store::Pin> pin = stack_->segments.table.pin(shard.segment);
   if (!pin || !belongs({pin->segment}, shard.shard, member)) return false;
-  return !pin->open || pin->open->state().shards[shard.shard] == store::ShardState::kFinished;
+  if (!pin->open) return true;
+  const store::OpenSegment::State state = pin->open->state();
+  return state.shards[shard.shard] == store::ShardState::kFinished ||
+         (!state.being_written && state.durable_rows > 0);
 }
 
 void CatchUp::note_failure(SegmentId segment) {
@@ -75,8 +113,9 @@ void CatchUp::note_failure(SegmentId segment) {
 Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
                                std::vector<Shard>& held) {
   const pool::Member& member = *surveyed.member;
-  for (const std::string& name :
-       RSFS_TRY(member.ask([=](disk::Disk& disk) { return disk.list(directory); }).wait())) {
+  auto names = member.ask([=](disk::Disk& disk) { return disk.list(directory); }).wait();
+  if (names.code() == ENOENT) return {};
+  for (const std::string& name : RSFS_TRY(std::move(names))) {
     const std::optional<pool::FileName> parsed = pool::parse_file_name(name);
     if (!parsed) continue;
     const Shard shard{SegmentId{parsed->id}, parsed->index};
@@ -90,6 +129,7 @@ Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
     if (!surveyed.was_complete &&
         is_due(shard, member.id())) {  // It may be a copy from before the file was finished.
       const auto size = member.size_of(file);
+      if (info->open) doubtful_.insert(shard);
       if (info->open || !size || *size < store::ShardGeometry(info->segment.rows).bytes()) continue;
     }
     held.push_back(shard);
@@ -192,7 +232,11 @@ Result<std::vector<std::string>> CatchUp::conclude() {
     bool whole = !surveyed.was_complete && !surveyed.failed && !lacks_open_shard(member.id());
     for (const std::shared_ptr<store::Log>& log : stack_->logs.stored_logs()) {
       if (surveyed.was_complete) break;
-      const store::HealCounts counts = RSFS_TRY(stack_->logs.heal(*log, true, member.id()));
+      store::HealCounts counts = RSFS_TRY(stack_->logs.heal(*log, true, member.id()));
+      // A copy that there is no room for may be one that the log can do without.
+      if (counts.repaired_blocks < counts.bad_blocks && stack_->logs.shed_spare_copies()) {
+        counts = RSFS_TRY(stack_->logs.heal(*log, true, member.id()));
+      }
       whole = whole && counts.bad_blocks == counts.repaired_blocks;
     }
     for (const std::string& file : surveyed.strays) RSFS_TRY(dispose(member, file));

@@ -9,7 +9,9 @@ namespace rsfs::upkeep {
 class CatchUp {
  public:
   // Lists the members that are not known to be complete, or with `all`, every one that is online.
-  static Result<CatchUp> survey(Stack& stack, Repairer& repairer, bool all, const Pacer& pacer);
+  // Writes nothing, and leaves the gaps that it finds in the notebook.
+  static Result<CatchUp> survey(Stack& stack, Notebook& notebook, Repairer& repairer, bool all,
+                                const Pacer& pacer);
 
   // The segments that lack a shard, the least protected first.
   [[nodiscard]] const std::vector<SegmentId>& wanting() const { return wanting_; }
@@ -43,6 +45,8 @@ class CatchUp {
   Status list_directory(Surveyed& surveyed, const std::string& directory, std::vector<Shard>& held);
   [[nodiscard]] bool is_due(const Shard& shard, MemberId member) const;
   void order_by_need();
+  void survey_logs(Surveyed& surveyed);
+  [[nodiscard]] Notebook::Gaps find_gaps() const;
   [[nodiscard]] std::span<const Shard> missing_of(SegmentId segment) const;
   Status dispose(pool::Member& member, const std::string& file);
   [[nodiscard]] bool lacks_open_shard(MemberId member) const;
@@ -51,6 +55,7 @@ class CatchUp {
   Repairer* repairer_;
   std::vector<Surveyed> members_;
   std::vector<Shard> missing_;  // Sorted.
+  std::set<Shard> doubtful_;    // Of those: an open segment's files, which may well be whole.
   std::vector<SegmentId> wanting_;
 };
 

@@ -6,7 +6,7 @@ namespace rsfs::upkeep {
 namespace {
 
 // The share of a segment that emptying it must free.
-constexpr double kLeastGain = 0.02;
+constexpr double kLeastGain = 1e-6;  // Whatever store::rows_to_gain() thinks worth it.
 constexpr double kGainWhenTight = 0.25;
 constexpr double kGainWhenRoomy = 0.5;
 
@@ -64,13 +64,13 @@ bool Compactor::is_candidate(const store::SegmentInfo& info) const {
          (tried == stubborn_.end() || tried->second != info.usage.referenced_bytes);
 }
 
-// On each member, with new segments of `k` data shards. The last row's padding is not to be won.
+// On each member, with new segments of `k` data shards.
 double Compactor::gain_of(const store::SegmentInfo& info, std::uint32_t k) const {
   const std::uint64_t new_rows = divide_up(info.usage.live_bytes, std::uint64_t{k} * kBlockBytes);
   const std::uint32_t old_k = info.segment.layout->shape.k;
   const std::uint64_t rows =
       std::max(new_rows, divide_up(info.usage.live_bytes, std::uint64_t{old_k} * kBlockBytes));
-  return static_cast<double>(minus_or_zero(info.segment.rows, rows + 1)) / info.segment.rows;
+  return static_cast<double>(store::rows_to_gain(info.segment.rows, rows)) / info.segment.rows;
 }
 
 std::vector<store::SegmentInfo> Compactor::choose(Zeal zeal) {

@@ -1,15 +1,21 @@
 #include "fs/upkeep/engine.hpp"
 
+#include <fmt/format.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "fs/pool/label_file.hpp"
 #include "fs/pool/space.hpp"
+#include "fs/tree/paths.hpp"
 #include "fs/upkeep/caretaker.hpp"
+#include "fs/upkeep/catch_up.hpp"
 #include "fs/upkeep/health.hpp"
+#include "fs/upkeep/margin.hpp"
 #include "fs/upkeep/membership.hpp"
 #include "fs/upkeep/reclaim.hpp"
+#include "fs/upkeep/salvage.hpp"
 #include "fs/upkeep/scrubber.hpp"
+#include "fs/upkeep/takeover.hpp"
 #include "fs/upkeep/watcher.hpp"
 
 namespace rsfs::upkeep {
@@ -33,7 +39,7 @@ namespace {
 
 Status format(Layers& layers) {
   RSFS_TRY(layers.open());
-  meta::Transaction transaction = RSFS_TRY(layers.database->begin(meta::Intent::kKeep));
+  meta::Transaction transaction = RSFS_TRY(layers.database->begin(meta::Intent::kFree));
   const Timestamp now = Timestamp::now();
   meta::insert(transaction, meta::inode_key(meta::kRootInode),
                meta::Inode{.mode = S_IFDIR | 0755,
@@ -48,8 +54,33 @@ Status format(Layers& layers) {
                            .next_cookie = meta::kFirstCookie});
   transaction.finish();
   RSFS_TRY(layers.database->start());
-  pool::restore_ballast(*layers.pool);
+  (void)pool::restore_ballast(*layers.pool);
   return layers.database->close();
+}
+
+std::set<MemberId> members_out(const pool::Pool& pool) {
+  std::set<MemberId> out;
+  for (const pool::Member* member : pool.members()) {
+    if (!member->online()) out.insert(member->id());
+  }
+  return out;
+}
+
+// Work that loses a member fails in many ways, and few of them name it. One is ECANCELED, which
+// would pass for an interruption.
+Error blame_members(const pool::Pool& pool, const std::set<MemberId>& out_before,
+                    const Error& error) {
+  const int code = error.code == ECANCELED ? EAGAIN : error.code;
+  std::vector<std::string> causes;
+  for (const MemberId id : members_out(pool)) {
+    if (out_before.contains(id)) continue;
+    causes.push_back(
+        fmt::format("{} went out of use ({})", pool.path_of(id), pool.member(id).reason()));
+  }
+  if (causes.empty() && code == error.code) return error;
+  if (causes.empty()) causes.emplace_back("a disk was out of use for a moment");
+  return fail(code, "the work stopped, because {}. rsfs status shows the next step",
+              fmt::join(causes, ", and "));
 }
 
 // A pool that starts out degraded is not what was asked for.
@@ -89,7 +120,9 @@ struct Engine::Parts {
   Status run(Progress& progress, FunctionRef<Status(Pacer&)> work);
 
   Status empty(const pool::RootMember& leaver, Pacer& pacer);
-  Status rebuild_in_place(const pool::RootMember& member, Pacer& pacer);
+  Status rebuild_in_place(const pool::RootMember& member, bool force, Pacer& pacer);
+  Result<ScrubReport> scrub(const ScrubOptions& options, Pacer& pacer);
+  Status save_notes();
 
   Layers layers;
   tree::Tree tree;
@@ -101,6 +134,7 @@ struct Engine::Parts {
   Caretaker caretaker;
   Watcher watcher;
   std::vector<std::string> warnings;
+  bool started_full = false;
 
   std::mutex command_mutex;           // Held by a command's long work. Guards the one below.
   store::HealCounts mended_at_start;  // For a scrub that the pool was opened for.
@@ -111,7 +145,12 @@ struct Engine::Parts {
 Status Engine::Parts::start() {
   pool::Pool& pool = stack.pool;
   if (const Status loaded = notebook.load(); !loaded) warnings.push_back(loaded.error().text());
+  if (pool.options().survey) {
+    Progress unseen;
+    RSFS_TRY(CatchUp::survey(stack, notebook, repairer, true, Pacer(stack, unseen)));
+  }
   if (pool.read_only()) return {};
+  RSFS_TRY(check_adopted(stack, notebook, repairer));
   if (!pool.root().host.empty()) {
     log(Priority::kNotice, "the pool was not closed: recovering its last commit");
   }
@@ -120,18 +159,20 @@ Status Engine::Parts::start() {
     mended_at_start.bad_blocks += pool.count_bad_label_blocks(pool.member(member.id));
   }
   mended_at_start.repaired_blocks = mended_at_start.bad_blocks;
+  stack.database.set_reclaimer([this](FunctionRef<bool()> enough) {
+    const Result<bool> freed = reclaim(stack, repairer, compactor, migrator, enough);
+    return freed && *freed;
+  });
   const Status started = stack.database.start();
-  if (started.code() == ENOSPC) {
-    pool.make_read_only(
-        "its members are full. Free a few MiB on their filesystems, and mount it again");
-    warnings.push_back("the pool is read-only: " + pool.obstacle());
+  started_full = started.code() == ENOSPC;
+  if (started_full) {
+    warnings.emplace_back(
+        "the pool is read-only: its members are full. Free a few MiB on their filesystems, or add "
+        "a disk with rsfs add. Then mount it again");
     return {};
   }
   RSFS_TRY(started);
-  stack.database.set_reclaimer([this] {
-    const Result<bool> freed = reclaim(stack, repairer, compactor, migrator);
-    return freed && *freed;
-  });
+  stack.segments.allocator.refresh();
   // The pool is usable whether or not these succeed, and the caretaker tries them again.
   for (const Status& status :
        {tree.orphans.release_all(), repairer.finish_open(), stack.commit_and_free()}) {
@@ -146,6 +187,9 @@ Status Engine::Parts::stop() {
   if (stack.pool.read_only()) return stack.database.commit();
   watcher.check_members();
   if (!stack.pool.writable()) watcher.take_back_returned();
+  // The members still hold the last commit, and no user has changed anything since.
+  if (started_full && stack.logs.make_durable().code() == ENOSPC) return {};
+
   // What fails here stays for the next mount, and loses nothing.
   (void)tree.orphans.release_all();
   (void)notebook.save();
@@ -168,10 +212,17 @@ Status Engine::Parts::run(Progress& progress, FunctionRef<Status(Pacer&)> work) 
     const std::lock_guard lock(progress_mutex);
     command = shown;
   };
+  const std::set<MemberId> out_before = members_out(stack.pool);
   show(&progress);
   Status status = work(pacer);
   show(nullptr);
-  return status;
+  if (status || !pacer.check()) return status;
+  return blame_members(stack.pool, out_before, status.error());
+}
+
+Status Engine::Parts::save_notes() {
+  RSFS_TRY(notebook.save());
+  return stack.database.commit();
 }
 
 Status Engine::Parts::empty(const pool::RootMember& leaver, Pacer& pacer) {
@@ -185,14 +236,18 @@ Status Engine::Parts::empty(const pool::RootMember& leaver, Pacer& pacer) {
 
 // A new disk in the old one's place takes over its identity too. One scrub writes its files, and
 // the next reads them back.
-Status Engine::Parts::rebuild_in_place(const pool::RootMember& member, Pacer& pacer) {
+Status Engine::Parts::rebuild_in_place(const pool::RootMember& member, bool force, Pacer& pacer) {
   watcher.take_back_returned();
   RSFS_TRY(stack.pool.writable());
-  if (!stack.pool.member(member.id).online()) RSFS_TRY(check_replace(stack, member, member.path));
-  watcher.adopt({}, member.id);
+  const std::vector<Error> refusals = RSFS_TRY(
+      take_over(stack, notebook, repairer, watcher, {.only = member.id, .force = force}, pacer));
+  if (!refusals.empty()) return refusals.front();
+  if (const pool::Member& found = stack.pool.member(member.id); !found.online()) {
+    return fail(ENODEV, "{} cannot be taken over: {}", member.path, found.reason());
+  }
   for (int scrubs = 0; scrubs <= kMostReadings; ++scrubs) {
     const ScrubReport report =
-        Scrubber(stack, notebook, repairer, migrator, {}, pacer.progress()).run({});
+        Scrubber(stack, notebook, repairer, migrator, {}, pacer.progress()).run();
     RSFS_TRY(pacer.check());
     if (!RSFS_TRY(find_member(stack.pool, member.path)).complete) break;
     if (report.resumed || report.repaired_blocks > 0) continue;
@@ -202,14 +257,31 @@ Status Engine::Parts::rebuild_in_place(const pool::RootMember& member, Pacer& pa
   return fail(EIO, "{} could not be rebuilt and verified: rsfs-scrub tells why", member.path);
 }
 
+Result<ScrubReport> Engine::Parts::scrub(const ScrubOptions& options, Pacer& pacer) {
+  std::vector<Error> refusals;
+  if (!options.dry_run) {
+    // A member that has lost a file which is being written fails here, in time to be taken back.
+    (void)stack.close_segments();
+    watcher.check_members();
+    watcher.take_back_returned();
+  }
+  if (!options.dry_run && !stack.pool.read_only()) {
+    const Takeover takeover{.paths = options.paths, .force = options.force};
+    if (options.rebuild)
+      refusals = RSFS_TRY(take_over(stack, notebook, repairer, watcher, takeover, pacer));
+    RSFS_TRY(salvage(stack, notebook, repairer, options.salvage, pacer));
+  }
+  Scrubber scrubber(stack, notebook, repairer, migrator, options, pacer.progress());
+  return scrubber.run(std::exchange(mended_at_start, {}), refusals);
+}
+
 Engine::Engine(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 Engine::~Engine() = default;
 
 Result<std::vector<std::string>> Engine::create(const pool::Options& options, pool::Shape shape) {
   Layers layers{RSFS_TRY(pool::Pool::create(options, shape))};
   pool::Pool& pool = *layers.pool;
-  for (const pool::Member* member : pool.members())
-    RSFS_TRY(check_room(pool.path_of(member->id()), member->space()));
+
   const Status formatted = format(layers);
   const Status online = check_all_online(pool);
   if (formatted && online) return warnings_for(pool);
@@ -225,7 +297,8 @@ Result<std::unique_ptr<Engine>> Engine::open(const pool::Options& options) {
   // Writing without that member may fork the pool, which a request that is refused must not do.
   const Result<pool::RootMember> given_up = find_member(parts->stack.pool, options.giving_up);
   if (given_up && !parts->stack.pool.member(given_up->id).online()) {
-    RSFS_TRY(check_replace(parts->stack, *given_up, options.replacement));
+    RSFS_TRY(
+        check_replace(parts->stack, *given_up, options.replacement, options.force_replacement));
   }
   RSFS_TRY(parts->start());
   if (options.threads) {
@@ -242,14 +315,14 @@ Status Engine::close() {
 }
 
 const std::vector<std::string>& Engine::warnings() const { return parts_->warnings; }
-bool Engine::read_only() const { return parts_->stack.pool.read_only(); }
+bool Engine::read_only() const { return parts_->stack.pool.read_only() || parts_->started_full; }
 tree::Tree& Engine::tree() { return parts_->tree; }
 Status Engine::commit() { return parts_->stack.database.commit(); }
 SpaceStatus Engine::space() { return measure_space(parts_->stack); }
 
-Status Engine::tend() {
-  parts_->watcher.watch(true);
-  return parts_->caretaker.tend();
+Status Engine::tend(pool::Retry retry) {
+  parts_->watcher.watch(retry);
+  return parts_->caretaker.tend(retry);
 }
 
 PoolStatus Engine::status() {
@@ -262,17 +335,8 @@ PoolStatus Engine::status() {
 Result<ScrubReport> Engine::scrub(const ScrubOptions& options, Progress& progress) {
   Parts& parts = *parts_;
   ScrubReport report{.outcome = ScrubReport::Outcome::kCancelled};
-  const Status status = parts.run(progress, [&](Pacer&) -> Status {
-    if (!options.dry_run) {
-      // A member that has lost a file which is being written fails here, in time to be taken back.
-      (void)parts.stack.close_segments();
-      parts.watcher.check_members();
-      parts.watcher.take_back_returned();
-    }
-    if (!options.dry_run && options.rebuild && !read_only()) parts.watcher.adopt(options.paths, {});
-    Scrubber scrubber(parts.stack, parts.notebook, parts.repairer, parts.migrator, options,
-                      progress);
-    report = scrubber.run(std::exchange(parts.mended_at_start, {}));
+  const Status status = parts.run(progress, [&](Pacer& pacer) -> Status {
+    report = RSFS_TRY(parts.scrub(options, pacer));
     return {};
   });
   if (status.code() != ECANCELED) RSFS_TRY(status);
@@ -297,19 +361,20 @@ Status Engine::compact(Progress& progress) {
   });
 }
 
-Result<std::vector<std::string>> Engine::add(const std::vector<std::string>& paths) {
-  RSFS_TRY(add_members(parts_->stack, paths));
+Result<std::vector<std::string>> Engine::add(const std::vector<std::string>& paths, bool force) {
+  RSFS_TRY(add_members(parts_->stack, paths, force));
   return warnings_for(parts_->stack.pool);
 }
 
-Status Engine::replace(const std::string& member, const std::string& path, Progress& progress) {
+Status Engine::replace(const std::string& member, const std::string& path, Progress& progress,
+                       bool force) {
   Parts& parts = *parts_;
   return parts.run(progress, [&](Pacer& pacer) -> Status {
     parts.watcher.check_members();
     const pool::RootMember old = RSFS_TRY(find_member(parts.stack.pool, member));
     const bool is_whole = old.complete && parts.stack.pool.member(old.id).online();
-    if (old.path == path && !is_whole) return parts.rebuild_in_place(old, pacer);
-    RSFS_TRY(begin_replace(parts.stack, old, path));
+    if (old.path == path && !is_whole) return parts.rebuild_in_place(old, force, pacer);
+    RSFS_TRY(begin_replace(parts.stack, old, path, force));
     return parts.empty(old, pacer);
   });
 }
@@ -329,6 +394,66 @@ Status Engine::reshape(pool::Shape shape, Progress& progress) {
     RSFS_TRY(begin_reshape(parts.stack, shape));
     return parts.migrator.run(pacer);
   });
+}
+
+Status Engine::take_offline(const std::string& name, bool force) {
+  Parts& parts = *parts_;
+  const pool::RootMember record = RSFS_TRY(find_member(parts.stack.pool, name));
+  pool::Member& member = parts.stack.pool.member(record.id);
+  if (member.online()) {
+    if (!force && measure_margin(parts.stack, parts.notebook, record.id).at_worst < 0) {
+      return fail(EBUSY,
+                  "some data could not be read without {}. Bring the other disks back first, or "
+                  "use --force",
+                  record.path);
+    }
+    // Segments that end now have all of their shards.
+    if (parts.stack.pool.writable()) (void)parts.stack.close_segments();
+    parts.stack.pool.notify(Event::Kind::kMemberLost, Priority::kWarning,
+                            record.path + " was taken offline", record.path);
+  }
+  parts.watcher.take_offline(member);
+  return {};
+}
+
+Status Engine::bring_online(const std::string& name) {
+  const pool::RootMember record = RSFS_TRY(find_member(parts_->stack.pool, name));
+  pool::Member& member = parts_->stack.pool.member(record.id);
+  member.offline = false;
+  parts_->watcher.take_back_returned();
+  if (member.online()) return {};
+  return fail(ENODEV, "{} cannot be used yet: {}. The pool takes it back when it is there",
+              record.path, member.reason());
+}
+
+Status Engine::clear_errors(const std::string& name) {
+  const pool::RootMember record = RSFS_TRY(find_member(parts_->stack.pool, name));
+  RSFS_TRY(parts_->stack.pool.writable());
+  parts_->notebook.clear_errors(record.id);
+  return parts_->save_notes();
+}
+
+Status Engine::set_private_snapshots(bool is_private) {
+  return parts_->stack.pool.publish([&](pool::Root& root) {
+    root.features_to_read &= ~pool::kPrivateSnapshots;
+    if (is_private) root.features_to_read |= pool::kPrivateSnapshots;
+  });
+}
+
+void Engine::note_lost_write(tree::NodeId file, const Error& error) {
+  if (!parts_->notebook.add_lost_write(tree::inode_of(file))) return;
+  parts_->caretaker.wake();
+  const auto path = tree::path_of(parts_->stack.database.read(), file);
+  parts_->stack.pool.notify(
+      Event::Kind::kWriteLost, Priority::kCritical,
+      fmt::format("what a program stored in {} through a mapping was lost: {}",
+                  path && *path ? **path : fmt::format("inode {}", raw(file)), error.text()));
+}
+
+Status Engine::clear_lost_writes() {
+  RSFS_TRY(parts_->stack.pool.writable());
+  parts_->notebook.clear_lost_writes();
+  return parts_->save_notes();
 }
 
 }  // namespace rsfs::upkeep

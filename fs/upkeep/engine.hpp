@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "fs/pool/backoff.hpp"
 #include "fs/tree/tree.hpp"
 #include "fs/upkeep/progress.hpp"
 #include "fs/upkeep/reports.hpp"
@@ -32,6 +33,7 @@ class Engine {
 
   // What the person who opened the pool should be told: missing members, and the like.
   [[nodiscard]] const std::vector<std::string>& warnings() const;
+  // Also if it found no room to end its recovery in. It then still takes new members.
   [[nodiscard]] bool read_only() const;
 
   tree::Tree& tree();
@@ -46,15 +48,29 @@ class Engine {
   Result<ScrubReport> scrub(const ScrubOptions& options, Progress& progress);
   Status compact(Progress& progress);
   // Gives warnings.
-  Result<std::vector<std::string>> add(const std::vector<std::string>& paths);
+  // With `force`, here and below, a directory may be a member's bare mountpoint.
+  Result<std::vector<std::string>> add(const std::vector<std::string>& paths, bool force = false);
   // A member is named by the path that status() gives, or by its id in decimal.
-  Status replace(const std::string& member, const std::string& path, Progress& progress);
+  Status replace(const std::string& member, const std::string& path, Progress& progress,
+                 bool force = false);
   Status remove(const std::string& member, Progress& progress);
   Status reshape(pool::Shape shape, Progress& progress);
 
+  // Lets go of a member until bring_online() or the next mount. Without `force`, refuses one that
+  // some data cannot do without.
+  Status take_offline(const std::string& member, bool force);
+  Status bring_online(const std::string& member);
+  Status clear_errors(const std::string& member);
+
+  Status set_private_snapshots(bool is_private);
+
+  // For pages that the kernel was writing back: no program may hear that they were refused.
+  void note_lost_write(tree::NodeId file, const Error& error);
+  Status clear_lost_writes();
+
   // Does, to the end, the upkeep that the pool's threads do unasked: takes back members that have
   // returned, repairs, frees, and finishes interrupted work. For a pool without threads.
-  Status tend();
+  Status tend(pool::Retry retry = pool::Retry::kAlways);
 
  private:
   struct Parts;

@@ -1,17 +1,27 @@
 #include "fs/upkeep/health.hpp"
 
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "fs/pool/space.hpp"
+#include "fs/tree/paths.hpp"
 #include "fs/upkeep/damage.hpp"
+#include "fs/upkeep/margin.hpp"
+#include "fs/upkeep/membership.hpp"
 
 namespace rsfs::upkeep {
 namespace {
 
 using State = MemberStatus::State;
+using Stop = PoolStatus::Stop;
 
 constexpr std::size_t kMostDamage = 1000;
 
 State state_of(const pool::RootMember& record, const pool::Member& member) {
   switch (member.state()) {
     case pool::Member::State::kOnline:
+      if (member.space().read_only) return State::kFailed;
       return record.leaving    ? State::kLeaving
              : record.complete ? State::kOnline
                                : State::kRebuilding;
@@ -22,76 +32,93 @@ State state_of(const pool::RootMember& record, const pool::Member& member) {
     case pool::Member::State::kMissing:
       break;
   }
-  return State::kMissing;
+  return member.offline ? State::kOffline : State::kMissing;
 }
 
-// How many more members may fail, by two measures.
-class Margins {
- public:
-  Margins(const pool::Pool& pool, const pool::Root& root) {
-    for (const pool::RootMember& record : root.members) {
-      const pool::Member& member = pool.member(record.id);
-      if (member.online() && record.complete) sound_.insert(record.id);
-      if (member.online() || member.state() == pool::Member::State::kUnlabelled)
-        there_.insert(record.id);
-    }
+MemberStatus assess_member(Stack& stack, const pool::RootMember& record) {
+  const pool::Member& member = stack.pool.member(record.id);
+  const std::shared_ptr<pool::Drive> drive = member.drive();
+  const disk::Space space = drive ? member.space() : disk::Space();
+  return {.id = record.id,
+          .path = record.path,
+          .state = state_of(record, member),
+          .reason =
+              member.online() && space.read_only ? "its filesystem is read-only" : member.reason(),
+          .slow = member.slow(),
+          .total_bytes = space.total_bytes,
+          .free_bytes = space.free_bytes,
+          .read_errors = member.errors.reads,
+          .write_errors = member.errors.writes,
+          .checksum_errors = member.errors.checksums,
+          .hardware = drive ? drive->identity().hardware : "",
+          .aside_bytes = pool::measure_aside(member),
+          .out_of_inodes = space.out_of_inodes,
+          .leaving = record.leaving,
+          .removable = (record.leaving || !member.online()) && check_remove(stack, record)};
+}
+
+std::string describe_lack_of_room(const Stack& stack, const PoolStatus& status) {
+  const std::uint64_t reserve = stack.pool.budget().last_reserve;
+  std::vector<std::string> causes;
+  for (const MemberStatus& member : status.members) {
+    if (member.is_lost() || member.free_bytes >= reserve) continue;
+    causes.push_back(member.path + (member.out_of_inodes ? " has no free inodes" : " is full"));
   }
+  return fmt::format("too few disks have room for the metadata{}{}", causes.empty() ? "" : ": ",
+                     fmt::join(causes, ", "));
+}
 
-  // For something that is on `members`, and can do without `spare` of them.
-  template <typename Members>
-  void add(const Members& members, long spare, long also_lacking = 0) {
-    const auto without = [&](const std::set<MemberId>& present) {
-      return spare -
-             std::ranges::count_if(members, [&](MemberId id) { return !present.contains(id); });
-    };
-    certain_ = std::min(certain_, without(sound_) - also_lacking);
-    hopeful_ = std::min(hopeful_, without(there_));
+// Why a write would not commit, or would not once the pool was mounted.
+std::pair<Stop, std::string> find_stop(Stack& stack, const pool::Root& root,
+                                       const PoolStatus& status) {
+  const pool::Pool& pool = stack.pool;
+  if (std::string obstacle = pool.obstacle(); !obstacle.empty()) {
+    const bool elsewhere =
+        pool.read_only() && !root.host.empty() && root.host != pool.options().host;
+    const Stop stop = pool.metadata_damaged()       ? Stop::kDamagedMetadata
+                      : root.features_to_write != 0 ? Stop::kLaterRelease
+                      : elsewhere                   ? Stop::kOtherHost
+                                                    : Stop::kMembers;
+    return {stop, std::move(obstacle)};
   }
-
-  [[nodiscard]] bool is_sound(MemberId member) const { return sound_.contains(member); }
-
-  // A member that is catching up is not counted on, but does not make data unavailable.
-  [[nodiscard]] int margin() const {
-    return static_cast<int>(hopeful_ < 0 ? hopeful_ : std::max(certain_, 0L));
+  if (std::ranges::count_if(status.members, &MemberStatus::is_lost) > long{root.shape.m}) {
+    return {Stop::kMembers, "too many disks are out or read-only"};
   }
+  const Status trouble = stack.logs.trouble();
+  if (trouble.code() == ENOSPC || !stack.logs.has_room()) {
+    return {Stop::kNoRoom, describe_lack_of_room(stack, status)};
+  }
+  if (!trouble) return {Stop::kMembers, trouble.error().text()};
+  return {Stop::kNone, ""};
+}
 
- private:
-  std::set<MemberId> sound_;
-  std::set<MemberId> there_;
-  long certain_ = pool::kMaxMembers;
-  long hopeful_ = pool::kMaxMembers;
-};
+// A file that has been deleted is no longer listed.
+std::vector<std::string> find_lost_writes(Stack& stack, const Notebook& notebook) {
+  std::vector<std::string> paths;
+  for (const InodeId file : notebook.lost_writes()) {
+    const auto path = tree::path_of(stack.database.read(), tree::node_id(file));
+    if (path && *path) paths.push_back(**path);
+    if (!path && path.code() != ESTALE) paths.push_back(fmt::format("inode {}", raw(file)));
+  }
+  return paths;
+}
 
-void assess_segments(Stack& stack, Margins& margins, PoolStatus& status) {
-  const store::SegmentTable& table = stack.segments.table;
-  for (const auto& [layout, segments] : table.layouts()) {
-    margins.add(layout->members, layout->shape.m);
+void count_contents(Stack& stack, const Notebook& notebook, PoolStatus& status) {
+  for (const auto& [layout, segments] : stack.segments.table.layouts()) {
     status.segments += segments;
     if (layout->shape != status.shape) status.segments_to_reshape += segments;
   }
-
-  for (const std::shared_ptr<store::OpenSegment>& open : table.open_segments()) {
-    const auto info = table.find(open->id());
-    if (!info) continue;
-    const store::Layout& layout = *info->segment.layout;
-    const std::vector<store::ShardState> shards = open->state().shards;
-    long lacking = 0;
-    for (std::size_t i = 0; i < shards.size(); ++i) {
-      if (shards[i] == store::ShardState::kLacking && margins.is_sound(layout.members[i]))
-        ++lacking;
-    }
-    margins.add(layout.members, layout.shape.m, lacking);
-  }
-}
-
-void assess_logs(Stack& stack, Margins& margins, PoolStatus& status) {
   for (const std::shared_ptr<store::Log>& log : stack.logs.stored_logs()) {
-    const std::shared_ptr<const store::LogRecord> record = log->record();
-    std::set<MemberId> members;
-    for (const store::LogCopy& copy : record->copies) members.insert(copy.member);
-    margins.add(members, std::ssize(members) - 1);
     status.metadata_bytes += log->stored_bytes();
   }
+  std::set<SegmentId> to_repair = notebook.unrepaired();
+  for (const SegmentId segment : stack.segments.reads.damaged()) to_repair.insert(segment);
+  // Rows that are lost leave their segment short of redundancy, though no file may have them.
+  for (const auto& [segment, lost] : notebook.losses()) {
+    if (stack.segments.table.find(segment)) to_repair.insert(segment);
+  }
+  status.segments_to_repair = to_repair.size();
+  status.snapshots = stack.database.snapshot_count();
 }
 
 }  // namespace
@@ -104,42 +131,31 @@ SpaceStatus measure_space(Stack& stack) {
 }
 
 PoolStatus assess(Stack& stack, const Notebook& notebook) {
-  PoolStatus status{.id = stack.pool.id(),
-                    .read_only_reason = stack.pool.obstacle(),
-                    .space = measure_space(stack)};
+  PoolStatus status{.id = stack.pool.id(), .space = measure_space(stack)};
   const pool::Root root = stack.pool.root();
-  if (status.read_only_reason.empty()) status.read_only_reason = stack.logs.trouble();
   status.shape = root.shape;
-  status.snapshots = stack.database.snapshot_count();
   status.last_scrub = notebook.last_scrub();
+  status.private_snapshots = stack.pool.has_feature(pool::kPrivateSnapshots);
 
   std::map<MemberId, std::uint64_t> stored = stack.segments.table.stored_bytes();
-  std::vector<MemberId> all;
   for (const pool::RootMember& record : root.members) {
-    const pool::Member& member = stack.pool.member(record.id);
-    const disk::Space space = member.space();
-    const bool missing = member.state() == pool::Member::State::kMissing;
-    status.members.push_back({record.id, record.path, state_of(record, member), member.reason(),
-                              member.slow(), missing ? 0 : space.total_bytes,
-                              missing ? 0 : space.free_bytes, stored[record.id],
-                              member.errors.reads, member.errors.writes, member.errors.checksums});
-    all.push_back(record.id);
+    status.members.push_back(assess_member(stack, record));
+    status.members.back().stored_bytes = stored[record.id];
   }
-  Margins margins(stack.pool, root);
-  margins.add(all, root.shape.m);
-  assess_segments(stack, margins, status);
-  assess_logs(stack, margins, status);
-  std::set<SegmentId> to_repair = notebook.unrepaired();
-  for (const SegmentId segment : stack.segments.reads.damaged()) to_repair.insert(segment);
-  status.segments_to_repair = to_repair.size();
-  status.margin = margins.margin();
+  std::tie(status.stop, status.read_only_reason) = find_stop(stack, root, status);
+  count_contents(stack, notebook, status);
+  const Margin margin = measure_margin(stack, notebook);
+  status.margin = margin.disks;
 
   auto damage = find_damage(stack.database, notebook.losses(), kMostDamage);
   if (damage) status.damage = damage.take();
   if (status.damage.size() > kMostDamage) status.damage.resize(kMostDamage);
-  if (status.margin < 0 || !damage || !status.damage.empty() || stack.pool.metadata_damaged()) {
+  status.lost_writes = find_lost_writes(stack, notebook);
+
+  if (margin.members < 0 || !damage || !status.damage.empty() || stack.pool.metadata_damaged()) {
     status.state = PoolStatus::State::kFailed;
-  } else if (status.margin < static_cast<int>(root.shape.m) || status.segments_to_repair > 0) {
+  } else if (margin.members < static_cast<int>(root.shape.m) || status.segments_to_repair > 0 ||
+             status.stop != Stop::kNone || !status.lost_writes.empty()) {
     status.state = PoolStatus::State::kDegraded;
   }
   return status;

@@ -9,15 +9,29 @@ namespace rsfs::upkeep {
 
 // What the owner should know of these members and this shape.
 std::vector<std::string> warnings_for(const pool::Pool& pool);
-// Fails if a directory's filesystem has too little room to be of use.
-Status check_room(const std::string& path, const disk::Space& space);
+// A change of members, for check_fit().
+struct Change {
+  MemberId going{};
+  const pool::Probe* coming = nullptr;
+  std::span<const MemberId> blank;  // Members in use that have yet to get their shards back.
+};
+
+// ENOSPC unless the live data would fit in `shape` after the change.
+Status check_fit(Stack& stack, pool::Shape shape, const Change& change);
 
 Result<pool::RootMember> find_member(const pool::Pool& pool, const std::string& name);
 
-Status add_members(Stack& stack, const std::vector<std::string>& paths);
-// Says whether replacing a member that is out would be refused. Writes nothing.
-Status check_replace(Stack& stack, const pool::RootMember& member, const std::string& path);
-Status begin_replace(Stack& stack, const pool::RootMember& member, const std::string& path);
+// With `force`, a directory may be a member's bare mountpoint.
+Status add_members(Stack& stack, const std::vector<std::string>& paths, bool force);
+
+// These two say whether the change would be refused, and write nothing. A member that is to be
+// replaced is out.
+Status check_replace(Stack& stack, const pool::RootMember& member, const std::string& path,
+                     bool force);
+Status check_remove(Stack& stack, const pool::RootMember& member);
+
+Status begin_replace(Stack& stack, const pool::RootMember& member, const std::string& path,
+                     bool force);
 Status begin_remove(Stack& stack, const pool::RootMember& member);
 Status begin_reshape(Stack& stack, pool::Shape shape);
 

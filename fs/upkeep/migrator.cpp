@@ -94,8 +94,8 @@ Status Migrator::run_pass(const Goal& goal, Pacer& pacer) {
   pacer.progress().begin(goal.leaving.empty() ? "reshape" : has_heir ? "replace" : "remove", total);
   for (const auto& [margin, segment, bytes] : work) {
     Status status = migrate(segment, goal);
-    while (status.code() == ENOSPC &&
-           (RSFS_TRY(compactor_.step(Compactor::Zeal::kThorough)) > 0 || RSFS_TRY(balance()))) {
+    while (status.code() == ENOSPC && (RSFS_TRY(compactor_.step(Compactor::Zeal::kThorough)) > 0 ||
+                                       RSFS_TRY(balance()) || stack_.logs.shed_spare_copies())) {
       RSFS_TRY(pacer.rest());
       status = migrate(segment, goal);
     }
@@ -201,9 +201,14 @@ Status Migrator::drop_leavers() {
       return fail(EAGAIN, "a member still holds data: try again");
     if (pool.takes_files(leaver)) continue;
     const std::string path = pool.path_of(leaver);
-    RSFS_TRY(pool.drop(leaver));
+    // Its files may yet give the rows that could not be read from it.
+    const bool erase = stack_.segments.reads.holed().empty();
+    RSFS_TRY(pool.drop(leaver, erase));
     pool.notify(Event::Kind::kMemberRemoved, Priority::kNotice,
-                path + " has been emptied, and is no longer a member", path);
+                path + (erase ? " has been emptied, and is no longer a member"
+                              : " is no longer a member. Its files were kept, since some data "
+                                "could not be read"),
+                path);
   }
   return {};
 }

@@ -99,7 +99,7 @@ Status Mover::repoint(std::vector<Copy>& copies) {
     }
     RSFS_TRY(notebook_.save());
   }
-  meta::Transaction transaction = RSFS_TRY(stack_.database.begin(meta::Intent::kKeep));
+  meta::Transaction transaction = RSFS_TRY(stack_.database.begin(meta::Intent::kFree));
   for (const Copy& copy : copies) {
     RSFS_TRY(tree::repoint(transaction, copy.run.range, copy.appended.ranges, copy.continues_file));
   }

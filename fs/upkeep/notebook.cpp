@@ -1,5 +1,7 @@
 #include "fs/upkeep/notebook.hpp"
 
+#include <algorithm>
+
 namespace rsfs::upkeep {
 namespace {
 
@@ -11,6 +13,7 @@ enum class Note : char {
   kScrubPosition = 'p',
   kLosses = 's',
   kUnverified = 'v',
+  kLostWrite = 'w',
 };
 
 Encoder key_of(Note note) { return std::move(Encoder().fixed(meta::Table::kUpkeep).fixed(note)); }
@@ -30,10 +33,13 @@ Status Notebook::load_record(std::string_view key, std::string_view value) {
   Decoder in(value);
   switch (name.fixed<Note>()) {
     case Note::kErrors: {
-      pool::ErrorCounts& errors = stack_.pool.member(name.fixed<MemberId>()).errors;
-      errors.reads += in.varint();
-      errors.writes += in.varint();
-      errors.checksums += in.varint();
+      const auto member = name.fixed<MemberId>();
+      const std::array counts{in.varint(), in.varint(), in.varint()};
+      pool::ErrorCounts& errors = stack_.pool.member(member).errors;
+      errors.reads += counts[0];
+      errors.writes += counts[1];
+      errors.checksums += counts[2];
+      errors_reported_[member] = counts[0] + counts[2];
       break;
     }
     case Note::kLastScrub:
@@ -52,7 +58,10 @@ Status Notebook::load_record(std::string_view key, std::string_view value) {
       break;
     }
     case Note::kHoled:
-      holed_.insert(name.fixed<SegmentId>());
+      stack_.segments.reads.set_holed(name.fixed<SegmentId>(), true);
+      break;
+    case Note::kLostWrite:
+      lost_writes_.insert(name.fixed<InodeId>());
       break;
     case Note::kUnverified:
       unverified_.insert(name.fixed<SegmentId>());
@@ -89,9 +98,14 @@ std::map<std::string, std::string> Notebook::records() {
     for (const SegmentRange& range : ranges) out.varint(range.offset).varint(range.length);
     all[key_of(Note::kLosses).fixed(segment).take()] = out.take();
   }
-  std::erase_if(holed_,
-                [this](SegmentId segment) { return !stack_.segments.table.contains(segment); });
-  for (const SegmentId segment : holed_) all[key_of(Note::kHoled).fixed(segment).take()] = "";
+  for (const SegmentId segment : stack_.segments.reads.holed()) {
+    if (stack_.segments.table.contains(segment)) {
+      all[key_of(Note::kHoled).fixed(segment).take()] = "";
+    } else {
+      stack_.segments.reads.set_holed(segment, false);
+    }
+  }
+  for (const InodeId file : lost_writes_) all[key_of(Note::kLostWrite).fixed(file).take()] = "";
   for (const SegmentId segment : unverified_) {
     all[key_of(Note::kUnverified).fixed(segment).take()] = "";
   }
@@ -102,7 +116,7 @@ Status Notebook::save() {
   const std::lock_guard saving(save_mutex_);
   std::map<std::string, std::string> now = records();
   if (now == saved_) return {};
-  meta::Transaction transaction = RSFS_TRY(stack_.database.begin(meta::Intent::kKeep));
+  meta::Transaction transaction = RSFS_TRY(stack_.database.begin(meta::Intent::kFree));
   for (const auto& [key, value] : saved_) {
     if (!now.contains(key)) transaction.erase(key);
   }
@@ -140,15 +154,63 @@ Notebook::Losses Notebook::losses() const {
   return losses_;
 }
 
-void Notebook::set_holed(SegmentId segment, bool holed) {
-  const std::lock_guard lock(mutex_);
-  holed_.erase(segment);
-  if (holed) holed_.insert(segment);
+Status Notebook::save_news() {
+  {
+    const std::lock_guard saving(save_mutex_);
+    if (!after_dry_run_.empty() && records() == after_dry_run_) return {};
+    after_dry_run_.clear();
+  }
+  return save();
 }
 
-std::set<SegmentId> Notebook::holed() const {
+void Notebook::note_dry_run() {
+  const std::lock_guard saving(save_mutex_);
+  after_dry_run_ = records();
+}
+
+void Notebook::clear_errors(MemberId member) {
+  pool::ErrorCounts& errors = stack_.pool.member(member).errors;
   const std::lock_guard lock(mutex_);
-  return holed_;
+  errors.reads = errors.writes = errors.checksums = errors_reported_[member] = 0;
+}
+
+std::vector<MemberId> Notebook::take_offenders() {
+  const std::vector<pool::Member*> members = stack_.pool.members();
+  const std::lock_guard lock(mutex_);
+  std::multimap<std::uint64_t, MemberId, std::greater<>> ranked;
+  for (const pool::Member* member : members) {
+    const std::uint64_t errors = member->errors.reads + member->errors.checksums;
+    const std::uint64_t reported = std::exchange(errors_reported_[member->id()], errors);
+    if (errors > reported) ranked.emplace(errors - reported, member->id());
+  }
+  std::vector<MemberId> offenders;
+  for (const auto& [errors, member] : ranked) offenders.push_back(member);
+  return offenders;
+}
+
+bool Notebook::add_lost_write(InodeId file) {
+  const std::lock_guard lock(mutex_);
+  return lost_writes_.insert(file).second;
+}
+
+void Notebook::clear_lost_writes() {
+  const std::lock_guard lock(mutex_);
+  lost_writes_.clear();
+}
+
+std::set<InodeId> Notebook::lost_writes() const {
+  const std::lock_guard lock(mutex_);
+  return lost_writes_;
+}
+
+void Notebook::set_gaps(Gaps gaps) {
+  const std::lock_guard lock(mutex_);
+  gaps_ = std::move(gaps);
+}
+
+Notebook::Gaps Notebook::gaps() const {
+  const std::lock_guard lock(mutex_);
+  return gaps_;
 }
 
 void Notebook::set_unverified(SegmentId segment, bool unverified) {

@@ -4,8 +4,9 @@
 
 namespace rsfs::upkeep {
 
-// What upkeep remembers from one mount to the next: error counts, scrubs, lost data, and data to
-// verify. It is kept in memory, and in the metadata whenever that can be written. Thread-safe.
+// What upkeep remembers from one mount to the next: error counts, scrubs, lost data, the
+// segments that reads know to have holes, and data to verify. It is kept in memory, and in the
+// metadata whenever that can be written. Thread-safe.
 class Notebook {
  public:
   using Losses = std::map<SegmentId, std::vector<SegmentRange>>;
@@ -20,6 +21,24 @@ class Notebook {
   Status load();
   // Puts what has changed into the next commit.
   Status save();
+  // The same, but error counts that a dry run has raised wait for some other change.
+  Status save_news();
+  void note_dry_run();
+
+  void clear_errors(MemberId member);
+  // The members that have given bad blocks since the last call, the worst first.
+  std::vector<MemberId> take_offenders();
+
+  // Files that may lack what a program stored through a mapping. Says whether that is news.
+  bool add_lost_write(InodeId file);
+  void clear_lost_writes();
+  [[nodiscard]] std::set<InodeId> lost_writes() const;
+
+  // By the last survey: for each layout, the sets of members that lack a shard of one segment.
+  // These are not saved.
+  using Gaps = std::map<const store::Layout*, std::set<std::vector<MemberId>>>;
+  void set_gaps(Gaps gaps);
+  [[nodiscard]] Gaps gaps() const;
 
   [[nodiscard]] std::optional<LastScrub> last_scrub() const;
   void set_last_scrub(const LastScrub& scrub);
@@ -30,10 +49,6 @@ class Notebook {
   [[nodiscard]] Losses losses() const;
   // Says whether that is news.
   bool set_losses(SegmentId segment, std::vector<SegmentRange> lost);
-
-  // Segments that were given a shard with holes, and have not been seen whole since.
-  void set_holed(SegmentId segment, bool holed);
-  [[nodiscard]] std::set<SegmentId> holed() const;
 
   // Segments that a migration has moved data to, and that have yet to be read back.
   void set_unverified(SegmentId segment, bool unverified);
@@ -48,14 +63,17 @@ class Notebook {
   [[nodiscard]] std::map<std::string, std::string> records();
 
   Stack& stack_;
-  std::mutex save_mutex_;  // Held across save(). Guards the one below.
+  std::mutex save_mutex_;  // Held across save(). Guards the two below.
   std::map<std::string, std::string> saved_;
+  std::map<std::string, std::string> after_dry_run_;
 
   mutable std::mutex mutex_;  // Guards all below.
   std::optional<LastScrub> last_scrub_;
   std::optional<ScrubPosition> scrub_position_;
   Losses losses_;
-  std::set<SegmentId> holed_;
+  std::map<MemberId, std::uint64_t> errors_reported_;
+  std::set<InodeId> lost_writes_;
+  Gaps gaps_;
   std::set<SegmentId> unverified_;
   std::set<SegmentId> unrepaired_;
 };

@@ -1,5 +1,7 @@
 #include "fs/upkeep/repairer.hpp"
 
+#include <fmt/format.h>
+
 #include "fs/pool/file_names.hpp"
 #include "fs/store/strays.hpp"
 #include "fs/upkeep/damage.hpp"
@@ -100,12 +102,13 @@ Status Repairer::verify_logs() {
 
 void Repairer::retry_losses() {
   for (const auto& [segment, lost] : notebook_.losses()) stack_.segments.reads.note_damage(segment);
-  for (const SegmentId segment : notebook_.holed()) stack_.segments.reads.note_damage(segment);
+  for (const SegmentId segment : stack_.segments.reads.holed())
+    stack_.segments.reads.note_damage(segment);
 }
 
 void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
   if (is_in_doubt(result)) return stack_.segments.reads.note_damage(segment);
-  if (result.mended_every_shard) notebook_.set_holed(segment, false);
+  if (result.mended_every_shard) stack_.segments.reads.set_holed(segment, false);
   if (!notebook_.set_losses(segment, result.lost) || result.lost.empty()) return;
   const auto damage = find_damage(stack_.database, {{segment, result.lost}}, SIZE_MAX);
   if (!damage || damage->empty()) return;
@@ -118,11 +121,36 @@ void Repairer::take_note(SegmentId segment, const store::MendResult& result) {
 
 Status Repairer::allow_holes(SegmentId segment, const store::MendResult& result) {
   if (is_in_doubt(result)) return store::would_lose_rows(segment);
-  notebook_.set_holed(segment, true);
+  stack_.segments.reads.set_holed(segment, true);
   Status noted = notebook_.save();
   if (noted) noted = stack_.database.commit();
   // Under its own code, a lack of room would be taken for the shard's.
   return noted ? noted : fail(EIO, "a loss cannot be put on record: {}", noted.error().text());
+}
+
+// The move gives up the old member, so the rows must not be lost merely for want of disks.
+Status Repairer::allow_holes_in_move(SegmentId segment, const store::MendResult& result) {
+  const pool::Root root = stack_.pool.root();
+  const store::Layout& layout = *stack_.segments.table.find(segment)->segment.layout;
+  const auto is_unsound = [&](MemberId id) {
+    return root.find(id) == nullptr || !root.find(id)->complete;
+  };
+  if (std::ranges::count_if(layout.members, is_unsound) > long{layout.shape.m}) {
+    return store::would_lose_rows(segment);
+  }
+  return allow_holes(segment, result);
+}
+
+void Repairer::announce_repairs(std::uint64_t blocks) {
+  if (blocks == 0) return;
+  std::vector<std::string> paths;
+  for (const MemberId member : notebook_.take_offenders())
+    paths.push_back(stack_.pool.path_of(member));
+  stack_.pool.notify(Event::Kind::kDamageRepaired, Priority::kWarning,
+                     fmt::format("{} bad blocks were found and repaired{}{}", blocks,
+                                 paths.empty() ? "" : ". They were corrupt or unreadable on ",
+                                 fmt::join(paths, ", ")),
+                     paths.empty() ? "" : paths.front());
 }
 
 Status Repairer::repair_queued(Pacer& pacer) {
@@ -147,10 +175,7 @@ Status Repairer::repair_queued(Pacer& pacer) {
     if (outcome) outcome = result.outcome;
     RSFS_TRY(pacer.rest());
   }
-  if (repaired > 0) {
-    stack_.pool.notify(Event::Kind::kDamageRepaired, Priority::kWarning,
-                       fmt::format("{} bad blocks were found and repaired", repaired));
-  }
+  announce_repairs(repaired);
   return outcome;
 }
 
@@ -249,9 +274,12 @@ Status Repairer::relayout(const store::Pin& pin, const store::Layout& layout) {
     if (!stays(shard)) shards.push_back(shard);
   }
   if (layout.members.size() < old.members.size()) RSFS_TRY(check_before_shrinking(pin, layout));
+  bool has_losses = false;
   if (!shards.empty()) {
     const store::MendResult result =
-        store::build_shards(stack_.segments.reads, pin, layout, shards, true, allow_holes_);
+        store::build_shards(stack_.segments.reads, pin, layout, shards, true,
+                            std::bind_front(&Repairer::allow_holes_in_move, this));
+    has_losses = !result.lost.empty();
     if (!result.lost.empty()) take_note(pin.segment.id, result);
     if (!result.outcome) {
       for (const std::uint32_t shard : shards) {
@@ -264,7 +292,7 @@ Status Repairer::relayout(const store::Pin& pin, const store::Layout& layout) {
   stack_.segments.set_layout(pin, layout, shards);
   RSFS_TRY(stack_.database.commit());
   for (std::uint32_t shard = 0; shard < old.members.size(); ++shard) {
-    if (stays(shard)) continue;
+    if (stays(shard) || has_losses) continue;
     store::remove_in_background(stack_.pool.member(old.members[shard]),
                                 pool::shard_file(pin.segment.id, shard));
   }

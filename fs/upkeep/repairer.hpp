@@ -36,12 +36,16 @@ class Repairer {
   // Finishes the segments that a crash, a lost member or a full one left open.
   Status finish_open();
 
+  // Raises the event for repairs, with the members that had the bad blocks.
+  void announce_repairs(std::uint64_t blocks);
+
   // The rest are called during a turn.
 
   // Writes those of the shards on online members whose files are missing or too short.
   Status rebuild(SegmentId segment, std::vector<std::uint32_t> shards);
   // Gives a segment a layout with other members, or more or less parity. The new shards are
-  // verified and committed before the old ones go. store::kWouldLoseRows if that cannot be done.
+  // verified and committed before the old ones go. One that comes from a leaving member may have
+  // holes, and the old one then stays. store::kWouldLoseRows if that cannot be done.
   Status relayout(const store::Pin& pin, const store::Layout& layout);
   // The member with the most room that could take a shard of the segment.
   [[nodiscard]] std::optional<MemberId> spare_member(const store::Layout& layout,
@@ -55,6 +59,7 @@ class Repairer {
   [[nodiscard]] bool is_in_doubt(const store::MendResult& result) const;
   Checked mend(const store::Pin& pin);
   Status build_elsewhere(const store::Pin& pin, std::span<const std::uint32_t> shards);
+  Status allow_holes_in_move(SegmentId segment, const store::MendResult& result);
   Status check_before_shrinking(const store::Pin& pin, const store::Layout& layout);
   void take_note(SegmentId segment, const store::MendResult& result);
   Status allow_holes(SegmentId segment, const store::MendResult& result);

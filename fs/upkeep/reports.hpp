@@ -25,6 +25,10 @@ struct ScrubOptions {
   // Where a mounted pool's `rebuild` may look for lost members' directories, beside their last
   // known paths.
   std::vector<std::string> paths;
+  // `rebuild` may take over a bare mountpoint, and may accept the loss of more than m members.
+  bool force = false;
+  // Former members, from which to fill lost rows.
+  std::vector<std::string> salvage;
 };
 
 struct ScrubReport {
@@ -63,6 +67,7 @@ struct MemberStatus {
     kUnlabelled,  // Known by its files alone: read, but not written until a rebuild.
     kFailed,      // There, but it failed a write or fell silent.
     kMissing,
+    kOffline,  // Its owner has taken it out of use.
   };
 
   MemberId id{};
@@ -77,7 +82,15 @@ struct MemberStatus {
   std::uint64_t write_errors = 0;
   std::uint64_t checksum_errors = 0;
 
-  [[nodiscard]] bool is_lost() const { return state == State::kMissing || state == State::kFailed; }
+  std::string hardware;           // The physical disk beneath, if that is known.
+  std::uint64_t aside_bytes = 0;  // Of the files that were set aside on it.
+  bool out_of_inodes = false;
+  bool leaving = false;    // Whatever its state.
+  bool removable = false;  // It is out or leaving, and the other members can take its place.
+
+  [[nodiscard]] bool is_lost() const {
+    return state == State::kMissing || state == State::kFailed || state == State::kOffline;
+  }
 };
 
 // In bytes of files, as `df` shows them.
@@ -91,14 +104,17 @@ struct SpaceStatus {
 struct PoolStatus {
   enum class State {
     kHealthy,
-    kDegraded,  // Everything can be read, with less redundancy than the shape promises.
+    kDegraded,  // Everything can be read, but redundancy is short, or writes fail or were lost.
     kFailed,    // Some data or metadata cannot be read.
   };
+
+  // What keeps writes from committing.
+  enum class Stop { kNone, kMembers, kNoRoom, kOtherHost, kDamagedMetadata, kLaterRelease };
 
   PoolId id{};
   State state{};
   pool::Shape shape;
-  int margin = 0;  // How many more members may fail. Negative once too many have.
+  int margin = 0;  // How many more physical disks may fail. Negative once too many have.
   // Why the pool takes no writes. Empty if it does, or would if it had been opened to.
   std::string read_only_reason;
   SpaceStatus space;
@@ -111,6 +127,9 @@ struct PoolStatus {
   std::optional<WorkStatus> work;
   std::optional<LastScrub> last_scrub;
   std::vector<DamagedRange> damage;  // The first thousand.
+  Stop stop{};
+  std::vector<std::string> lost_writes;  // Files whose mapped pages could not be written back.
+  bool private_snapshots = false;
 };
 
 }  // namespace rsfs::upkeep

@@ -35,9 +35,10 @@ Scrubber::Scrubber(Stack& stack, Notebook& notebook, Repairer& repairer, Migrato
       limited_(options.bytes_per_second != 0),
       pacer_(stack, progress, options.bytes_per_second) {}
 
-ScrubReport Scrubber::run(const store::HealCounts& earlier) {
+ScrubReport Scrubber::run(const store::HealCounts& earlier, std::span<const Error> refusals) {
+  for (const Error& refusal : refusals) note(refusal);
   counts_ = earlier;
-  const Status status = scrub_all();
+  const Status status = repair_ ? scrub_all() : scrub_dry();
   const bool cancelled = !status && !pacer_.check();
   if (!cancelled) note(status);
   sum_up();
@@ -52,11 +53,7 @@ ScrubReport Scrubber::run(const store::HealCounts& earlier) {
   note(saved);
   if (!saved && !cancelled) report_.outcome = Outcome::kDamaged;
   if (cancelled) return report_;
-  if (report_.repaired_blocks > 0) {
-    stack_.pool.notify(
-        Event::Kind::kDamageRepaired, Priority::kWarning,
-        fmt::format("{} bad blocks were found and repaired", report_.repaired_blocks));
-  }
+  repairer_.announce_repairs(report_.repaired_blocks);
   const bool damaged = report_.outcome == Outcome::kDamaged;
   stack_.pool.notify(
       Event::Kind::kScrubFinished, damaged ? Priority::kError : Priority::kNotice,
@@ -75,6 +72,16 @@ Status Scrubber::scrub_all() {
   RSFS_TRY(scrub_segments());
   if (repair_) RSFS_TRY(restore_redundancy());
   return check_records();
+}
+
+// What it finds must not set off the writes that a read's findings do.
+Status Scrubber::scrub_dry() {
+  std::vector<std::shared_ptr<store::Log>> sound = stack_.logs.stored_logs();
+  std::erase_if(sound, [](const auto& log) { return log->needs_healing.load(); });
+  Status status = scrub_all();
+  for (const std::shared_ptr<store::Log>& log : sound) log->needs_healing = false;
+  notebook_.note_dry_run();
+  return status;
 }
 
 Status Scrubber::scrub_labels() {
@@ -108,9 +115,9 @@ Status Scrubber::scrub_segments() {
   std::vector<SegmentId> urgent;
   SegmentId first{};
   if (repair_) {
-    catch_up = RSFS_TRY(CatchUp::survey(stack_, repairer_, true, pacer_));
+    catch_up = RSFS_TRY(CatchUp::survey(stack_, notebook_, repairer_, true, pacer_));
     urgent = catch_up->wanting();
-    std::set<SegmentId> holed = notebook_.holed();
+    std::set<SegmentId> holed = stack_.segments.reads.holed();
     for (const SegmentId segment : urgent) holed.erase(segment);
     urgent.insert(urgent.end(), holed.begin(), holed.end());
     const auto position = notebook_.scrub_position();
@@ -148,7 +155,7 @@ Status Scrubber::take_a_break() {
   (void)repairer_.finish_open();
   (void)repairer_.repair_queued(aside);
   if (std::exchange(version_seen_, stack_.pool.version()) != stack_.pool.version()) {
-    CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, repairer_, false, aside));
+    CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, notebook_, repairer_, false, aside));
     (void)catch_up.rebuild(aside);
     RSFS_TRY(aside.check());
     std::ranges::copy(RSFS_TRY(catch_up.conclude()), std::back_inserter(report_.rebuilt_members));
@@ -270,8 +277,10 @@ void Scrubber::sum_up() {
 
 void Scrubber::note(const Status& status) {
   constexpr std::size_t kMostProblems = 200;
-  if (!status && report_.problems.size() < kMostProblems)
-    report_.problems.push_back(status.error().text());
+  if (status || report_.problems.size() >= kMostProblems) return;
+  std::string problem = status.error().text();
+  if (std::ranges::count(report_.problems, problem) == 0)
+    report_.problems.push_back(std::move(problem));
 }
 
 }  // namespace rsfs::upkeep

@@ -11,8 +11,9 @@ class Scrubber {
   Scrubber(Stack& stack, Notebook& notebook, Repairer& repairer, Migrator& migrator,
            const ScrubOptions& options, Progress& progress);
 
-  // `earlier` is what opening the pool has mended already.
-  ScrubReport run(const store::HealCounts& earlier);
+  // `earlier` is what opening the pool has mended already. `refusals` say why lost members have not
+  // been given a directory.
+  ScrubReport run(const store::HealCounts& earlier = {}, std::span<const Error> refusals = {});
 
  private:
   // How many segments are checked in one turn.
@@ -22,6 +23,7 @@ class Scrubber {
   };
 
   Status scrub_all();
+  Status scrub_dry();
   Status scrub_labels();
   Status scrub_logs();
   Status scrub_segments();

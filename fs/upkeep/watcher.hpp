@@ -12,29 +12,38 @@ class Watcher {
  public:
   // `on_change` hears that members have come or gone.
   Watcher(Stack& stack, std::function<void()> on_change)
-      : stack_(stack), on_change_(std::move(on_change)), lookout_(stack.pool) {}
+      : stack_(stack),
+        on_change_(std::move(on_change)),
+        lookout_(stack.pool),
+        spreading_(stack.pool, kRetryAfter),
+        ballasting_(stack.pool, kRetryAfter) {}
 
   void start();
   void stop() { worker_.stop(); }
-  // One round of its thread's work. With `at_once`, nothing waits for its time.
-  void watch(bool at_once);
+  // One round of its thread's work.
+  void watch(pool::Retry retry);
 
   // As pool::Lookout's.
   void check_members();
   void take_back_returned();
-  void adopt(const std::vector<std::string>& paths, std::optional<MemberId> only);
+  std::vector<Error> adopt(const std::vector<std::string>& paths, std::optional<MemberId> only,
+                           pool::Lookout::Approve approve);
+  void take_offline(pool::Member& member);
 
  private:
+  static constexpr Duration kRetryAfter = std::chrono::seconds(30);
+
   void warn_if_nearly_full();
 
   Stack& stack_;
   const std::function<void()> on_change_;
 
-  std::mutex mutex_;  // Held while watching. Guards the five below.
+  std::mutex mutex_;  // Held while watching. Guards the six below.
   pool::Lookout lookout_;
   Instant next_look_;
   std::uint64_t spread_version_ = 0;
-  std::optional<Instant> spread_again_;
+  pool::Backoff spreading_;
+  pool::Backoff ballasting_;
   bool nearly_full_ = false;
 
   Instant next_trim_;  // The thread's own.

@@ -42,7 +42,8 @@ TEST(Messages, ARequestKeepsItsValues) {
   const auto parsed = parse_request(encode_request({.kind = Request::Kind::kScrub,
                                                     .name = "a\nb",
                                                     .paths = {"/x", ""},
-                                                    .scrub = {true, false, 1000, {"/y"}}}));
+                                                    .scrub = {true, false, 1000, {"/y"}}})
+                                        .take());
   ASSERT_TRUE(parsed.ok());
   EXPECT_EQ(parsed->kind, Request::Kind::kScrub);
   EXPECT_EQ(parsed->name, "a\nb");
@@ -61,9 +62,31 @@ TEST(Messages, OneThatIsCutShortOrRunsOnIsRefused) {
 }
 
 TEST(Messages, UnknownKindsAndImpossibleCountsAreRefused) {
-  EXPECT_EQ(parse_request(encode_request({.kind = Request::Kind{99}})).code(), EPROTO);
+  EXPECT_EQ(parse_request(encode_request({.kind = Request::Kind{99}}).take()).code(), EPROTO);
   EXPECT_EQ(parse_message("\x09").code(), EPROTO);
-  EXPECT_EQ(parse_request(Encoder().varint(0).text("").varint(1ULL << 40).take()).code(), EPROTO);
+  const std::string paths = Encoder().varint(1ULL << 40).take();
+  EXPECT_EQ(parse_request(Encoder().text("paths").text(paths).text("").take()).code(), EPROTO);
+}
+
+TEST(Messages, AFieldOfALaterReleaseIsPassedOver) {
+  const std::string bytes = encode_request({.kind = Request::Kind::kRemove, .name = "/a"}).take();
+  const auto parsed = parse_request(Encoder().text("colour").text("\xff\xff").raw(bytes).take());
+  ASSERT_TRUE(parsed.ok());
+  EXPECT_EQ(parsed->kind, Request::Kind::kRemove);
+  EXPECT_EQ(parsed->name, "/a");
+}
+
+TEST(Messages, TheFirstVersionIsStillSpokenButIsNotAskedForWhatItLacks) {
+  using namespace std::string_literals;
+  const Request remove{.kind = Request::Kind::kRemove, .name = "/a"};
+  EXPECT_EQ(encode_request(remove, kFirstVersion).take(), "\7\2/a\0\0\0\0\0\0\0"s);
+  const auto work = parse_message("\1\5scrub\3\4\0"s, kFirstVersion);
+  ASSERT_TRUE(work.ok());
+  EXPECT_EQ(std::get<upkeep::WorkStatus>(*work).total_bytes, 4U);
+
+  EXPECT_EQ(encode_request({.kind = Request::Kind::kOffline}, kFirstVersion).code(), EPROTO);
+  EXPECT_EQ(encode_request({.kind = Request::Kind::kAdd, .force = true}, kFirstVersion).code(),
+            EPROTO);
 }
 
 TEST(Channel, CarriesWholeMessagesUpToTheLimitAndNoticesAHangUp) {

@@ -186,17 +186,23 @@ Samples sample_keys() {
           store::segment_key(store::SegmentTableKey::kTail, SegmentId{1}, 2)};
 }
 
+std::string request_bytes(const control::Request& request) {
+  return control::encode_request(request).take();
+}
+
 bool parse_request(std::string_view input) {
-  return is_stable(input, control::parse_request, control::encode_request);
+  return is_stable(input, control::parse_request, request_bytes);
 }
 
 Samples sample_requests() {
-  return {control::encode_request(
+  return {request_bytes(
       {control::Request::Kind::kScrub, "name", {"/a", "/b"}, {4, 2}, {true, true, 1000, {"/c"}}})};
 }
 
 bool parse_message(std::string_view input) {
-  return is_stable(input, control::parse_message, control::encode_message);
+  return is_stable(
+      input, [](std::string_view bytes) { return control::parse_message(bytes); },
+      control::encode_message);
 }
 
 Samples sample_messages() {

@@ -183,7 +183,7 @@ TEST_F(LostTable, DoesNotHideFromExtractWhatIsUnderTheDirectoriesThatItHeld) {
     const Path output = top_ / std::to_string(raw(table.id));
     upkeep::Progress progress;
     const auto report =
-        must(control::extract(pool.tree, {}, output.string(), progress, pool.database.get()));
+        must(control::extract(pool.tree, {}, output.string(), progress));
     if (report.files > files_.size() / 2) ++rootless;
   }
   EXPECT_GT(rootless, 0);

@@ -46,6 +46,8 @@ run_isolated() {
   chmod 755 .
   mkdir -m 777 reports
   mkdir mnt
+  # The daemon keeps records there, which must not outlast the test.
+  [[ $scratch == /run/* ]] || mount -t tmpfs -o mode=755 tmpfs /run
   # A daemon has no standard error, so its sanitizer's reports must go to files.
   export ASAN_OPTIONS=log_path=$scratch/reports/asan:handle_abort=1
   export UBSAN_OPTIONS=log_path=$scratch/reports/ubsan:print_stacktrace=1

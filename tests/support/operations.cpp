@@ -141,7 +141,7 @@ Attempt Operations::remove() {
   return {fmt::format("{} {}", as_directory ? "rmdir" : "unlink", text_of(place)),
           as_directory ? tree_.names.remove_directory(parent, place.name)
                        : tree_.names.unlink(parent, place.name),
-          model_.remove(place, as_directory)};
+          model_.remove(place, as_directory), !model_.snapshots.empty()};
 }
 
 Attempt Operations::rename() {
@@ -182,7 +182,7 @@ Attempt Operations::set_attributes() {
   if (dice_.percent(50)) change.atime = node.atime = any_time();
   if (dice_.percent(50)) change.mtime = node.mtime = any_time();
   return {fmt::format("set attributes of #{}", raw(inode)),
-          status_of(tree_.attributes.set(node_id(inode), change))};
+          status_of(tree_.attributes.set(node_id(inode), change)), 0, true};
 }
 
 Attempt Operations::set_xattr() {
@@ -208,7 +208,7 @@ Attempt Operations::remove_xattr() {
   const std::string name = xattrs.empty() ? "trusted.c" : dice_.pick(xattrs).first;
   return {fmt::format("remove {} of #{}", name, raw(inode)),
           tree_.attributes.remove_xattr(node_id(inode), name),
-          xattrs.erase(name) == 1 ? 0 : ENODATA};
+          xattrs.erase(name) == 1 ? 0 : ENODATA, !model_.snapshots.empty()};
 }
 
 Attempt Operations::write() {
@@ -226,9 +226,11 @@ Attempt Operations::write() {
 Attempt Operations::truncate() {
   const InodeId file = any_file();
   Contents& contents = change_contents(file);
+  const std::uint64_t old_size = contents.size();
   contents.resize(dice_.percent(30) ? 0 : any_offset(contents));
   return {fmt::format("truncate #{} to {}", raw(file), contents.size()),
-          status_of(tree_.attributes.set(node_id(file), {.size = contents.size()}))};
+          status_of(tree_.attributes.set(node_id(file), {.size = contents.size()})), 0,
+          contents.size() >= old_size || !model_.snapshots.empty()};
 }
 
 Attempt Operations::allocate() {
@@ -241,7 +243,8 @@ Attempt Operations::allocate() {
   if (mode.clear) contents.clear(offset, limit);
   return {fmt::format("allocate #{} {}-{}, keep size {}, clear {}", raw(file), offset, limit,
                       mode.keep_size, mode.clear),
-          tree_.files.allocate(node_id(file), offset, limit - offset, mode), 0, !mode.clear};
+          tree_.files.allocate(node_id(file), offset, limit - offset, mode), 0,
+          !mode.clear || !model_.snapshots.empty()};
 }
 
 Attempt Operations::clone() {

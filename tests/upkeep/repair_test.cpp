@@ -159,7 +159,7 @@ TEST(Holes, AreFilledThoughTheirMemberWasAwayWhenTheDataCameBack) {
   pool.close();
   BareStack bare(pool.options);
   must(bare.notebook.load());
-  EXPECT_TRUE(bare.notebook.holed().empty());
+  EXPECT_TRUE(bare.segments.reads.holed().empty());
 }
 
 TEST(Holes, AreFilledByAScrubThatResumesPastThem) {

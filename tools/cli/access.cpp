@@ -29,6 +29,11 @@ Option config_option() {
   return {"--config", "FILE", "Take the pool from a service's file, such as /etc/rsfs/tank.conf"};
 }
 
+Option force_mountpoint_option() {
+  return {"--force", "",
+          "Use a directory even if it is a member's mountpoint with no disk mounted"};
+}
+
 Result<std::string> chosen_pool(const Arguments& arguments) {
   if (arguments.has("POOL") == arguments.has("--config")) {
     return fail(kUsageError, "give either POOL or --config");
@@ -73,7 +78,8 @@ Result<control::Reply> perform(control::Connection& pool, const control::Request
     });
   }();
   if (reply) warn(reply->warnings);
-  if (reply.code() == ECANCELED && request.kind != control::Request::Kind::kExtract) {
+  if (reply.code() == ECANCELED && interrupted &&
+      request.kind != control::Request::Kind::kExtract) {
     return fail(ECANCELED, "interrupted; nothing is lost, and the same command goes on from here");
   }
   return reply;

@@ -10,6 +10,7 @@ namespace rsfs::cli {
 
 Operand pool_operand(Operand::Count count = Operand::Count::kOne);
 Option config_option();
+Option force_mountpoint_option();
 // POOL, or else the pool of --config: its mountpoint if it is mounted.
 Result<std::string> chosen_pool(const Arguments& arguments);
 

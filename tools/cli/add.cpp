@@ -5,8 +5,9 @@ namespace rsfs::cli {
 namespace {
 
 Result<int> run_add(const Arguments& arguments) {
-  RSFS_TRY(change_members(arguments.get("POOL"),
-                          {.kind = control::Request::Kind::kAdd, .paths = arguments.all("DIR")}));
+  RSFS_TRY(change_members(arguments.get("POOL"), {.kind = control::Request::Kind::kAdd,
+                                                  .paths = arguments.all("DIR"),
+                                                  .force = arguments.has("--force")}));
   return 0;
 }
 
@@ -15,6 +16,7 @@ Result<int> run_add(const Arguments& arguments) {
 Command add_command() {
   return {.name = "rsfs add",
           .summary = "Add members",
+          .options = {force_mountpoint_option()},
           .operands = {pool_operand(), {"DIR", "Empty directories", Operand::Count::kOneOrMore}},
           .run = run_add};
 }

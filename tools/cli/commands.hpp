@@ -18,6 +18,12 @@ Command compact_command();
 Command snapshot_create_command();
 Command snapshot_delete_command();
 Command snapshot_list_command();
+Command disk_offline_command();
+Command disk_online_command();
+Command disk_clear_command();
+Command clear_command();
+Command set_command();
+Command get_command();
 Command extract_command();
 Command service_command();
 

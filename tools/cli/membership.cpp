@@ -54,6 +54,14 @@ std::vector<std::string> member_paths(const upkeep::PoolStatus& status) {
   return paths;
 }
 
+Result<upkeep::MemberStatus> find_disk(const upkeep::PoolStatus& status, const std::string& typed) {
+  const std::string name = identify_member(typed, member_paths(status));
+  for (const upkeep::MemberStatus& member : status.members) {
+    if (member.path == name || std::to_string(raw(member.id)) == name) return member;
+  }
+  return fail(ENOENT, "{} is not a member of this pool: rsfs status lists them", name);
+}
+
 Status change_members(const std::string& pool, control::Request request) {
   for (std::string& path : request.paths) {
     if (path.empty()) return fail(kUsageError, "a directory's name is empty");
@@ -63,8 +71,9 @@ Status change_members(const std::string& pool, control::Request request) {
   if (request.kind == control::Request::Kind::kReplace) {
     options.giving_up = identify_member(request.name, {});
     options.replacement = request.paths.front();
+    options.force_replacement = request.force;
   }
-  return with_pool(pool, options, [&request](control::Connection& connection) -> Status {
+  return with_pool(pool, options, [&](control::Connection& connection) -> Status {
     const Paths before = member_paths(RSFS_TRY(connection.status()));
     if (!request.name.empty()) request.name = identify_member(request.name, before);
     Services services(before);
@@ -76,9 +85,15 @@ Status change_members(const std::string& pool, control::Request request) {
       }
       services.follow(both);
     });
+    // A command that has failed may have changed the members all the same.
+    const auto after = connection.status();
+    if (!after) return reply ? after.error() : reply.error();
+    services.follow(member_paths(*after));
+    if (reply || member_paths(*after) != before) services.report();
     if (!reply) return reply.error();
-    services.follow(member_paths(RSFS_TRY(connection.status())));
-    services.report();
+    if (!after->damage.empty())
+      warn(fmt::format("some files are damaged beyond repair. For the list, run: rsfs status {}",
+                       shell_word(pool)));
     return {};
   });
 }

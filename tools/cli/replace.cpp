@@ -7,7 +7,8 @@ namespace {
 Result<int> run_replace(const Arguments& arguments) {
   RSFS_TRY(change_members(arguments.get("POOL"), {.kind = control::Request::Kind::kReplace,
                                                   .name = arguments.get("OLD"),
-                                                  .paths = {arguments.get("NEW")}}));
+                                                  .paths = {arguments.get("NEW")},
+                                                  .force = arguments.has("--force")}));
   return 0;
 }
 
@@ -16,6 +17,7 @@ Result<int> run_replace(const Arguments& arguments) {
 Command replace_command() {
   return {.name = "rsfs replace",
           .summary = "Rebuild a live or lost member into a new directory",
+          .options = {force_mountpoint_option()},
           .operands = {pool_operand(),
                        {"OLD", "The member's path or id, as `rsfs status` shows them"},
                        {"NEW", "An empty directory"}},

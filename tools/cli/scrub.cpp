@@ -40,7 +40,7 @@ Result<ScrubTarget> open_for_scrub(const control::Location& location,
   options.force = force;
   options.adopt = scrub.rebuild;
   auto pool = control::Connection::open(location, options);
-  if (pool.code() == ENXIO) {
+  if (pool.code() == ENXIO || pool.code() == ENOSPC) {
     return ScrubTarget{RSFS_TRY(control::Connection::open(location, reading_options())),
                        pool.error().text()};
   }
@@ -52,7 +52,7 @@ Result<ScrubTarget> open_for_scrub(const control::Location& location,
   return ScrubTarget{pool.take(), reason.empty() ? "the pool is mounted read-only" : reason};
 }
 
-void print_findings(const ScrubReport& report) {
+void print_findings(const ScrubReport& report, const upkeep::PoolStatus& status) {
   say("Read {} in {}{}.", format_bytes(report.bytes_read), count_of(report.segments, "segment"),
       report.resumed ? ", going on from an interrupted scrub" : "");
   if (report.bad_blocks > 0 || report.repaired_blocks > 0) {
@@ -60,7 +60,11 @@ void print_findings(const ScrubReport& report) {
         report.repaired_blocks);
   }
   for (const std::string& member : report.rebuilt_members) say("rebuilt: {}", member);
-  for (const std::string& member : report.missing_members) say("missing: {}", member);
+  for (const std::string& path : report.missing_members) {
+    say("missing: {}", path);
+    const auto member = std::ranges::find(status.members, path, &upkeep::MemberStatus::path);
+    if (member != status.members.end() && !member->reason.empty()) say("  {}", member->reason);
+  }
   for (const upkeep::DamagedRange& range : report.damage) say("lost: {}", describe_damage(range));
   for (const std::string& problem : report.problems) say("problem: {}", problem);
 }
@@ -88,6 +92,9 @@ Result<int> scrub_and_report(const Arguments& arguments) {
   scrub.dry_run = arguments.has("--dry-run");
   scrub.rebuild = arguments.has("--rebuild");
   scrub.paths = location.paths;
+  scrub.force = scrub.rebuild && arguments.has("--force");
+  for (const std::string& path : arguments.all("--salvage"))
+    scrub.salvage.push_back(control::absolute_path(path));
 
   auto [pool, unwritable] = RSFS_TRY(open_for_scrub(location, scrub, arguments.has("--force")));
   if (unwritable) {
@@ -97,6 +104,7 @@ Result<int> scrub_and_report(const Arguments& arguments) {
   scrub.rebuild = scrub.rebuild && !scrub.dry_run;
   const auto reply = perform(pool, request);
   if (!reply && reply.code() != ECANCELED) return reply.error();
+  Result<upkeep::PoolStatus> status = pool.status();
   RSFS_TRY(pool.close());
 
   ScrubReport report = reply ? reply->scrub : ScrubReport{.outcome = Outcome::kCancelled};
@@ -107,7 +115,7 @@ Result<int> scrub_and_report(const Arguments& arguments) {
   if (arguments.has("--json")) {
     print(scrub_json(report, scrub.dry_run));
   } else {
-    print_findings(report);
+    print_findings(report, status ? status.take() : upkeep::PoolStatus());
     say_line(scrub_verdict(report, arguments.has("--dry-run"), name));
   }
   return exit_for(report.outcome);
@@ -129,7 +137,10 @@ Command scrub_command() {
       .summary = "Verify all of a pool's data, parity and metadata, mounted or not, and repair",
       .options = {{"-n,--dry-run", "", "Write nothing"},
                   {"--rebuild", "", "Also rebuild lost members, into their emptied directories"},
-                  {"--force", "", "Repair without a majority, or take over from another host"},
+                  {"--force", "",
+                   "Repair without a majority, or take over from another host. With --rebuild: use "
+                   "a bare mountpoint, or accept the loss of more than m disks"},
+                  {"--salvage", "DIR", "Get lost data back from a disk that was replaced"},
                   {"--limit", "RATE", "Read at most this many bytes a second, such as 50M"},
                   {"--json", "", "Print JSON"},
                   config_option()},

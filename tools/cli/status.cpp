@@ -19,6 +19,7 @@ std::string lasting_name(const std::string& pool) {
 Result<StatusView> read_status(const std::string& pool) {
   const control::Location location = RSFS_TRY(control::locate(pool));
   pool::Options options = reading_options();
+  options.survey = true;
   // A disk that is only asleep still answers for its directory, and gets its time to spin up.
   if (std::ranges::count(location.sightings, ETIMEDOUT, &control::Sighting::error) > 0) {
     options.dead_after = std::chrono::milliseconds(700);

@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "fs/base/text.hpp"
 #include "fs/control/paths.hpp"
 #include "tools/cli/status_view.hpp"
@@ -9,97 +11,252 @@ namespace rsfs::cli {
 namespace {
 
 using Member = upkeep::MemberStatus;
-
-std::vector<std::string> paths_where(const StatusView& view, bool (*wanted)(const Member&)) {
-  std::vector<std::string> paths;
-  for (const Member& member : view.pool.members) {
-    if (wanted(member)) paths.push_back(member.path);
-  }
-  return paths;
-}
+using Stop = upkeep::PoolStatus::Stop;
 
 std::string listed(const std::vector<std::string>& paths) {
   return printable(fmt::format("{}", fmt::join(paths, ", ")));
 }
 
-void advise_on_losses(const StatusView& view, const std::vector<std::string>& lost,
-                      std::vector<Step>& steps) {
-  const std::string pool = shell_word(view.name);
-  steps.push_back(
-      {fmt::format("Check the cables and mounts of {}. The pool takes back a disk that "
-                   "returns.",
-                   listed(lost))});
-  if (view.pool.margin < 0) {
-    steps.push_back(
-        {"If too few come back, save what is left:", fmt::format("rsfs extract {} OUTDIR", pool)});
-    return;
-  }
-  std::string target = pool;
-  if (view.mounted_read_only) {
-    steps.push_back({"A pool that is mounted read-only cannot be rebuilt. First unmount it:",
-                     "rsfs unmount " + pool});
-    target = shell_word(
-        control::join_escaped(paths_where(view, [](const Member&) { return true; }), ':'));
-  }
-  steps.push_back({"For a disk that is dead, mount an empty one in its place, and run:",
-                   "rsfs-scrub --rebuild " + target});
-  steps.push_back({"Or rebuild it into another directory:",
-                   fmt::format("rsfs replace {} {} NEWDIR", target, shell_word(lost.front()))});
-}
+class Adviser {
+ public:
+  explicit Adviser(const StatusView& view)
+      : view_(view), status_(view.pool), pool_(shell_word(view.name)) {}
 
-// For a pool that has all its members, and is not at work.
-void advise_on_unfinished_work(const StatusView& view, std::vector<Step>& steps) {
-  const std::string pool = shell_word(view.name);
-  const auto behind = paths_where(view, [](const Member& member) {
-    return member.state == Member::State::kRebuilding || member.state == Member::State::kUnlabelled;
-  });
-  if (!behind.empty()) {
-    steps.push_back(
-        {fmt::format("Finish rebuilding {}:", listed(behind)), "rsfs-scrub --rebuild " + pool});
-  } else if (view.pool.segments_to_repair > 0 && view.pool.damage.empty()) {
-    steps.push_back({"Repair the damage that has been found:", "rsfs-scrub " + pool});
+  std::vector<Step> steps() {
+    if (advise_on_stop()) return std::move(steps_);
+    advise_on_room();
+    if (any(&Member::is_lost)) {
+      advise_on_losses();
+    } else if (!status_.work) {
+      advise_on_unfinished_work();
+    }
+    advise_on_files();
+    if (steps_.empty() && !status_.work && status_.state != upkeep::PoolStatus::State::kHealthy) {
+      if (view_.mounted_read_only && !status_.read_only_reason.empty()) {
+        add("The pool was mounted read-only. Unmount it, and mount it again:",
+            "rsfs unmount " + pool_);
+      } else {
+        add("Find out what is wrong, and repair it:", "rsfs-scrub " + writable_pool());
+      }
+    }
+    advise_on_disks();
+    return std::move(steps_);
   }
-  for (const std::string& path : paths_where(
-           view, [](const Member& member) { return member.state == Member::State::kLeaving; })) {
-    steps.push_back({fmt::format("Finish emptying {}:", printable(path)),
-                     fmt::format("rsfs remove {} {}", pool, shell_word(path))});
+
+ private:
+  void add(std::string text, std::string command = "") {
+    steps_.push_back({std::move(text), std::move(command)});
   }
-  if (view.pool.segments_to_reshape > 0) {
-    steps.push_back({"Bring the rest of the data to the pool's shape:", "rsfs compact " + pool});
+
+  template <typename Test>
+  [[nodiscard]] std::vector<std::string> paths_where(Test wanted) const {
+    std::vector<std::string> paths;
+    for (const Member& member : status_.members) {
+      if (std::invoke(wanted, member)) paths.push_back(member.path);
+    }
+    return paths;
   }
-}
+  template <typename Test>
+  [[nodiscard]] bool any(Test wanted) const {
+    return std::ranges::any_of(status_.members, wanted);
+  }
+
+  // What to give as POOL to a command that writes. It may take an unmount first.
+  std::string writable_pool() {
+    if (!view_.mounted_read_only) return pool_;
+    if (!std::exchange(has_unmounted_, true)) {
+      add("A pool that is mounted read-only cannot be repaired. First unmount it:",
+          "rsfs unmount " + pool_);
+    }
+    return shell_word(control::join_escaped(paths_where([](const Member&) { return true; }), ':'));
+  }
+
+  // True if no other command can work until this is dealt with.
+  bool advise_on_stop() {
+    if (status_.stop == Stop::kOtherHost) {
+      add("Unmount the pool on the other host. If that host has stopped for good, take the pool "
+          "over:",
+          "rsfs-scrub --force " + writable_pool());
+    } else if (status_.stop == Stop::kLaterRelease) {
+      add("Upgrade rsfs to write to this pool.");
+    } else if (status_.stop == Stop::kDamagedMetadata) {
+      add("Reconnect any disk that is missing. If the metadata stays damaged, copy the files out, "
+          "and make a new pool:",
+          fmt::format("rsfs extract {} OUTDIR", pool_));
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  void advise_on_room() {
+    for (const Member& member : status_.members) {
+      if (member.aside_bytes == 0) continue;
+      add(fmt::format("{} of unknown files were set aside on {} after a forced mount. If no file "
+                      "is missing from the pool, delete them:",
+                      format_bytes(member.aside_bytes), printable(member.path)),
+          "rm -r " + shell_word(member.path + "/aside"));
+    }
+    if (const auto spent = paths_where(&Member::out_of_inodes); !spent.empty()) {
+      add(fmt::format(
+              "No inodes are left on {}. Delete other programs' files there, or replace the disk:",
+              listed(spent)),
+          fmt::format("rsfs replace {} {} NEWDIR", pool_, shell_word(spent.front())));
+    }
+    if (status_.stop == Stop::kNoRoom) {
+      add("Free a few MiB on the full disks, outside the pool's own files. Or add a disk:",
+          fmt::format("rsfs add {} NEWDIR", pool_));
+    }
+  }
+
+  void advise_on_losses() {
+    for (const Member& member : status_.members) {
+      if (member.state != Member::State::kOffline) continue;
+      add(fmt::format("When {} is mounted again, take it back:", printable(member.path)),
+          fmt::format("rsfs disk online {} {}", pool_, shell_word(member.path)));
+    }
+    const auto gone = paths_where([](const Member& member) {
+      return member.is_lost() && member.state != Member::State::kOffline;
+    });
+    if (!gone.empty()) {
+      add(fmt::format("Check the cables and mounts of {}. The pool takes back a disk that returns.",
+                      listed(gone)));
+    }
+    if (any([](const Member& member) { return member.state == Member::State::kFailed; })) {
+      add("The pool has let go of each disk that failed, so it can be unmounted for fsck.");
+    }
+    if (status_.margin < 0) {
+      add("If too few come back, save what is left:", fmt::format("rsfs extract {} OUTDIR", pool_));
+      add("Then, to accept the loss and go on writing, mount empty disks in their places, and run:",
+          "rsfs-scrub --rebuild --force " + writable_pool());
+      return;
+    }
+    advise_on_dead_disks();
+  }
+
+  // The cheapest repair comes first.
+  void advise_on_dead_disks() {
+    const std::string pool = writable_pool();
+    const bool can_write = status_.stop != Stop::kMembers;
+    for (const Member& member : status_.members) {
+      if (!member.is_lost() || !can_write) continue;
+      if (member.leaving && !status_.work) {
+        advise_on_leaver(member);
+      } else if (!member.leaving && member.removable) {
+        add(fmt::format(
+                "If {} is dead, the other disks can restore full redundancy, with no new disk:",
+                printable(member.path)),
+            fmt::format("rsfs remove {} {}", pool, shell_word(member.path)));
+      }
+    }
+    const auto dead =
+        paths_where([](const Member& member) { return member.is_lost() && !member.leaving; });
+    if (dead.empty() && !can_write) {
+      add("If the disk is lost for good, go on without it:", "rsfs-scrub --force " + pool);
+    }
+    if (dead.empty()) return;
+    add("For a disk that is dead, mount an empty one in its place, and run:",
+        "rsfs-scrub --rebuild " + pool);
+    add("Or rebuild it into another directory:",
+        fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(dead.front())));
+  }
+
+  void advise_on_leaver(const Member& member) {
+    const std::string pool = writable_pool();
+    if (member.removable) {
+      add(fmt::format("Finish emptying {}:", printable(member.path)),
+          fmt::format("rsfs remove {} {}", pool, shell_word(member.path)));
+    } else {
+      add(fmt::format(
+              "{} is leaving, and the other disks cannot take its data. Give it a successor:",
+              printable(member.path)),
+          fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(member.path)));
+    }
+  }
+
+  // For a pool that has all its members, and is not at work.
+  void advise_on_unfinished_work() {
+    const auto behind = paths_where([](const Member& member) {
+      return member.state == Member::State::kRebuilding ||
+             member.state == Member::State::kUnlabelled;
+    });
+    if (!behind.empty()) {
+      add(fmt::format("Finish rebuilding {}:", listed(behind)),
+          "rsfs-scrub --rebuild " + writable_pool());
+    } else if (status_.segments_to_repair > 0 && status_.damage.empty()) {
+      add("Repair the damage that has been found:", "rsfs-scrub " + writable_pool());
+    }
+    for (const Member& member : status_.members) {
+      if (member.leaving) advise_on_leaver(member);
+    }
+    if (status_.segments_to_reshape > 0) {
+      add("Bring the rest of the data to the pool's shape:", "rsfs compact " + writable_pool());
+    }
+  }
+
+  void advise_on_files() {
+    if (!status_.damage.empty() && status_.margin >= 0) {
+      add("If a disk that was replaced can still be read, mount it anywhere, and run:",
+          "rsfs-scrub --salvage OLDDIR " + writable_pool());
+      add("Otherwise restore the damaged files from a backup, or delete them and the snapshots "
+          "that hold them. Then check again:",
+          "rsfs-scrub " + writable_pool());
+    }
+    if (!status_.lost_writes.empty()) {
+      add("Check, restore or delete the files with lost writes. Then empty that list:",
+          "rsfs clear " + writable_pool());
+    }
+  }
+
+  void advise_on_disks() {
+    const auto ailing = paths_where([](const Member& member) {
+      return !member.is_lost() &&
+             (member.slow || member.read_errors + member.write_errors + member.checksum_errors > 0);
+    });
+    const std::string pool = has_unmounted_ ? writable_pool() : pool_;
+    if (!ailing.empty()) {
+      add(fmt::format("Look at the SMART data and the cables of {}. To retire a disk:",
+                      listed(ailing)),
+          fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(ailing.front())));
+      add("If the disk is sound, reset its error counts:",
+          fmt::format("rsfs disk clear {} {}", pool, shell_word(ailing.front())));
+    }
+    for (const std::vector<std::string>& sharers : find_shared_disks(status_)) {
+      if (status_.margin < 0 || sharers.size() == paths_where([](const Member& member) {
+                                                    return !member.hardware.empty();
+                                                  }).size())
+        continue;
+      add(fmt::format("{} share one disk. Give each member a disk of its own:", listed(sharers)),
+          fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(sharers.back())));
+    }
+    const bool is_nearly_full = status_.space.available_bytes <= status_.space.used_bytes / 9;
+    if (status_.margin >= 0 && status_.stop != Stop::kNoRoom && is_nearly_full) {
+      add("The pool is nearly full. Delete files or snapshots, or add a disk:",
+          fmt::format("rsfs add {} NEWDIR", pool));
+    }
+  }
+
+  const StatusView& view_;
+  const upkeep::PoolStatus& status_;
+  const std::string pool_;
+  bool has_unmounted_ = false;
+  std::vector<Step> steps_;
+};
 
 }  // namespace
 
-std::vector<Step> next_steps(const StatusView& view) {
-  std::vector<Step> steps;
-  const upkeep::PoolStatus& status = view.pool;
-  const std::string pool = shell_word(view.name);
-  if (const auto lost = paths_where(view, [](const Member& member) { return member.is_lost(); });
-      !lost.empty()) {
-    advise_on_losses(view, lost, steps);
-  } else if (!status.work) {
-    advise_on_unfinished_work(view, steps);
+std::vector<std::vector<std::string>> find_shared_disks(const upkeep::PoolStatus& status) {
+  std::map<std::string, std::vector<std::string>> by_disk;
+  for (const Member& member : status.members) {
+    if (!member.hardware.empty()) by_disk[member.hardware].push_back(member.path);
   }
-  if (!status.damage.empty() && status.margin >= 0) {
-    steps.push_back({"Restore the damaged files from a backup, or delete them. Then check again:",
-                     "rsfs-scrub " + pool});
+  std::vector<std::vector<std::string>> shared;
+  for (auto& [hardware, paths] : by_disk) {
+    if (paths.size() > 1) shared.push_back(std::move(paths));
   }
-  if (steps.empty() && !status.work && status.state != upkeep::PoolStatus::State::kHealthy) {
-    steps.push_back({"Find out what is wrong, and repair it:", "rsfs-scrub " + pool});
-  }
-  const auto ailing = paths_where(view, [](const Member& member) {
-    return !member.is_lost() && (member.slow || member.read_errors + member.write_errors > 0);
-  });
-  if (!ailing.empty()) {
-    steps.push_back({fmt::format("Look at the SMART data of {}. To retire a disk:", listed(ailing)),
-                     fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(ailing.front()))});
-  }
-  if (status.margin >= 0 && status.space.available_bytes < status.space.used_bytes / 9) {
-    steps.push_back({"The pool is nearly full. Delete files or snapshots, or add a disk:",
-                     fmt::format("rsfs add {} NEWDIR", pool)});
-  }
-  return steps;
+  return shared;
 }
+
+std::vector<Step> next_steps(const StatusView& view) { return Adviser(view).steps(); }
 
 }  // namespace rsfs::cli

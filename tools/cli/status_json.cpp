@@ -45,7 +45,10 @@ Json disk_json(const upkeep::MemberStatus& disk) {
           {"stored_bytes", disk.stored_bytes},
           {"read_errors", disk.read_errors},
           {"write_errors", disk.write_errors},
-          {"checksum_errors", disk.checksum_errors}};
+          {"checksum_errors", disk.checksum_errors},
+          {"hardware", text_or_null(disk.hardware)},
+          {"aside_bytes", disk.aside_bytes},
+          {"out_of_inodes", disk.out_of_inodes}};
 }
 
 Json space_json(const upkeep::SpaceStatus& space) {
@@ -82,27 +85,30 @@ std::string dump_json(const Json& json) { return json.dump(2) + '\n'; }
 
 std::string status_json(const StatusView& view) {
   const upkeep::PoolStatus& pool = view.pool;
-  return dump_json({{"state", word_for(pool.state)},
-                    {"k", pool.shape.k},
-                    {"m", pool.shape.m},
-                    {"margin", pool.margin},
-                    {"id", fmt::format("{:016x}", raw(pool.id))},
-                    {"pid", view.mountpoint.empty() ? Json() : Json(view.pid)},
-                    {"mountpoint", text_or_null(view.mountpoint)},
-                    {"read_only", view.mounted_read_only || !pool.read_only_reason.empty()},
-                    {"read_only_reason", text_or_null(pool.read_only_reason)},
-                    {"kernel", json_text(view.kernel)},
-                    {"space", space_json(pool.space)},
-                    {"metadata_bytes", pool.metadata_bytes},
-                    {"segments", pool.segments},
-                    {"segments_to_reshape", pool.segments_to_reshape},
-                    {"segments_to_repair", pool.segments_to_repair},
-                    {"snapshots", pool.snapshots},
-                    {"disks", json_list(pool.members, disk_json)},
-                    {"work", pool.work ? work_json(*pool.work) : Json()},
-                    {"last_scrub", pool.last_scrub ? last_scrub_json(*pool.last_scrub) : Json()},
-                    {"damage", json_list(pool.damage, damage_json)},
-                    {"next", json_list(next_steps(view), step_json)}});
+  return dump_json(
+      {{"state", word_for(pool.state)},
+       {"k", pool.shape.k},
+       {"m", pool.shape.m},
+       {"margin", pool.margin},
+       {"id", fmt::format("{:016x}", raw(pool.id))},
+       {"pid", view.mountpoint.empty() ? Json() : Json(view.pid)},
+       {"mountpoint", text_or_null(view.mountpoint)},
+       {"read_only", view.mounted_read_only || !pool.read_only_reason.empty()},
+       {"read_only_reason", text_or_null(pool.read_only_reason)},
+       {"kernel", json_text(view.kernel)},
+       {"space", space_json(pool.space)},
+       {"metadata_bytes", pool.metadata_bytes},
+       {"segments", pool.segments},
+       {"segments_to_reshape", pool.segments_to_reshape},
+       {"segments_to_repair", pool.segments_to_repair},
+       {"snapshots", pool.snapshots},
+       {"disks", json_list(pool.members, disk_json)},
+       {"work", pool.work ? work_json(*pool.work) : Json()},
+       {"last_scrub", pool.last_scrub ? last_scrub_json(*pool.last_scrub) : Json()},
+       {"damage", json_list(pool.damage, damage_json)},
+       {"lost_writes", json_list(pool.lost_writes, json_text)},
+       {"features", pool.private_snapshots ? Json::array({"private-snapshots"}) : Json::array()},
+       {"next", json_list(next_steps(view), step_json)}});
 }
 
 std::string unknown_status_json(const Error& why) {
@@ -131,6 +137,12 @@ std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run) {
 
 std::string failed_scrub_json(const Error& why) {
   return dump_json({{"outcome", "error"}, {"error", json_text(why.text())}});
+}
+
+std::string settings_json(const std::vector<control::Setting>& settings) {
+  Json object = Json::object();
+  for (const control::Setting& setting : settings) object[setting.key] = setting.value;
+  return dump_json(object);
 }
 
 std::string snapshots_json(const std::vector<control::SnapshotSummary>& snapshots) {

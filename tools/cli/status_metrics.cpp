@@ -70,6 +70,8 @@ void add_pool_metrics(Metrics& out, const StatusView& view) {
       .sample(pool.segments_to_reshape);
   out.family("damaged_ranges", "Ranges of files beyond repair, up to 1000.")
       .sample(pool.damage.size());
+  out.family("files_with_lost_writes", "Files whose mapped pages could not be written.")
+      .sample(pool.lost_writes.size());
 }
 
 void add_work_metrics(Metrics& out, const upkeep::PoolStatus& pool) {
@@ -100,6 +102,7 @@ void add_disk_metrics(Metrics& out, const std::vector<upkeep::MemberStatus>& dis
   add("disk_size_bytes", "The size of the disk's filesystem.", &Disk::total_bytes);
   add("disk_free_bytes", "Free space there.", &Disk::free_bytes);
   add("disk_stored_bytes", "The pool's shard files there.", &Disk::stored_bytes);
+  add("disk_aside_bytes", "Unknown files that were set aside there.", &Disk::aside_bytes);
   add("disk_read_errors_total", "Reads that failed.", &Disk::read_errors);
   add("disk_write_errors_total", "Writes that failed.", &Disk::write_errors);
   add("disk_checksum_errors_total", "Blocks that were wrong.", &Disk::checksum_errors);

@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
 
@@ -22,11 +24,14 @@ Ink ink_for(const MemberStatus& member) {
   return member.is_lost() ? Ink::kRed : Ink::kYellow;
 }
 
-std::string describe_margin(int margin) {
-  if (margin < 0) return "Too many disks are gone: some data cannot be read.";
-  if (margin == 0) return "No redundancy is left: one more failure loses data.";
-  return fmt::format("{} may fail without loss.",
-                     count_of(static_cast<std::uint64_t>(margin), "more disk"));
+std::string describe_margin(const PoolStatus& pool) {
+  if (pool.margin < 0) return "Too many disks are gone: some data cannot be read.";
+  if (pool.margin == 0) return "No redundancy is left: one more failure loses data.";
+  const auto shared = find_shared_disks(pool);
+  const bool is_one_disk = !shared.empty() && shared.front().size() == pool.members.size();
+  return fmt::format(
+      "{} may fail without loss.",
+      count_of(static_cast<std::uint64_t>(pool.margin), is_one_disk ? "more member" : "more disk"));
 }
 
 class StatusPage {
@@ -39,6 +44,7 @@ class StatusPage {
     add_summary();
     add_disks();
     add_damage();
+    add_lost_writes();
     add_steps();
     return std::move(text_);
   }
@@ -58,9 +64,15 @@ class StatusPage {
     const bool damaged = pool_.state == PoolStatus::State::kFailed && pool_.margin >= 0;
     line("State   {}. {}",
          paint(kInks.at(static_cast<std::size_t>(pool_.state)), std::string(word_for(pool_.state))),
-         damaged ? "Some data is damaged beyond repair." : describe_margin(pool_.margin));
+         damaged ? "Some data is damaged beyond repair." : describe_margin(pool_));
     if (!pool_.read_only_reason.empty()) {
       line("Writes  {}: {}", paint(Ink::kRed, "stopped"), printable(pool_.read_only_reason));
+    }
+    for (const std::vector<std::string>& sharers : find_shared_disks(pool_)) {
+      const bool is_all = sharers.size() == pool_.members.size();
+      line("{}    {} share one disk, and fail together{}", paint(Ink::kYellow, "Risk"),
+           is_all ? "All members" : printable(fmt::format("{}", fmt::join(sharers, ", "))),
+           is_all ? ". If that disk fails, everything is lost." : ".");
     }
   }
 
@@ -78,6 +90,8 @@ class StatusPage {
          usage_bar(space.used_bytes, space.used_bytes + space.available_bytes, 20),
          format_bytes(space.used_bytes), format_bytes(space.available_bytes),
          pool_.snapshots > 0 ? ", " + count_of(pool_.snapshots, "snapshot") : "");
+    if (pool_.private_snapshots)
+      line("Uses    private-snapshots: release 1.0.0 cannot open this pool");
     if (pool_.work) line("Work    {}", describe_work(*pool_.work));
     if (const auto& scrub = pool_.last_scrub) {
       const std::chrono::seconds age(view_.now.seconds - scrub->finished.seconds);
@@ -105,6 +119,7 @@ class StatusPage {
            format_bytes(disk.stored_bytes), disk.read_errors, disk.write_errors,
            disk.checksum_errors);
       if (!disk.reason.empty()) line("       {}", printable(disk.reason));
+      if (disk.out_of_inodes) line("       its filesystem has no free inodes");
       if (disk.slow) line("       slow to answer: reads are going around it");
     }
   }
@@ -119,6 +134,13 @@ class StatusPage {
     if (pool_.damage.size() > kDamageShown) {
       line("  and more: `rsfs-scrub --dry-run {}` lists them all", shell_word(view_.name));
     }
+  }
+
+  void add_lost_writes() {
+    if (pool_.lost_writes.empty()) return;
+    line("\n{}", paint(Ink::kRed,
+                       "Lost writes: these files may lack what programs stored through a mapping"));
+    for (const std::string& path : pool_.lost_writes) line("  {}", printable(path));
   }
 
   void add_steps() {
@@ -144,8 +166,8 @@ std::string_view word_for(PoolStatus::State state) {
 }
 
 std::string_view word_for(MemberStatus::State state) {
-  constexpr std::array kWords = {"online",     "rebuilding", "leaving",
-                                 "unlabelled", "failed",     "missing"};
+  constexpr std::array kWords = {"online", "rebuilding", "leaving", "unlabelled",
+                                 "failed", "missing",    "offline"};
   return kWords.at(static_cast<std::size_t>(state));
 }
 

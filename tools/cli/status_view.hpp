@@ -3,6 +3,7 @@
 // A pool's status, its snapshots and a scrub's report, for people, scripts and Prometheus.
 
 #include "fs/control/messages.hpp"
+#include "fs/control/settings.hpp"
 
 namespace rsfs::cli {
 
@@ -19,6 +20,9 @@ struct StatusView {
 std::string_view word_for(upkeep::PoolStatus::State state);
 std::string_view word_for(upkeep::MemberStatus::State state);
 std::string_view word_for(upkeep::ScrubReport::Outcome outcome);
+
+// The paths of the members on each physical disk that has more than one.
+std::vector<std::vector<std::string>> find_shared_disks(const upkeep::PoolStatus& status);
 
 struct Step {
   std::string text;
@@ -38,6 +42,7 @@ std::string unknown_status_metrics(const std::string& name);
 std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run);
 std::string failed_scrub_json(const Error& why);
 
+std::string settings_json(const std::vector<control::Setting>& settings);
 std::string snapshots_json(const std::vector<control::SnapshotSummary>& snapshots);
 
 }  // namespace rsfs::cli

@@ -1,0 +1,122 @@
+#pragma once
+
+// The fields of each struct in a control message. One list serves both directions. A name never
+// changes, and a new field is `added`: version 1 knows the others by their order.
+
+#include <concepts>
+
+#include "fs/control/messages.hpp"
+
+namespace rsfs::control {
+
+// The largest value that an enum may have.
+template <typename Enum>
+constexpr auto kLast = Enum{std::numeric_limits<std::underlying_type_t<Enum>>::max()};
+template <>
+inline constexpr auto kLast<Request::Kind> = Request::Kind::kSet;
+template <>
+inline constexpr auto kLast<upkeep::ScrubReport::Outcome> =
+    upkeep::ScrubReport::Outcome::kCancelled;
+template <>
+inline constexpr auto kLast<upkeep::MemberStatus::State> = upkeep::MemberStatus::State::kOffline;
+template <>
+inline constexpr auto kLast<upkeep::PoolStatus::State> = upkeep::PoolStatus::State::kFailed;
+template <>
+inline constexpr auto kLast<upkeep::PoolStatus::Stop> = upkeep::PoolStatus::Stop::kLaterRelease;
+
+template <typename Struct, typename Plain>
+concept Is = std::same_as<std::remove_const_t<Struct>, Plain>;
+
+void visit_fields(auto& io, Is<Request> auto& s) {
+  io("kind", s.kind)("name", s.name)("paths", s.paths)("shape", s.shape)("scrub", s.scrub);
+  io.added("force", s.force);
+  io.added("value", s.value);
+}
+
+void visit_fields(auto& io, Is<Greeting> auto& s) {
+  io("version", s.version)("pid", s.pid)("mountpoint", s.mountpoint)("kernel", s.kernel);
+  io("read_only", s.read_only)("closing", s.closing)("directories", s.directories);
+}
+
+void visit_fields(auto& io, Is<Reply> auto& s) {
+  io("error", s.error)("warnings", s.warnings)("status", s.status)("scrub", s.scrub);
+  io("snapshots", s.snapshots)("extract", s.extract);
+}
+
+void visit_fields(auto& io, Is<Farewell> auto& s) { io("error", s.error); }
+
+void visit_fields(auto& io, Is<Error> auto& s) { io("code", s.code)("message", s.message); }
+
+void visit_fields(auto& io, Is<Timestamp> auto& s) {
+  io("seconds", s.seconds)("nanoseconds", s.nanoseconds);
+}
+
+void visit_fields(auto& io, Is<DirectoryId> auto& s) { io("device", s.device)("inode", s.inode); }
+
+void visit_fields(auto& io, Is<SnapshotSummary> auto& s) {
+  io("name", s.name)("created", s.created);
+}
+
+void visit_fields(auto& io, Is<ExtractReport> auto& s) {
+  io("files", s.files)("bytes", s.bytes)("damage", s.damage)("problems", s.problems);
+  io("notes", s.notes);
+}
+
+void visit_fields(auto& io, Is<pool::Shape> auto& s) { io("k", s.k)("m", s.m); }
+
+void visit_fields(auto& io, Is<upkeep::DamagedRange> auto& s) {
+  io("path", s.path)("offset", s.offset)("length", s.length);
+}
+
+void visit_fields(auto& io, Is<upkeep::ScrubOptions> auto& s) {
+  io("dry_run", s.dry_run)("rebuild", s.rebuild)("bytes_per_second", s.bytes_per_second);
+  io("paths", s.paths);
+  io.added("force", s.force);
+  io.added("salvage", s.salvage);
+}
+
+void visit_fields(auto& io, Is<upkeep::ScrubReport> auto& s) {
+  io("outcome", s.outcome)("resumed", s.resumed)("segments", s.segments);
+  io("bytes_read", s.bytes_read)("bad_blocks", s.bad_blocks)("repaired_blocks", s.repaired_blocks);
+  io("missing_members", s.missing_members)("rebuilt_members", s.rebuilt_members);
+  io("damage", s.damage)("problems", s.problems);
+}
+
+void visit_fields(auto& io, Is<upkeep::LastScrub> auto& s) {
+  io("finished", s.finished)("outcome", s.outcome)("repaired_blocks", s.repaired_blocks);
+}
+
+void visit_fields(auto& io, Is<upkeep::WorkStatus> auto& s) {
+  io("name", s.name)("done_bytes", s.done_bytes)("total_bytes", s.total_bytes);
+  io("elapsed", s.elapsed);
+}
+
+void visit_fields(auto& io, Is<upkeep::MemberStatus> auto& s) {
+  io("id", s.id)("path", s.path)("state", s.state)("reason", s.reason)("slow", s.slow);
+  io("total_bytes", s.total_bytes)("free_bytes", s.free_bytes)("stored_bytes", s.stored_bytes);
+  io("read_errors", s.read_errors)("write_errors", s.write_errors);
+  io("checksum_errors", s.checksum_errors);
+  io.added("hardware", s.hardware);
+  io.added("aside_bytes", s.aside_bytes);
+  io.added("out_of_inodes", s.out_of_inodes);
+  io.added("leaving", s.leaving);
+  io.added("removable", s.removable);
+}
+
+void visit_fields(auto& io, Is<upkeep::SpaceStatus> auto& s) {
+  io("total_bytes", s.total_bytes)("used_bytes", s.used_bytes);
+  io("available_bytes", s.available_bytes)("reclaimable_bytes", s.reclaimable_bytes);
+}
+
+void visit_fields(auto& io, Is<upkeep::PoolStatus> auto& s) {
+  io("id", s.id)("state", s.state)("shape", s.shape)("margin", s.margin);
+  io("read_only_reason", s.read_only_reason)("space", s.space)("members", s.members);
+  io("segments", s.segments)("segments_to_reshape", s.segments_to_reshape);
+  io("segments_to_repair", s.segments_to_repair)("metadata_bytes", s.metadata_bytes);
+  io("snapshots", s.snapshots)("work", s.work)("last_scrub", s.last_scrub)("damage", s.damage);
+  io.added("stop", s.stop);
+  io.added("lost_writes", s.lost_writes);
+  io.added("private_snapshots", s.private_snapshots);
+}
+
+}  // namespace rsfs::control

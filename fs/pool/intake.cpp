@@ -1,0 +1,143 @@
+#include "fs/pool/intake.hpp"
+
+#include <algorithm>
+
+#include "fs/base/text.hpp"
+#include "fs/pool/label_file.hpp"
+#include "fs/pool/placement.hpp"
+
+namespace rsfs::pool {
+namespace {
+
+// Where the member's disk should be mounted. If the root does not say, the member is taken to be
+// like the others: a mountpoint if all of them are.
+std::string expected_mountpoint(const Root& root, const RootMember& member) {
+  if (!member.mountpoint.empty()) return member.mountpoint;
+  bool any_known = false;
+  for (const RootMember& other : root.members) {
+    if (other.mountpoint.empty()) continue;
+    if (other.mountpoint != other.path) return "";
+    any_known = true;
+  }
+  return any_known ? member.path : "";
+}
+
+// The mountpoint of a member's disk that the directory is at or under, if nothing is mounted there.
+std::optional<std::string> find_bare_mountpoint(const Probe& probe, const Root& root) {
+  const disk::Identity& found = probe.drive->identity();
+  if (found.mountpoint.empty()) return std::nullopt;
+  for (const RootMember& member : root.members) {
+    const std::string expected = expected_mountpoint(root, member);
+    if (expected.empty() || expected == found.mountpoint) continue;
+    const bool is_under = found.path == expected || is_inside(found.path, expected);
+    if (is_under && is_inside(expected, found.mountpoint)) return expected;
+  }
+  return std::nullopt;
+}
+
+Status check_mounted(const Probe& probe, const Root& root, const RootMember* lost) {
+  const disk::Identity& found = probe.drive->identity();
+  std::optional<std::string> bare = find_bare_mountpoint(probe, root);
+  // The pool's disks may have moved, so the path alone does not tell.
+  const bool was_mountpoint = lost != nullptr && expected_mountpoint(root, *lost) == lost->path;
+  if (!bare && was_mountpoint && !found.mountpoint.empty() && found.mountpoint != found.path) {
+    bare = found.path;
+  }
+  if (!bare) return {};
+  return fail(ENOMEDIUM,
+              "{} is a bare mountpoint: no disk is mounted there, so data would go to the "
+              "filesystem at {}. Mount a disk there, or use --force",
+              *bare, found.mountpoint);
+}
+
+// Whether it holds only what an interrupted attempt to add it has left.
+bool is_false_start(const Probe& probe, const Root& root) {
+  const Label* label = probe.contents.latest();
+  if (label != nullptr && root.find(label->member) != nullptr) return false;
+  const Result<bool> bare = probe.drive->start(holds_no_files).wait();
+  return bare && *bare;
+}
+
+// What the directory holds that must not be overwritten. Empty if there is nothing.
+std::string find_obstacle(const Probe& probe, const Intake& intake) {
+  const Contents& contents = probe.contents;
+  if (contents.empty) return "";
+  const Label* label = contents.latest();
+  if (label != nullptr || contents.header) {
+    const PoolId pool = label != nullptr ? label->root.pool : contents.header->pool;
+    if (intake.root == nullptr) return "a member of a pool";
+    if (pool != intake.root->pool) return "a member of another pool";
+  }
+  if (!contents.stranger.empty()) return fmt::format("'{}'", contents.stranger);
+  if (intake.root == nullptr) return "files of a pool";
+  if (intake.lost == nullptr) {
+    return is_false_start(probe, *intake.root) ? "" : "a present or former member of this pool";
+  }
+  const bool is_other = label != nullptr || (contents.header && !probe.has_shards_of(*intake.lost));
+  return is_other ? "another member of this pool, or a copy that was changed separately" : "";
+}
+
+Status check_room(const Probe& probe) {
+  const disk::Space& space = probe.contents.space;
+  const Budget least;
+  const std::uint64_t needed =
+      least.ballast_bytes + least.metadata_reserve + 2 * least.mover_reserve;
+  if (space.out_of_inodes) return fail(ENOSPC, "{} has no free inodes", probe.path);
+  if (space.free_bytes >= needed) return {};
+  return fail(ENOSPC, "{} is too small: it has {} free, and a member needs {}", probe.path,
+              format_bytes(space.free_bytes), format_bytes(needed));
+}
+
+}  // namespace
+
+Status check_intake(const Probe& probe, const Intake& intake) {
+  RSFS_TRY(check_not_in_use(probe));
+  RSFS_TRY(probe.status);
+  if (const std::string obstacle = find_obstacle(probe, intake); !obstacle.empty()) {
+    return fail(ENOTEMPTY, "{} is not empty (it holds {}): a new member needs an empty directory",
+                probe.path, obstacle);
+  }
+  if (probe.contents.space.read_only) {
+    return fail(EROFS, "{} is on a read-only filesystem: a member must be writable", probe.path);
+  }
+  // A member that has lost only its labels stays on the disk that it was on.
+  if (intake.lost != nullptr && probe.has_shards_of(*intake.lost)) return {};
+  if (intake.root != nullptr && !intake.force) {
+    RSFS_TRY(check_mounted(probe, *intake.root, intake.lost));
+  }
+  return check_room(probe);
+}
+
+Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
+                                       std::vector<disk::Identity> others, const Intake& intake,
+                                       const Options& options) {
+  const std::size_t members = paths.size() + others.size();
+  if (members > kMaxMembers) return fail(EINVAL, "a pool has at most {} members", kMaxMembers);
+  std::vector<Probe> probes = open_directories(paths, members, options, options.dead_after);
+  const Status status = [&]() -> Status {
+    for (const Probe& probe : probes) {
+      RSFS_TRY(probe.status);
+      others.push_back(probe.drive->identity());
+    }
+    RSFS_TRY(check_distinct(others));
+    look_into(probes, options);
+    for (const Probe& probe : probes) RSFS_TRY(check_intake(probe, intake));
+    return {};
+  }();
+  if (status) return probes;
+  close_directories(probes, options);
+  return status.error();
+}
+
+std::string describe_vacancy(const Probe& probe, const Root& root, const RootMember& member) {
+  if (!probe.status) return probe.status.error().text();
+  if (!probe.drive) return "it has no rsfs label";
+  if (const auto bare = find_bare_mountpoint(probe, root)) {
+    return fmt::format("no disk is mounted at {}", *bare);
+  }
+  const std::string obstacle = find_obstacle(probe, {&root, &member});
+  if (!obstacle.empty()) return fmt::format("its directory is not empty: it holds {}", obstacle);
+  return probe.contents.empty ? "its directory is empty" : "it has no rsfs label";
+}
+
+}  // namespace rsfs::pool
