@@ -14,7 +14,6 @@ namespace {
 
 using upkeep::Progress;
 using upkeep::ScrubReport;
-using Tracer = std::function<void(const std::string&)>;
 
 constexpr int kCrashesPerRun = 12;
 constexpr std::size_t kMostMembers = 8;
@@ -385,13 +384,8 @@ Status Simulation::reshape() {
 
 }  // namespace
 
-Status simulate(std::uint64_t seed, bool trace, Tally& tally) {
-  const Tracer print = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
-  set_log_sink([=](Priority, std::string_view line) {
-    if (trace) print(fmt::format("log: {}", line));
-  });
-  replay_random_bits(seed);
-  return Simulation(seed, trace ? print : Tracer(), tally).run();
+Status simulate_crashes(std::uint64_t seed, const Tracer& tracer, Tally& tally) {
+  return Simulation(seed, tracer, tally).run();
 }
 
 }  // namespace rsfs::test

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <string>
 
@@ -7,11 +8,19 @@
 
 namespace rsfs::test {
 
-// Crashes, by what the pool was doing.
+// How often each thing happened.
 using Tally = std::map<std::string, std::uint64_t>;
 
-// Makes a pool, and takes it through work, faults and crashes that all follow from `seed`. Fails
-// if a promise is broken. With `trace` it prints every operation and every step of the disks.
-Status simulate(std::uint64_t seed, bool trace, Tally& tally);
+// Gets a line for every operation and every step of the disks. May be empty.
+using Tracer = std::function<void(const std::string&)>;
+
+// Each makes a pool, takes it through events that all follow from `seed`, and fails if a promise is
+// broken.
+
+// Work, faults on at most m disks, and crashes. Counts the crashes by what the pool was doing.
+Status simulate_crashes(std::uint64_t seed, const Tracer& tracer, Tally& tally);
+
+// A careless admin, any number of disks away, and pools that fill. Counts what the admin does.
+Status simulate_admin(std::uint64_t seed, const Tracer& tracer, Tally& tally);
 
 }  // namespace rsfs::test

@@ -23,8 +23,7 @@ std::string Site::new_disk(std::uint64_t capacity) {
   return paths_.back();
 }
 
-void Site::forget_strangers() {
-  const std::vector<upkeep::MemberStatus> members = engine_->status().members;
+void Site::keep_only(const std::vector<upkeep::MemberStatus>& members) {
   std::erase_if(paths_, [&](const std::string& path) {
     return std::ranges::find(members, path, &upkeep::MemberStatus::path) == members.end();
   });
@@ -74,12 +73,13 @@ void Site::reboot(bool cut_power) {
   boot(drives);
 }
 
-Result<std::unique_ptr<upkeep::Engine>> Site::open_copy(const std::vector<std::string>& lost) {
+Result<std::unique_ptr<upkeep::Engine>> Site::open_copy(const std::vector<std::string>& lost,
+                                                        bool read_only) {
   Drives drives = machine_->drives();
   for (const std::string& path : lost) drives.erase(path);
   for (auto& [path, drive] : drives) drive.medium.cut_power(dice_);
   return upkeep::Engine::open({.paths = paths_,
-                               .read_only = true,
+                               .read_only = read_only,
                                .threads = false,
                                .disks = std::make_shared<Machine>(0, false, drives)});
 }

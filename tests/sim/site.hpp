@@ -14,13 +14,17 @@ class Site {
 
   Machine& machine() { return *machine_; }
   upkeep::Engine& engine() { return *engine_; }
+  [[nodiscard]] bool is_open() const { return engine_ != nullptr; }
   [[nodiscard]] bool threads() const { return threads_; }
 
   // The directories that are members, or may be.
   [[nodiscard]] const std::vector<std::string>& paths() const { return paths_; }
   // Plugs in an empty disk, which counts as a member until forget_strangers() finds otherwise.
   std::string new_disk(std::uint64_t capacity);
-  void forget_strangers();
+  void forget_strangers() { keep_only(engine_->status().members); }
+  void keep_only(const std::vector<upkeep::MemberStatus>& members);
+
+  pool::Options options();
 
   Status create(pool::Shape shape);
   Status open(bool read_only, bool force);
@@ -34,12 +38,12 @@ class Site {
   // After a crash. If the power stays on, so do the caches, and what is dirty in them.
   void reboot(bool cut_power);
 
-  // Opens, read-only, what a power cut now would leave of the members that are not `lost`.
-  Result<std::unique_ptr<upkeep::Engine>> open_copy(const std::vector<std::string>& lost);
+  // Opens what a power cut now would leave of the members that are not `lost`.
+  Result<std::unique_ptr<upkeep::Engine>> open_copy(const std::vector<std::string>& lost,
+                                                    bool read_only = true);
 
  private:
   void boot(const Drives& drives);
-  pool::Options options();
 
   Dice dice_;
   const bool threads_;

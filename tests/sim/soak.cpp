@@ -10,17 +10,20 @@
 #include <vector>
 
 #include "fs/base/clock.hpp"
+#include "fs/base/log.hpp"
+#include "fs/base/random.hpp"
 #include "tests/sim/simulation.hpp"
 
 namespace rsfs::test {
 namespace {
 
-constexpr const char* kUsage = R"(Usage: rsfs-soak [--trace] [--keep-going] AMOUNT [SEED]
+constexpr const char* kUsage = R"(Usage: rsfs-soak [--admin] [--trace] [--keep-going] AMOUNT [SEED]
 
 Crashes simulated pools, and checks that they lose nothing.
 
   AMOUNT        a number of crashes, or a time such as 90s, 10m or 8h
   SEED          that of the first run; the next runs count up from it (default: random)
+  --admin       give the pools a careless admin instead; a number then counts runs
   --trace       print every operation, and every step of the disks
   --keep-going  do not stop at the first failure
 )";
@@ -28,6 +31,7 @@ Crashes simulated pools, and checks that they lose nothing.
 constexpr unsigned kSecondsUntilStuck = 120;
 
 struct Request {
+  bool admin = false;
   bool trace = false;
   bool keep_going = false;
   std::uint64_t crashes = UINT64_MAX;
@@ -44,7 +48,8 @@ std::optional<std::uint64_t> take_number(std::string_view& text) {
 }
 
 std::optional<Request> parse(std::vector<std::string_view> words) {
-  Request request{.trace = std::erase(words, "--trace") > 0,
+  Request request{.admin = std::erase(words, "--admin") > 0,
+                  .trace = std::erase(words, "--trace") > 0,
                   .keep_going = std::erase(words, "--keep-going") > 0};
   if (words.empty() || words.size() > 2) return std::nullopt;
   const auto amount = take_number(words[0]);
@@ -78,6 +83,16 @@ void die_with_replay_line(int signal) {
   std::ignore = std::raise(signal);
 }
 
+Status simulate(const Request& request, std::uint64_t seed, Tally& tally) {
+  const Tracer print = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
+  const Tracer tracer = request.trace ? print : Tracer();
+  set_log_sink([=](Priority, std::string_view line) {
+    if (tracer) tracer(fmt::format("log: {}", line));
+  });
+  replay_random_bits(seed);
+  return (request.admin ? simulate_admin : simulate_crashes)(seed, tracer, tally);
+}
+
 int soak(const Request& request) {
   for (const int signal : {SIGABRT, SIGSEGV, SIGFPE, SIGALRM}) {
     std::ignore = std::signal(signal, die_with_replay_line);
@@ -87,20 +102,23 @@ int soak(const Request& request) {
   std::uint64_t failures = 0;
   std::uint64_t seed = request.seed;
   for (; crashes < request.crashes && Clock::now() < request.deadline; ++seed) {
-    *fmt::format_to(replay_line.data(), "To replay: rsfs-soak --trace 1 {}\n", seed) = '\0';
+    *fmt::format_to(replay_line.data(), "To replay: rsfs-soak {}--trace 1 {}\n",
+                    request.admin ? "--admin " : "", seed) = '\0';
     ::alarm(kSecondsUntilStuck);
-    const Status status = simulate(seed, request.trace, tally);
+    const Status status = simulate(request, seed, tally);
     crashes = 0;
     for (const auto& [activity, count] : tally) crashes += count;
+    if (request.admin) crashes = seed + 1 - request.seed;
     if (status) continue;
     fmt::print(stderr, "Seed {} FAILED in {}\n", seed, status.error().text());
     print_replay_line();
     ++failures;
     if (!request.keep_going || request.crashes == 1) return 1;
   }
-  for (const auto& [activity, count] : tally) fmt::print("{:>8} during {}\n", count, activity);
-  fmt::print("{:>8} crashes, seeds {} to {}: {} failed\n", crashes, request.seed, seed - 1,
-             failures);
+  for (const auto& [activity, count] : tally)
+    fmt::print("{:>8} {} {}\n", count, request.admin ? "times" : "during", activity);
+  fmt::print("{:>8} {}, seeds {} to {}: {} failed\n", crashes, request.admin ? "runs" : "crashes",
+             request.seed, seed - 1, failures);
   return failures == 0 ? 0 : 1;
 }
 

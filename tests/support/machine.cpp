@@ -7,7 +7,13 @@ class Machine::Handle final : public disk::Disk {
   Handle(std::shared_ptr<Machine> machine, std::shared_ptr<Bay> bay, const std::string& path)
       : machine_(std::move(machine)),
         bay_(std::move(bay)),
-        identity_{path, bay_->device, 2, ::geteuid(), !machine_->may_hang_} {}
+        identity_{path,
+                  bay_->device,
+                  2,
+                  ::geteuid(),
+                  !machine_->may_hang_,
+                  bay_->is_bare ? "/" : path,
+                  bay_->hardware.empty() ? path : bay_->hardware} {}
 
   ~Handle() override {
     const std::lock_guard lock(machine_->mutex_);
@@ -196,6 +202,11 @@ void Machine::plug(const std::string& path, Medium medium) {
   plug_locked(path, {std::move(medium)});
 }
 
+void Machine::plug_bare(const std::string& path) {
+  const std::lock_guard lock(mutex_);
+  plug_locked(path, {.medium = Medium(kGiB), .is_bare = true, .hardware = "system"});
+}
+
 Medium Machine::unplug(const std::string& path) {
   const std::lock_guard lock(mutex_);
   const std::shared_ptr<Bay> bay = bays_.at(path);
@@ -258,6 +269,12 @@ void Machine::set_alarm(std::uint64_t steps, Alarm alarm) {
   alarm_ = std::move(alarm);
 }
 
+void Machine::set_interruption(std::uint64_t steps, std::function<void()> interrupt) {
+  const std::lock_guard lock(mutex_);
+  interruption_step_ = steps_ + steps;
+  interrupt_ = std::move(interrupt);
+}
+
 std::uint64_t Machine::steps() const {
   const std::lock_guard lock(mutex_);
   return steps_;
@@ -265,6 +282,7 @@ std::uint64_t Machine::steps() const {
 
 void Machine::take_step() {
   if (++steps_ == alarm_step_ && alarm_) std::exchange(alarm_, {})(drives_locked());
+  if (steps_ == interruption_step_ && interrupt_) interrupt_();
 }
 
 }  // namespace rsfs::test

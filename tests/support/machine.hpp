@@ -34,6 +34,8 @@ struct Drive {
   Medium medium;
   Sickness sickness;
   Traffic traffic;
+  bool is_bare = false;  // A mountpoint with nothing mounted: a directory of the system's disk.
+  std::string hardware;  // Of its own if empty.
 };
 
 using Drives = std::map<std::string, Drive>;  // By path.
@@ -48,6 +50,7 @@ class Machine : public disk::Provider, public std::enable_shared_from_this<Machi
 
   // In place of any drive at that path. Those who hold the old one get EIO from then on.
   void plug(const std::string& path, Medium medium);
+  void plug_bare(const std::string& path);
   // The drive loses power, and its path is no more.
   Medium unplug(const std::string& path);
 
@@ -65,6 +68,8 @@ class Machine : public disk::Provider, public std::enable_shared_from_this<Machi
   // steps, and the machine runs on: the copy is what a crash at that moment would have found.
   using Alarm = std::function<void(Drives)>;
   void set_alarm(std::uint64_t steps, Alarm alarm);
+  // Calls `interrupt`, which must not use the machine, after that many more steps.
+  void set_interruption(std::uint64_t steps, std::function<void()> interrupt);
   [[nodiscard]] std::uint64_t steps() const;
 
   // Gets a line for each step.
@@ -95,6 +100,8 @@ class Machine : public disk::Provider, public std::enable_shared_from_this<Machi
   std::uint64_t steps_ = 0;
   std::uint64_t alarm_step_ = 0;
   Alarm alarm_;
+  std::uint64_t interruption_step_ = 0;
+  std::function<void()> interrupt_;
 };
 
 }  // namespace rsfs::test
