@@ -13,7 +13,7 @@ packages=(
 for group in "$@"; do
   case $group in
     test)
-      packages+=(acl attr bindfs btrfs-progs e2fsprogs fio git jq procps python3 rsync sqlite3
+      packages+=(acl attr bindfs btrfs-progs e2fsprogs fio git jq procps rsync sqlite3
         stress-ng xfsprogs xz-utils)
       ;;
     extended) packages+=(iproute2 openssh-sftp-server samba smbclient socat sshfs) ;;

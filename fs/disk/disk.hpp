@@ -53,6 +53,10 @@ class Disk {
   virtual Status sync(const std::string& name) = 0;
   // Takes up space for an existing file, without giving its bytes a meaning.
   virtual Status allocate(const std::string& name, std::uint64_t bytes) = 0;
+  // Cuts an existing file short.
+  virtual Status truncate(const std::string& /*name*/, std::uint64_t /*bytes*/) {
+    return fail(EOPNOTSUPP);
+  }
   // Hints that a file may grow to this size, so that it comes to lie in one piece; and that it has
   // stopped short of that. Neither changes its length.
   virtual void set_aside(const std::string& /*name*/, std::uint64_t /*bytes*/) {}

@@ -86,6 +86,11 @@ class PosixDisk final : public Disk {
     return error == 0 ? Status() : failure(name, error);
   }
 
+  Status truncate(const std::string& name, std::uint64_t bytes) override {
+    const auto file = RSFS_TRY(open_file(name, true));
+    return ::ftruncate(file->fd(), as_offset(bytes)) == 0 ? Status() : failure(name);
+  }
+
   void set_aside(const std::string& name, std::uint64_t bytes) override {
     if (identity_.in_memory) return;
     const auto file = open_file(name, true);

@@ -18,18 +18,12 @@ std::uint64_t shown_size(const meta::Inode& inode) {
   return round_up((inode.size + 2) * kBytesPerName, kBlockBytes);
 }
 
-// The kernel opens a device without asking us, and nobody can take one out of a snapshot.
-std::uint32_t shown_mode(tree::NodeId node, const meta::Inode& inode) {
-  const bool is_device = S_ISCHR(inode.mode) || S_ISBLK(inode.mode);
-  return is_device && tree::snapshot_of(node) != meta::kLive ? inode.mode & S_IFMT : inode.mode;
-}
-
 }  // namespace
 
 struct stat describe(tree::NodeId node, const meta::Inode& inode) {
   struct stat status {};
   status.st_ino = raw(node);
-  status.st_mode = shown_mode(node, inode);
+  status.st_mode = inode.mode;
   status.st_nlink = inode.links;
   status.st_uid = inode.uid;
   status.st_gid = inode.gid;
@@ -49,7 +43,12 @@ fuse_entry_param describe_entry(tree::NodeId directory, tree::NodeId node,
   return {.ino = raw(node),
           .attr = describe(node, inode),
           .attr_timeout = cache_seconds(node),
-          .entry_timeout = cache_seconds(directory)};
+          .entry_timeout = is_device_in_snapshot(node, inode) ? 0 : cache_seconds(directory)};
+}
+
+bool is_device_in_snapshot(tree::NodeId node, const meta::Inode& inode) {
+  const bool is_device = (S_ISCHR(inode.mode) || S_ISBLK(inode.mode)) && inode.device != 0;
+  return is_device && tree::snapshot_of(node) != meta::kLive;
 }
 
 }  // namespace rsfs::fuse

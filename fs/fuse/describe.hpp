@@ -13,6 +13,10 @@ constexpr double cache_seconds(tree::NodeId node) {
   return node == tree::kSnapshotsNode ? 0 : 24 * 60 * 60;
 }
 
+// The kernel opens a device without asking us, and nobody can take one out of a snapshot. So only
+// root may look such a node up, and the kernel never caches its name.
+bool is_device_in_snapshot(tree::NodeId node, const meta::Inode& inode);
+
 struct stat describe(tree::NodeId node, const meta::Inode& inode);
 fuse_entry_param describe_entry(tree::NodeId directory, tree::NodeId node,
                                 const meta::Inode& inode);

@@ -29,6 +29,8 @@ Status reply_entry(Request& request, NodeId directory, const tree::Node& node) {
 
 Status look_up(Request& request, NodeId directory, const char* name) {
   const Result<tree::Node> found = request.tree.names.lookup(directory, name);
+  if (found && is_device_in_snapshot(found->id, found->inode) && !request.is_from_root())
+    return fail(EACCES);
   if (found) return reply_entry(request, directory, *found);
   if (found.code() != ENOENT) return found.error();
   // Unlike ENOENT, an entry for no node is cached.

@@ -294,18 +294,12 @@ Status decide_access(Assembly& assembly, const Options& options) {
                 root.shape.m);
   }
   const bool elsewhere = !root.host.empty() && root.host != options.host;
-  const Error held =
-      fail(EREMOTE,
-           "the pool is open on another host, {}. Unmount it there, or if that host has "
-           "stopped, use -o force",
-           root.host);
-  if (elsewhere && !options.force) return held;
+  if (elsewhere && !options.force) return open_elsewhere(root);
   assembly.forced = too_few || elsewhere || !assembly.election.has_majority(roll.labelled);
   if (root.features_to_write != 0) {
     assembly.read_only_reason = fmt::format(
         "writing needs features ({:#x}) of a later release of rsfs", root.features_to_write);
-  } else if (elsewhere && options.read_only) {
-    assembly.read_only_reason = held.message;
+
   } else if (roll.unwritable > root.shape.m && !too_few) {
     assembly.read_only_reason = "too many members have lost their labels: run rsfs-scrub --rebuild";
   } else if (!assembly.election.has_majority(roll.accounted_for) &&
@@ -318,6 +312,13 @@ Status decide_access(Assembly& assembly, const Options& options) {
 }
 
 }  // namespace
+
+Error open_elsewhere(const Root& root) {
+  return fail(EREMOTE,
+              "the pool is open on another host, {}. Unmount it there, or if that host has "
+              "stopped, use -o force",
+              root.host);
+}
 
 Result<Assembly> assemble(const Options& options) {
   if (options.paths.empty() || options.paths.size() > kMaxMembers) {

@@ -29,4 +29,7 @@ struct Assembly {
 
 Result<Assembly> assemble(const Options& options);
 
+// The refusal of a pool whose root names another host.
+Error open_elsewhere(const Root& root);
+
 }  // namespace rsfs::pool

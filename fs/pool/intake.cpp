@@ -93,6 +93,7 @@ Status check_room(const Probe& probe) {
 Status check_intake(const Probe& probe, const Intake& intake) {
   RSFS_TRY(check_not_in_use(probe));
   RSFS_TRY(probe.status);
+  if (!probe.drive) return fail(EEXIST, "{} is another name for a member", probe.path);
   if (const std::string obstacle = find_obstacle(probe, intake); !obstacle.empty()) {
     return fail(ENOTEMPTY, "{} is not empty (it holds {}): a new member needs an empty directory",
                 probe.path, obstacle);

@@ -132,9 +132,9 @@ void Lookout::note_absence(Member& member, const Root& root, const Probe& probe)
   }
   // A disk that gives errors may still give some blocks, and its first error tells the most.
   const std::shared_ptr<Drive> old = member.drive();
-  const bool is_there =
-      old && probe.drive && probe.drive->identity().device == old->identity().device;
-  if (is_there && !probe.status) return;
+  const bool is_another =
+      old && probe.drive && probe.drive->identity().device != old->identity().device;
+  if (old && !is_another && !probe.status && probe.status.code() != ENOENT) return;
   const std::string reason = describe_vacancy(probe, root, record);
   if (member.state() == Member::State::kMissing) return member.set_reason(reason);
   pool_.seat(member, Member::State::kMissing, {}, reason);
@@ -200,13 +200,16 @@ std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths, Retry r
 // Reading the labels wakes a disk, so it takes a reason: the directory or its names are new, or it
 // is time for one more try at a disk that has failed.
 bool Lookout::is_worth_a_look(const Probe& probe, Retry retry) {
-  auto asked = probe.drive->start([](disk::Disk& disk) { return disk.presence(); });
+  auto asked = probe.drive->start([](disk::Disk& disk) -> Result<std::pair<std::uint64_t, bool>> {
+    return std::pair(RSFS_TRY(disk.presence()), RSFS_TRY(disk.space()).read_only);
+  });
   if (!asked.wait_until(Clock::now() + pool_.options().slow_after)) return false;
-  const Result<std::uint64_t> presence = asked.wait();
-  const std::uint64_t stamp = presence ? *presence : 0;
+  const auto answer = asked.wait();
+  const auto [stamp, is_read_only] = answer ? *answer : std::pair<std::uint64_t, bool>();
 
   const Instant now = Clock::now();
-  const std::pair directory(probe.drive->identity().device, probe.drive->identity().inode);
+  const std::tuple directory(probe.drive->identity().device, probe.drive->identity().inode,
+                             is_read_only);
   Visit& visit = visits_[probe.path];
   const bool was_steady = visit.pause <= kLongestPause && now > visit.next_try + kLongestPause;
   if (retry == Retry::kAlways || visit.directory != directory) {

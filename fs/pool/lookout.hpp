@@ -37,7 +37,8 @@ class Lookout {
   };
   // What was last seen at a path where a member may turn up.
   struct Visit {
-    std::pair<std::uint64_t, std::uint64_t> directory;  // Its device and inode.
+    // Its device and inode, and whether it is read-only.
+    std::tuple<std::uint64_t, std::uint64_t, bool> directory;
     std::optional<std::uint64_t> vacant_at;  // Its stamp, if it was read and holds no member.
     Instant next_try;
     Duration pause{};

@@ -20,9 +20,22 @@ constexpr std::uint64_t kMaxSequence = 1ULL << 62;
 enum RootFlag : unsigned { kConfirmed = 1, kKeepStrays = 2 };
 enum MemberFlag : unsigned { kPathTrusted = 1, kVoter = 2, kComplete = 4, kLeaving = 8 };
 
-// Features whose fields follow the body of version 1. A release that does not know them drops both
-// the flag and the fields, and loses nothing that it needs.
-enum OptionalFeature : unsigned { kMountpoints = 1 };
+// Starts a member's extra bytes, which every release keeps, if they tell its mountpoint.
+constexpr std::string_view kMountpointFeature = "\1";
+
+std::string encode_extra(const RootMember& member) {
+  std::string extra =
+      Encoder().raw(kMountpointFeature).text(member.mountpoint).raw(member.extra).take();
+  return member.mountpoint.empty() || extra.size() > PATH_MAX ? member.extra : extra;
+}
+
+void decode_extra(std::string_view extra, RootMember& member) {
+  Decoder in(extra);
+  in.require(in.raw(kMountpointFeature.size()) == kMountpointFeature);
+  member.mountpoint = in.text(PATH_MAX);
+  const bool has_mountpoint = in.ok() && !member.mountpoint.empty();
+  member.extra = has_mountpoint ? in.rest() : extra;
+}
 
 unsigned flag_if(bool condition, unsigned flag) { return condition ? flag : 0; }
 
@@ -38,15 +51,11 @@ std::string encode_body(MemberId member, const Root& root) {
     out.varint(each.id).text(each.path);
     out.varint(flag_if(each.path_trusted, kPathTrusted) | flag_if(each.voter, kVoter) |
                flag_if(each.complete, kComplete) | flag_if(each.leaving, kLeaving));
-    out.varint(each.heir).varint(each.last_sequence).text(each.extra);
+    out.varint(each.heir).varint(each.last_sequence).text(encode_extra(each));
   }
   out.varint(root.ancestors.size());
   for (const Ancestor& ancestor : root.ancestors) out.varint(ancestor.sequence).fixed(ancestor.id);
-  const auto is_known = [](const RootMember& each) { return !each.mountpoint.empty(); };
-  if (std::ranges::any_of(root.members, is_known)) {
-    out.varint(kMountpoints);
-    for (const RootMember& each : root.members) out.text(each.mountpoint);
-  }
+
   return out.take();
 }
 
@@ -61,7 +70,7 @@ RootMember decode_member(Decoder& in) {
   member.leaving = (flags & kLeaving) != 0;
   member.heir = in.varint<MemberId>();
   member.last_sequence = in.varint(kMaxSequence);
-  member.extra = in.text(PATH_MAX);
+  decode_extra(in.text(PATH_MAX), member);
   return member;
 }
 
@@ -101,9 +110,7 @@ Result<Label> decode_body(std::string_view body) {
   for (RootMember& member : root.members) member = decode_member(in);
   root.ancestors.resize(in.count(kMaxAncestors));
   for (Ancestor& ancestor : root.ancestors) ancestor = {in.varint(), in.fixed<RootId>()};
-  if (!in.at_end() && (in.varint() & kMountpoints) != 0) {
-    for (RootMember& member : root.members) member.mountpoint = in.text(PATH_MAX);
-  }
+
   in.require(is_sound(label));
   return in.finish(std::move(label), "label");
 }

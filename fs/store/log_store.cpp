@@ -22,8 +22,8 @@ Result<std::unique_ptr<LogStore>> LogStore::open(pool::Pool& pool) {
 
 Status LogStore::load(const std::string& location) {
   catalogue_ = RSFS_TRY(load_log(RSFS_TRY(LogRecord::decode(location))));
-  for (const auto& [name, record] :
-       RSFS_TRY(decode_last_catalogue(RSFS_TRY(catalogue_->read_all())))) {
+  saved_logs_ = RSFS_TRY(decode_last_catalogue(RSFS_TRY(catalogue_->read_all())));
+  for (const auto& [name, record] : saved_logs_) {
     logs_[name] = RSFS_TRY(load_log(record));
   }
   measure();
@@ -203,6 +203,7 @@ Status LogStore::save_catalogue(bool closing) {
     }));
     saved_location_ = std::move(location);
   }
+  saved_logs_ = std::move(catalogue);
   for (Leftover& leftover : std::exchange(leftovers_, {})) {
     remove_in_background(pool_.member(leftover.member), std::move(leftover.name));
   }
@@ -248,10 +249,15 @@ Status LogStore::attach(bool closing) {
   return try_to_attach(closing);
 }
 
+bool LogStore::shed(const std::string& name, Log& log, std::size_t members) {
+  const auto saved = saved_logs_.find(name);
+  return saved != saved_logs_.end() && shed_copies(pool_, log, saved->second, members);
+}
+
 bool LogStore::shed_locked(std::size_t members) {
   pool::refresh_space(pool_);
   bool any = false;
-  for (const auto& [name, log] : listed_logs()) any = shed_copies(pool_, *log, members) || any;
+  for (const auto& [name, log] : listed_logs()) any = shed(name, *log, members) || any;
   if (any) write_through(nullptr);
   return any;
 }
@@ -261,14 +267,37 @@ bool LogStore::shed_spare_copies() {
   return pool_.writable() && shed_locked(pool_.shape().m + 1);
 }
 
-void LogStore::move_copies_to_room() {
+// An old copy may go only once a catalogue names the new one. The store cannot attach, so that is
+// the catalogue that the members have, with nothing else changed.
+Status LogStore::move_copies_to_room() {
   const std::lock_guard writing(write_mutex_);
-  for (const auto& [name, log] : listed_logs()) {
+  if (attached_) return {};
+  Catalogue catalogue = saved_logs_;
+  for (auto& [name, record] : catalogue) {
+    const std::shared_ptr<Log> log = find(name);
+    if (!log || !record.sealed || log->record()->id != record.id) continue;
     pool::refresh_space(pool_);
-    if (attached_ || !log->record()->sealed || !persist(pool_, *log, Spread::kFull, leftovers_))
-      continue;
-    shed_copies(pool_, *log, pool_.shape().m + 1);
+    if (persist(pool_, *log, Spread::kFull, leftovers_)) record = *log->record();
   }
+  RSFS_TRY(save_again(std::move(catalogue)));
+  shed_locked(pool_.shape().m + 1);
+  return {};
+}
+
+Status LogStore::save_again(Catalogue catalogue) {
+  Log interim(pool_);
+  RSFS_TRY(interim.append(as_bytes(encode_catalogue(catalogue))));
+  interim.end_append();
+  std::vector<std::shared_ptr<Log>> logs = stored_logs();
+  std::ranges::sort(logs, {}, &Log::stored_bytes);
+  for (const std::shared_ptr<Log>& log : logs) shed_parity(pool_, *log, 4 * interim.stored_bytes());
+  RSFS_TRY(persist(pool_, interim, Spread::kKeep, leftovers_));
+
+  give_up(*interim.record());  // It goes when the store attaches.
+  saved_location_.clear();
+  RSFS_TRY(pool_.publish([&](pool::Root& root) { root.catalogue = interim.record()->encode(); }));
+  saved_logs_ = std::move(catalogue);
+  return {};
 }
 
 bool LogStore::has_room() const {
@@ -330,9 +359,10 @@ Status LogStore::spread() {
     // The log is durable as it is, so failing to add a copy is no reason to detach.
     pool::refresh_space(pool_);
     const Status spread = persist(pool_, *log, Spread::kFull, leftovers_);
-    shed_copies(pool_, *log, pool_.shape().m + 2);
+
     if (!spread) outcome = spread;
     if (log->record() != before) write_through(nullptr);
+    if (shed(name, *log, pool_.shape().m + 2)) write_through(nullptr);
   }
   RSFS_TRY(make_durable());
   return outcome;

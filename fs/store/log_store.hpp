@@ -40,9 +40,9 @@ class LogStore {
 
   // Leaves each sealed log on m+1 members, and says whether that has freed anything.
   bool shed_spare_copies();
-  // For when that is not enough to save a catalogue: moves copies from the fullest members to any
-  // that have room. Until the store is attached, the members' catalogue knows one copy fewer.
-  void move_copies_to_room();
+  // For when that leaves too little room to attach: moves copies from the fullest members to any
+  // that have room.
+  Status move_copies_to_room();
 
   // Whether enough members have room for the next commit, or could make it.
   [[nodiscard]] bool has_room() const;
@@ -64,16 +64,19 @@ class LogStore {
   Status attach(bool closing);
   Status try_to_attach(bool closing);
   bool shed_locked(std::size_t members);
+  bool shed(const std::string& name, Log& log, std::size_t members);
+  Status save_again(Catalogue catalogue);
   void measure();
   [[nodiscard]] bool is_beyond_doubt(const LogRecord& record) const;
   Status save_catalogue(bool closing);
 
   pool::Pool& pool_;
 
-  // Held across every write to a log's copies. Guards the six below.
+  // Held across every write to a log's copies. Guards the seven below.
   std::mutex write_mutex_;
   bool attached_ = false;
   std::uint64_t spread_version_ = 0;  // The pool's, when the open logs were last spread.
+  Catalogue saved_logs_;              // As a crash would find them.
   std::string saved_catalogue_;
   std::string saved_location_;
   std::vector<Leftover> leftovers_;

@@ -19,12 +19,13 @@ Result<std::string> read_from_medium(disk::Disk& disk, const std::string& name) 
 
 }  // namespace
 
-bool shed_copies(pool::Pool& pool, Log& log, std::size_t members) {
+bool shed_copies(pool::Pool& pool, Log& log, const LogRecord& saved, std::size_t members) {
   const std::shared_ptr<const LogRecord> record = log.record();
-  if (!record->sealed || record->copies.size() <= members) return false;
+  if (!record->sealed || record->id != saved.id || record->copies.size() <= members) return false;
   std::vector<pool::Room> holders = pool::find_rooms(pool, 0);
   std::erase_if(holders, [&](const pool::Room& room) {
-    return std::ranges::count(record->copies, room.member, &LogCopy::member) == 0;
+    const auto copy = std::ranges::find(record->copies, room.member, &LogCopy::member);
+    return copy == record->copies.end() || std::ranges::count(saved.copies, *copy) == 0;
   });
   if (holders.size() <= members) return false;
 
@@ -52,6 +53,23 @@ bool shed_copies(pool::Pool& pool, Log& log, std::size_t members) {
   }
   pool::refresh_space(pool);
   return true;
+}
+
+void shed_parity(pool::Pool& pool, Log& log, std::uint64_t bytes) {
+  const std::shared_ptr<const LogRecord> record = log.record();
+  for (const LogCopy& copy : record->copies) {
+    const pool::Member& member = pool.member(copy.member);
+    if (!record->sealed || member.space().free_bytes >= bytes) continue;
+    const auto cut = [name = pool::log_file(record->id, copy.serial),
+                      size = record->frames * kBlockBytes](disk::Disk& disk) -> Status {
+      if (RSFS_TRY(disk.size(name)) <= size) return {};
+      RSFS_TRY(disk.truncate(name, size));
+      return disk.sync(name);
+    };
+    const Result<HealCounts> counts = heal(pool, log, false, copy.member);
+    if (counts && counts->bad_blocks == 0 && member.change(cut).wait()) log.needs_healing = true;
+  }
+  pool::refresh_space(pool);
 }
 
 void shed_twins(pool::Pool& pool, const LogRecord& record) {

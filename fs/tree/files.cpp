@@ -113,7 +113,7 @@ Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
   RSFS_TRY(segments_.allocator.admit(bytes.size() - reserved));
   store::Appended appended;
   RSFS_TRY(append(file, offset, bytes, appended));
-  if (reserved > 0) reservations_.release(inode_of(file), written);
+  if (reserved > 0) reservations_.use(inode_of(file), written);
 
   meta::Transaction transaction =
       RSFS_TRY(database_.begin(reserved > 0 ? meta::Intent::kKeep : meta::Intent::kGrow));
@@ -147,7 +147,7 @@ Status Files::allocate(NodeId file, std::uint64_t offset, std::uint64_t length, 
   RSFS_TRY(check_range(offset, length));
   if (length == 0) return fail(EINVAL);
   const std::uint64_t limit = offset + length;
-  if (!mode.clear) RSFS_TRY(reserve_holes(file, {offset, limit}));
+  if (mode.reserve || !mode.clear) RSFS_TRY(reserve_holes(file, {offset, limit}));
   if (!mode.reserve) release_reserved(file, {offset, limit});
 
   for (std::uint64_t end = limit; offset < limit; offset = end) {
@@ -177,7 +177,7 @@ Status Files::reserve_holes(NodeId file, Reservations::Range range) {
     return meta::Step::kContinue;
   }));
   if (holes.back().first == holes.back().limit) holes.pop_back();
-  return reservations_.add(inode_of(file), holes);
+  return reservations_.add(inode_of(file), range, holes);
 }
 
 Result<std::uint64_t> Files::seek(NodeId file, std::uint64_t offset, Seek what) const {

@@ -23,39 +23,59 @@ void Reservations::cut_out(Ranges& ranges, Range range) {
   }
 }
 
-Status Reservations::add(InodeId file, std::span<const Range> ranges) {
+void Reservations::put(Ranges& ranges, Range range) {
+  cut_out(ranges, range);
+  ranges.emplace(range.limit, range.first);
+}
+
+Status Reservations::add(InodeId file, Range range, std::span<const Range> holes) {
+  const auto count_new_bytes = [&] {
+    const auto found = files_.find(file);
+    std::uint64_t bytes = 0;
+    for (const Range& hole : holes) {
+      bytes += hole.limit - hole.first;
+      if (found != files_.end()) bytes -= overlap(found->second.unwritten, hole);
+    }
+    return bytes;
+  };
   const std::lock_guard adding(adding_mutex_);
-  std::uint64_t wanted = 0;
-  for (const Range& range : ranges) wanted += range.limit - range.first - covered(file, range);
-  if (wanted == 0) return {};
-  RSFS_TRY(allocator_.reserve(wanted));
+  std::unique_lock lock(mutex_);
+  const std::uint64_t wanted = count_new_bytes();
+  lock.unlock();
+  if (wanted > 0) RSFS_TRY(allocator_.reserve(wanted));
 
   // A write may have used up a part of the old ranges meanwhile, which is now reserved again.
-  const std::lock_guard lock(mutex_);
-  Ranges& reserved = files_[file];
-  std::uint64_t added = 0;
-  for (const Range& range : ranges) {
-    added += range.limit - range.first - overlap(reserved, range);
-    cut_out(reserved, range);
-    reserved.emplace(range.limit, range.first);
-  }
-  allocator_.adjust_reserved(added, wanted);
+  lock.lock();
+  allocator_.adjust_reserved(count_new_bytes(), wanted);
+  File& reserved = files_[file];
+  put(reserved.covered, range);
+  for (const Range& hole : holes) put(reserved.unwritten, hole);
   return {};
 }
 
 std::uint64_t Reservations::covered(InodeId file, Range range) const {
   const std::lock_guard lock(mutex_);
   const auto found = files_.find(file);
-  return found == files_.end() ? 0 : overlap(found->second, range);
+  return found == files_.end() ? 0 : overlap(found->second.covered, range);
+}
+
+void Reservations::use(InodeId file, Range range) {
+  const std::lock_guard lock(mutex_);
+  const auto found = files_.find(file);
+  if (found == files_.end()) return;
+  allocator_.adjust_reserved(0, overlap(found->second.unwritten, range));
+  cut_out(found->second.unwritten, range);
 }
 
 void Reservations::release(InodeId file, Range range) {
   const std::lock_guard lock(mutex_);
   const auto found = files_.find(file);
   if (found == files_.end()) return;
-  allocator_.adjust_reserved(0, overlap(found->second, range));
-  cut_out(found->second, range);
-  if (found->second.empty()) files_.erase(found);
+  File& reserved = found->second;
+  allocator_.adjust_reserved(0, overlap(reserved.unwritten, range));
+  cut_out(reserved.unwritten, range);
+  cut_out(reserved.covered, range);
+  if (reserved.covered.empty()) files_.erase(found);
 }
 
 }  // namespace rsfs::tree

@@ -17,25 +17,33 @@ class Reservations {
 
   explicit Reservations(store::Allocator& allocator) : allocator_(allocator) {}
 
-  // Reserves all of the ranges, which must not overlap, or fails with ENOSPC.
-  Status add(InodeId file, std::span<const Range> ranges);
+  // Reserves room for all the `holes` of a range, or fails with ENOSPC.
+  Status add(InodeId file, Range range, std::span<const Range> holes);
 
-  // How many bytes of the range are reserved.
+  // How many bytes of the range fallocate has covered. Writing one again needs no reservation,
+  // since it frees the room that it took before.
   [[nodiscard]] std::uint64_t covered(InodeId file, Range range) const;
 
-  // For a range that has been written, or never will be.
+  // For a range that has been written, and for one that never will be.
+  void use(InodeId file, Range range);
   void release(InodeId file, Range range);
 
  private:
   using Ranges = std::map<std::uint64_t, std::uint64_t>;  // From each limit to its first byte.
 
+  struct File {
+    Ranges covered;
+    Ranges unwritten;  // Room is kept for these.
+  };
+
   static std::uint64_t overlap(const Ranges& ranges, Range range);
   static void cut_out(Ranges& ranges, Range range);
+  static void put(Ranges& ranges, Range range);
 
   store::Allocator& allocator_;
   std::mutex adding_mutex_;   // Held across add(), which may wait for the members.
   mutable std::mutex mutex_;  // Guards the files.
-  std::map<InodeId, Ranges> files_;
+  std::map<InodeId, File> files_;
 };
 
 }  // namespace rsfs::tree

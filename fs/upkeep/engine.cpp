@@ -327,6 +327,10 @@ Status Engine::tend(pool::Retry retry) {
 
 PoolStatus Engine::status() {
   PoolStatus status = assess(parts_->stack, parts_->notebook);
+  if (parts_->started_full && status.read_only_reason.empty()) {
+    status.read_only_reason = "its disks were full when it was mounted";
+    status.state = std::max(status.state, PoolStatus::State::kDegraded);
+  }
   const std::lock_guard lock(parts_->progress_mutex);
   status.work = parts_->command != nullptr ? parts_->command->status() : parts_->caretaker.work();
   return status;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "fs/pool/assembly.hpp"
 #include "fs/pool/space.hpp"
 #include "fs/tree/paths.hpp"
 #include "fs/upkeep/damage.hpp"
@@ -72,15 +73,13 @@ std::string describe_lack_of_room(const Stack& stack, const PoolStatus& status) 
 std::pair<Stop, std::string> find_stop(Stack& stack, const pool::Root& root,
                                        const PoolStatus& status) {
   const pool::Pool& pool = stack.pool;
-  if (std::string obstacle = pool.obstacle(); !obstacle.empty()) {
-    const bool elsewhere =
-        pool.read_only() && !root.host.empty() && root.host != pool.options().host;
-    const Stop stop = pool.metadata_damaged()       ? Stop::kDamagedMetadata
-                      : root.features_to_write != 0 ? Stop::kLaterRelease
-                      : elsewhere                   ? Stop::kOtherHost
-                                                    : Stop::kMembers;
-    return {stop, std::move(obstacle)};
+  if (pool.metadata_damaged()) return {Stop::kDamagedMetadata, pool.obstacle()};
+  if (root.features_to_write != 0) return {Stop::kLaterRelease, pool.obstacle()};
+  if (pool.read_only() && !root.host.empty() && root.host != pool.options().host) {
+    return {Stop::kOtherHost, pool::open_elsewhere(root).message};
   }
+  if (std::string obstacle = pool.obstacle(); !obstacle.empty())
+    return {Stop::kMembers, std::move(obstacle)};
   if (std::ranges::count_if(status.members, &MemberStatus::is_lost) > long{root.shape.m}) {
     return {Stop::kMembers, "too many disks are out or read-only"};
   }

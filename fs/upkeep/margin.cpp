@@ -9,6 +9,7 @@ class Margins {
  public:
   Margins(const pool::Pool& pool, const pool::Root& root, MemberId without) {
     std::set<std::string> disks;
+    std::set<std::string> mountpoints;
     for (const pool::RootMember& record : root.members) {
       const pool::Member& member = pool.member(record.id);
       const std::shared_ptr<pool::Drive> drive = member.drive();
@@ -17,10 +18,16 @@ class Margins {
       there_.insert(record.id);
       const std::string& hardware = drive->identity().hardware;
       disks.insert(hardware);
+      mountpoints.insert(record.mountpoint);
       if (!member.online() || !record.complete || member.space().read_only) continue;
       sound_[record.id] = hardware;
     }
-    shares_disks_ = disks.size() > 1 && disks.size() < there_.size();
+    // A member that is out tells its disk only by where it was mounted.
+    const auto was_elsewhere = [&](const pool::RootMember& record) {
+      return !record.mountpoint.empty() && !mountpoints.contains(record.mountpoint);
+    };
+    const bool is_trial = disks.size() <= 1 && std::ranges::none_of(root.members, was_elsewhere);
+    shares_disks_ = !is_trial && disks.size() < there_.size();
   }
 
   // For something that is on `members`, but for those that are `lacking` it, and that can do

@@ -154,7 +154,7 @@ Status add_members(Stack& stack, const std::vector<std::string>& paths, bool for
   RSFS_TRY(stack.pool.add(RSFS_TRY(claim(stack.pool, paths, force)),
                           [](pool::Root&, const std::vector<MemberId>&) {}));
   (void)pool::restore_ballast(stack.pool);
-  if (stack.logs.make_durable().code() == ENOSPC) stack.logs.move_copies_to_room();
+  if (stack.logs.make_durable().code() == ENOSPC) (void)stack.logs.move_copies_to_room();
   const Status committed = stack.commit_and_free();
   if (committed.code() != ENOSPC) return committed;
   return fail(ENOSPC,

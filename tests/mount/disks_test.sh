@@ -11,6 +11,7 @@ loop_disk() {
   truncate --size="$2M" "$image"
   "mkfs.$1" -q "$image" >/dev/null
   "${3:-true}" "$image"
+  images[${#members[@]} - 1]=$image
   mount -o loop "$image" "${members[-1]}" || skip "this kernel cannot mount $1"
 }
 

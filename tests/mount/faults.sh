@@ -64,10 +64,11 @@ power_on() {
 
 # The filesystem stops dead, without writing out its caches or its journal. It stays mounted.
 cut_power() {
-  local index commands=()
+  local index device commands=()
   for index in "$@"; do
     # The ioctl would stop whichever filesystem the directory is on.
-    [[ $(findmnt --noheadings --output SOURCE --mountpoint "${members[index]}") == /dev/loop* ]] ||
+    device=$(findmnt --noheadings --output SOURCE --mountpoint "${members[index]}")
+    [[ $(losetup --noheadings --output BACK-FILE "$device") == "${images[index]}" ]] ||
       fail "${members[index]} is not a loop device of this test"
     commands+=(-c "open -r ${members[index]}" -c shutdown)
   done
@@ -96,3 +97,23 @@ hangable_disk() {
 
 hang() { kill -STOP "$bindfs_pid"; }
 resume() { kill -CONT "$bindfs_pid"; }
+
+# Disks that are filesystems of their own
+
+# Unmounts members' disks from under the pool, which leaves their bare mountpoints.
+pull() {
+  local index
+  for index in "$@"; do
+    mkdir -p "$scratch/shelf/$index"
+    mount --bind "${members[index]}" "$scratch/shelf/$index"
+    umount --lazy "${members[index]}"
+  done
+}
+
+push_back() {
+  local index
+  for index in "$@"; do mount --bind "$scratch/shelf/$index" "${members[index]}"; done
+}
+
+# empty_disk INDEX MIB: mounts a new disk at a member's place.
+empty_disk() { mount -t tmpfs -o "size=$2m,mode=755" tmpfs "${members[$1]}"; }

@@ -188,6 +188,20 @@ status_of() {
 
 state_is() { [[ $(status_of .state) == "$1" ]]; }
 
+# disk_is INDEX STATE
+disk_is() { [[ $(status_of ".disks[$1].state") == "$2" ]]; }
+
+# The steps that status advises, and their commands.
+advice() { status_of '.next[] | .text, .command // empty'; }
+
+# Writes the program `hook`, which adds each event, its member and its message to the file `heard`.
+make_hook() {
+  # shellcheck disable=SC2016 # The hook expands them.
+  printf '#!/bin/sh\necho "$1 $RSFS_MEMBER $2" >>%s/heard\n' "$scratch" >hook
+  chmod +x hook
+  touch heard
+}
+
 scrub_is_clean() {
   if is_mounted; then exits 0 rsfs-scrub "$scratch/mnt"; else exits 0 rsfs-scrub "$(pool)"; fi
 }
@@ -217,6 +231,12 @@ survives_without() {
 
 # noise FILE BYTES
 noise() { head -c "$2" /dev/urandom >"$1"; }
+
+# Writes the file mnt/filler until the pool is full.
+fill_pool() {
+  refused "No space left" dd if=/dev/urandom of=mnt/filler bs=256K
+  sync mnt
+}
 
 # Puts a real tree and files of awkward sizes in the folder `original`, and copies it to the pool.
 # copy_in [MIB]: the size of the largest file.

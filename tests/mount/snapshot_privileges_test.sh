@@ -33,8 +33,9 @@ test_devices_are_closed_to_users() {
   setfacl -m user:nobody:rw mnt/null
   exits 0 rsfs snapshot create mnt old
   exits 0 as_nobody cat mnt/null
+  same "$(stat --format='%A %t %T' "$old/null")" "crw-rw-rw- 1 3"
+  ls -l "$old" >/dev/null # Root's look must leave no name in the kernel's cache.
   refused "Permission denied" as_nobody cat "$old/null"
-  same "$(stat --format='%A %t %T' "$old/null")" "c--------- 1 3"
 }
 
 run_test "$@"

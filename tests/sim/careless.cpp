@@ -6,6 +6,7 @@
 #include "tests/sim/shell.hpp"
 #include "tests/sim/simulation.hpp"
 #include "tests/sim/truth.hpp"
+#include "tests/support/rest.hpp"
 
 namespace rsfs::test {
 namespace {
@@ -322,16 +323,8 @@ Status CarelessAdmin::look_at_status() {
 }
 
 Status CarelessAdmin::stay_idle() {
-  constexpr int kMostRounds = 60;
-  constexpr int kQuietRounds = 4;
-  int quiet = site_.is_open() ? 0 : kQuietRounds;
-  for (int round = 0; quiet < kQuietRounds; ++round) {
-    if (round == kMostRounds) return fail(EIO, "the idle pool never stops using its disks");
-    const std::uint64_t before = site_.machine().traffic().calls;
-    RSFS_TRY(tend());
-    quiet = site_.machine().traffic().calls == before ? quiet + 1 : 0;
-  }
-  return {};
+  if (!site_.is_open() || comes_to_rest(site_.engine(), site_.machine())) return {};
+  return fail(EIO, "the idle pool never stops using its disks");
 }
 
 Status CarelessAdmin::bring_all_back() {

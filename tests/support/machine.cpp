@@ -28,6 +28,12 @@ class Machine::Handle final : public disk::Disk {
   Status allocate(const std::string& name, std::uint64_t bytes) override {
     return change_names("allocate", name, [&] { return medium().allocate(name, bytes); });
   }
+  Status truncate(const std::string& name, std::uint64_t bytes) override {
+    return change_names("truncate", name, [&]() -> Status {
+      RSFS_TRY(medium().file(name))->truncate(bytes);
+      return {};
+    });
+  }
   Status rename(const std::string& from, const std::string& to) override {
     return change_names("rename", to, [&] { return medium().rename(from, to); });
   }

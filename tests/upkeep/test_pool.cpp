@@ -9,6 +9,7 @@
 #include "fs/base/random.hpp"
 #include "tests/support/open_when_free.hpp"
 #include "tests/support/picture.hpp"
+#include "tests/support/rest.hpp"
 
 namespace rsfs::test {
 
@@ -141,6 +142,11 @@ testing::AssertionResult TestPool::survives_losing(std::size_t count) {
     if (!result) return result << fmt::format(", without {}", fmt::join(gone, " "));
   } while (std::prev_permutation(lost.begin(), lost.end()));
   return testing::AssertionSuccess();
+}
+
+testing::AssertionResult TestPool::comes_to_rest() {
+  if (test::comes_to_rest(*engine_, *machine)) return testing::AssertionSuccess();
+  return testing::AssertionFailure() << "the idle pool never stops using its disks";
 }
 
 upkeep::ScrubReport TestPool::scrub(const upkeep::ScrubOptions& scrub_options) {

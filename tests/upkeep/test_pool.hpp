@@ -56,6 +56,9 @@ class TestPool {
   // Whether copies of the members do, after a power cut and each way of losing that many.
   testing::AssertionResult survives_losing(std::size_t count);
 
+  // Whether upkeep, left to itself, soon stops using the disks.
+  testing::AssertionResult comes_to_rest();
+
   upkeep::ScrubReport scrub(const upkeep::ScrubOptions& scrub_options = {});
   upkeep::MemberStatus member(const std::string& path);
   [[nodiscard]] std::size_t count(Event::Kind kind) const;

@@ -80,8 +80,10 @@ class Adviser {
     } else if (status_.stop == Stop::kLaterRelease) {
       add("Upgrade rsfs to write to this pool.");
     } else if (status_.stop == Stop::kDamagedMetadata) {
-      add("Reconnect any disk that is missing. If the metadata stays damaged, copy the files out, "
-          "and make a new pool:",
+      add("Part of the metadata cannot be read. Reconnect any disk that is missing.");
+      if (!view_.mountpoint.empty())
+        add("Then unmount the pool, and mount it again:", "rsfs unmount " + pool_);
+      add("If the metadata stays damaged, copy the files out, and make a new pool:",
           fmt::format("rsfs extract {} OUTDIR", pool_));
     } else {
       return false;

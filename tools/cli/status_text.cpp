@@ -24,14 +24,11 @@ Ink ink_for(const MemberStatus& member) {
   return member.is_lost() ? Ink::kRed : Ink::kYellow;
 }
 
-std::string describe_margin(const PoolStatus& pool) {
-  if (pool.margin < 0) return "Too many disks are gone: some data cannot be read.";
-  if (pool.margin == 0) return "No redundancy is left: one more failure loses data.";
-  const auto shared = find_shared_disks(pool);
-  const bool is_one_disk = !shared.empty() && shared.front().size() == pool.members.size();
-  return fmt::format(
-      "{} may fail without loss.",
-      count_of(static_cast<std::uint64_t>(pool.margin), is_one_disk ? "more member" : "more disk"));
+std::string describe_margin(int margin) {
+  if (margin < 0) return "Too many disks are gone: some data cannot be read.";
+  if (margin == 0) return "No redundancy is left: one more failure loses data.";
+  return fmt::format("{} may fail without loss.",
+                     count_of(static_cast<std::uint64_t>(margin), "more disk"));
 }
 
 class StatusPage {
@@ -64,7 +61,7 @@ class StatusPage {
     const bool damaged = pool_.state == PoolStatus::State::kFailed && pool_.margin >= 0;
     line("State   {}. {}",
          paint(kInks.at(static_cast<std::size_t>(pool_.state)), std::string(word_for(pool_.state))),
-         damaged ? "Some data is damaged beyond repair." : describe_margin(pool_));
+         damaged ? "Some data is damaged beyond repair." : describe_margin(pool_.margin));
     if (!pool_.read_only_reason.empty()) {
       line("Writes  {}: {}", paint(Ink::kRed, "stopped"), printable(pool_.read_only_reason));
     }
@@ -72,7 +69,8 @@ class StatusPage {
       const bool is_all = sharers.size() == pool_.members.size();
       line("{}    {} share one disk, and fail together{}", paint(Ink::kYellow, "Risk"),
            is_all ? "All members" : printable(fmt::format("{}", fmt::join(sharers, ", "))),
-           is_all ? ". If that disk fails, everything is lost." : ".");
+           is_all ? ". The line above counts directories: if that disk fails, everything is lost."
+                  : ".");
     }
   }
 
