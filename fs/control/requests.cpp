@@ -86,9 +86,11 @@ Status dispatch(const Request& request, upkeep::Engine& engine, const MountContr
     case Kind::kReshape:
       return engine.reshape(request.shape, progress);
     case Kind::kCreateSnapshot:
+      RSFS_TRY(engine.writable());
       mount.flush();
       return engine.tree().snapshots.create(request.name);
     case Kind::kDeleteSnapshot:
+      RSFS_TRY(engine.writable());
       return engine.tree().snapshots.remove(request.name);
     case Kind::kListSnapshots:
       return list_snapshots(engine, reply);

@@ -18,6 +18,11 @@ struct Space {
   bool read_only = false;  // The filesystem takes no writes.
 };
 
+// The error of a disk whose filesystem takes no more writes.
+inline Error turned_read_only() {
+  return fail(EROFS, "its filesystem has turned read-only; the kernel's log may say why");
+}
+
 // What is known of a directory once it is open.
 struct Identity {
   std::string path;          // Absolute, with no symbolic link in it.

@@ -240,7 +240,7 @@ class PosixDisk final : public Disk {
     if (info.st_nlink == 0) return fail(ENODEV, "its directory was deleted");
     // A filesystem may be unable to count its space, and still work.
     if (const Result<Space> now = exclusive_ ? space() : Space(); now && now->read_only) {
-      return fail(EROFS, "its filesystem has turned read-only; the kernel's log may say why");
+      return turned_read_only();
     }
     return static_cast<std::uint64_t>(info.st_mtim.tv_sec) * 1'000'000'000 +
            static_cast<std::uint64_t>(info.st_mtim.tv_nsec);

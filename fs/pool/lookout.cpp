@@ -143,7 +143,7 @@ void Lookout::note_absence(Member& member, const Root& root, const Probe& probe)
 Status Lookout::take_back(Member& member, Probe probe) {
   Status writable;
   if (!pool_.read_only()) {
-    writable = probe.contents.space.read_only ? fail(EROFS, "its filesystem is read-only")
+    writable = probe.contents.space.read_only ? disk::turned_read_only()
                                               : probe.drive->start(make_directories).wait();
   }
   if (writable) {
@@ -171,21 +171,19 @@ std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths, Retry r
                 [this](const std::string& path) { return Clock::now() < shunned_until_[path]; });
 
   const Options& options = pool_.options();
-  std::vector<Probe> probes = open_directories(paths, members.size(), options, options.slow_after);
-  std::erase_if(probes, [&](const Probe& probe) {
+  std::vector<Probe> probes;
+  for (Probe& probe : open_directories(paths, members.size(), options, options.slow_after)) {
     if (probe.status.code() == ETIMEDOUT) {
       shunned_until_[probe.path] = Clock::now() + options.dead_after;
-      return true;
-    }
-    if (!probe.drive) {
+    } else if (!probe.drive) {
       visits_.erase(probe.path);
-      return false;
+      probes.push_back(std::move(probe));
+    } else if (held.push_back(probe.drive->identity()); !check_distinct(held)) {
+      held.pop_back();
+    } else if (is_worth_a_look(probe, retry)) {
+      probes.push_back(std::move(probe));
     }
-    held.push_back(probe.drive->identity());
-    if (check_distinct(held)) return !is_worth_a_look(probe, retry);
-    held.pop_back();
-    return true;
-  });
+  }
   look_into(probes, options);
   for (const Probe& probe : probes) {
     // Labels that cannot be read just now are worth another try.
@@ -198,14 +196,20 @@ std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths, Retry r
 }
 
 // Reading the labels wakes a disk, so it takes a reason: the directory or its names are new, or it
-// is time for one more try at a disk that has failed.
-bool Lookout::is_worth_a_look(const Probe& probe, Retry retry) {
+// is time for one more try at a disk that has failed. A dead filesystem only gives its error.
+bool Lookout::is_worth_a_look(Probe& probe, Retry retry) {
   auto asked = probe.drive->start([](disk::Disk& disk) -> Result<std::pair<std::uint64_t, bool>> {
     return std::pair(RSFS_TRY(disk.presence()), RSFS_TRY(disk.space()).read_only);
   });
   if (!asked.wait_until(Clock::now() + pool_.options().slow_after)) return false;
   const auto answer = asked.wait();
-  const auto [stamp, is_read_only] = answer ? *answer : std::pair<std::uint64_t, bool>();
+  if (!answer) {
+    probe.status = answer.error();
+    visits_.erase(probe.path);
+    close_directories({&probe, 1}, pool_.options());
+    return true;
+  }
+  const auto [stamp, is_read_only] = *answer;
 
   const Instant now = Clock::now();
   const std::tuple directory(probe.drive->identity().device, probe.drive->identity().inode,

@@ -53,7 +53,7 @@ class Lookout {
   [[nodiscard]] bool is_own(const Contents& contents, const Member& member) const;
   void let_go(Member& member);
   std::vector<Probe> probe_vacant(std::vector<std::string> paths, Retry retry);
-  bool is_worth_a_look(const Probe& probe, Retry retry);
+  bool is_worth_a_look(Probe& probe, Retry retry);
   void note_absence(Member& member, const Root& root, const Probe& probe);
   Status take_back(Member& member, Probe probe);
 

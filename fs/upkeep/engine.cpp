@@ -37,6 +37,10 @@ struct Layers {
 
 namespace {
 
+constexpr const char* kMountedFull =
+    "the pool is read-only: its members are full. Free a few MiB on their filesystems, or add "
+    "a disk with rsfs add. Then mount it again";
+
 Status format(Layers& layers) {
   RSFS_TRY(layers.open());
   meta::Transaction transaction = RSFS_TRY(layers.database->begin(meta::Intent::kFree));
@@ -166,9 +170,7 @@ Status Engine::Parts::start() {
   const Status started = stack.database.start();
   started_full = started.code() == ENOSPC;
   if (started_full) {
-    warnings.emplace_back(
-        "the pool is read-only: its members are full. Free a few MiB on their filesystems, or add "
-        "a disk with rsfs add. Then mount it again");
+    warnings.emplace_back(kMountedFull);
     return {};
   }
   RSFS_TRY(started);
@@ -319,6 +321,11 @@ bool Engine::read_only() const { return parts_->stack.pool.read_only() || parts_
 tree::Tree& Engine::tree() { return parts_->tree; }
 Status Engine::commit() { return parts_->stack.database.commit(); }
 SpaceStatus Engine::space() { return measure_space(parts_->stack); }
+
+Status Engine::writable() const {
+  if (!parts_->started_full) return parts_->stack.pool.writable();
+  return fail(EROFS, "{}", kMountedFull);
+}
 
 Status Engine::tend(pool::Retry retry) {
   parts_->watcher.watch(retry);

@@ -35,6 +35,8 @@ class Engine {
   [[nodiscard]] const std::vector<std::string>& warnings() const;
   // Also if it found no room to end its recovery in. It then still takes new members.
   [[nodiscard]] bool read_only() const;
+  // Fails with the reason if no change to the files or the snapshots could be committed.
+  [[nodiscard]] Status writable() const;
 
   tree::Tree& tree();
   // Makes every change that has returned so far durable: fsync.

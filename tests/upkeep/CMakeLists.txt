@@ -1,2 +1,2 @@
-rsfs_test(upkeep rsfs-test-support)
+rsfs_test(upkeep rsfs-test-support rsfs-control)
 set_target_properties(test-upkeep PROPERTIES UNITY_BUILD ${RSFS_UNITY} UNITY_BUILD_BATCH_SIZE 0)

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 #include <sys/stat.h>
 
+#include "fs/control/requests.hpp"
 #include "tests/support/contents.hpp"
 #include "tests/upkeep/test_pool.hpp"
 
@@ -178,6 +179,25 @@ TEST(FullPool, OneThatWasMountedFullIsNotHealthyUntilItIsMountedAgain) {
   EXPECT_EQ(pool->status().state, PoolState::kDegraded);
   pool.remount();
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
+}
+
+TEST(FullPool, ASnapshotCommandThatFailsHasNoEffectLater) {
+  using Kind = control::Request::Kind;
+  TestPool pool(1, 1);
+  must(pool.tree().snapshots.create("old"));
+  pool.close();
+  take_all_room(pool);
+  must(pool.open());
+  upkeep::Progress progress;
+  for (const control::Request& request :
+       {control::Request{.kind = Kind::kDeleteSnapshot, .name = "old"},
+        control::Request{.kind = Kind::kCreateSnapshot, .name = "new"}}) {
+    EXPECT_TRUE(control::execute(request, pool.engine(), {}, progress).error);
+  }
+  must(pool->add({pool.new_disk(), pool.new_disk()}));
+  const auto snapshots = must(pool.tree().snapshots.list());
+  ASSERT_EQ(snapshots.size(), 1U);
+  EXPECT_EQ(snapshots.front().name, "old");
 }
 
 TEST(FullPool, AReservedRangeCanBeWrittenTwiceAndZeroingOneReservesIt) {
