@@ -101,6 +101,8 @@ void visit_fields(auto& io, Is<upkeep::MemberStatus> auto& s) {
   io.added("out_of_inodes", s.out_of_inodes);
   io.added("leaving", s.leaving);
   io.added("removable", s.removable);
+  io.added("incomplete", s.incomplete);
+  io.added("replacement", s.replacement);
 }
 
 void visit_fields(auto& io, Is<upkeep::SpaceStatus> auto& s) {

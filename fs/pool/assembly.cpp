@@ -36,7 +36,9 @@ Error no_member_in(std::span<const Probe> probes) {
   for (const Probe& probe : probes) {
     causes.push_back(probe.status ? probe.path + ": no rsfs label" : probe.status.error().text());
   }
-  return fail(ENODEV, "no member of a pool was found ({}): check that the disks are mounted",
+  return fail(ENODEV,
+              "no member of a pool was found ({}): check that the disks are mounted, or name "
+              "another disk of the pool",
               fmt::join(causes, "; "));
 }
 
@@ -302,6 +304,9 @@ Status decide_access(Assembly& assembly, const Options& options) {
 
   } else if (roll.unwritable > root.shape.m && !too_few) {
     assembly.read_only_reason = "too many members have lost their labels: run rsfs-scrub --rebuild";
+  } else if (too_few && options.read_only) {
+    assembly.read_only_reason =
+        fmt::format("too many disks are out ({})", fmt::join(roll.missing, ", "));
   } else if (!assembly.election.has_majority(roll.accounted_for) &&
              (options.read_only || !options.force)) {
     assembly.read_only_reason =

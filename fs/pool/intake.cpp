@@ -5,6 +5,7 @@
 #include "fs/base/text.hpp"
 #include "fs/pool/label_file.hpp"
 #include "fs/pool/placement.hpp"
+#include "fs/pool/quorum.hpp"
 
 namespace rsfs::pool {
 namespace {
@@ -135,6 +136,11 @@ std::string describe_vacancy(const Probe& probe, const Root& root, const RootMem
   if (!probe.drive) return "it has no rsfs label";
   if (const auto bare = find_bare_mountpoint(probe, root)) {
     return fmt::format("no disk is mounted at {}", *bare);
+  }
+  const Label* label = probe.contents.latest();
+  if (label != nullptr && label->member == member.id && label->root.pool == root.pool &&
+      label->root.sequence > root.sequence && !is_fork({member.id, root}, label->root)) {
+    return "it has later changes than this mount shows: unmount the pool, and mount it again";
   }
   const std::string obstacle = find_obstacle(probe, {&root, &member});
   if (!obstacle.empty()) return fmt::format("its directory is not empty: it holds {}", obstacle);

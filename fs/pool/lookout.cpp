@@ -14,6 +14,24 @@ constexpr Duration kLongestPause = std::chrono::minutes(10);
 
 }  // namespace
 
+void mark_out_absent(Pool& pool) {
+  std::vector<std::tuple<Member*, std::uint64_t, Pending<Result<std::uint64_t>>>> asked;
+  for (Member* member : pool.members()) {
+    if (member->avoided() || member->newcomer) continue;
+    const std::uint64_t tenure = member->tenure();
+    asked.emplace_back(member, tenure,
+                       member->ask([](disk::Disk& disk) { return disk.presence(); }));
+  }
+  const Instant deadline = Clock::now() + pool.options().slow_after / 2;
+  for (auto& [member, tenure, answer] : asked) {
+    if (!answer.wait_until(deadline)) continue;
+    const Result<std::uint64_t> presence = answer.wait();
+    if (presence || member->tenure() != tenure) continue;
+    if (presence.code() != EROFS || !pool.read_only())
+      pool.mark_out(*member, presence.error().text());
+  }
+}
+
 Lookout::Watch& Lookout::watch_of(const Member& member) {
   Watch& watch = watches_[member.id()];
   const std::shared_ptr<Drive> drive = member.drive();
@@ -253,7 +271,12 @@ std::vector<Error> Lookout::adopt(const std::vector<std::string>& paths,
     Status taken = is_back ? Status() : approve(record, probe);
     if (taken) visits_.erase(probe.path);
     if (taken) taken = take_back(member, std::exchange(probe, {}));
-    if (!taken) refusals.emplace(record.id, taken.error());
+    if (taken) return;
+    Error refusal = taken.error();
+    if (refusal.code == EROFS) {
+      refusal.message = fmt::format("{}: {}", record.path, refusal.text());
+    }
+    refusals.emplace(record.id, std::move(refusal));
   };
   std::vector<Probe> probes = probe_vacant(std::move(candidates), Retry::kAlways);
   for (const bool anywhere : {false, true}) {

@@ -4,6 +4,10 @@
 
 namespace rsfs::pool {
 
+// Marks out the members whose disks have been unmounted or have died, for whoever cannot wait for
+// the next round of checks. It wakes no disk, and waits only a moment. Thread-safe.
+void mark_out_absent(Pool& pool);
+
 // Notices members that go and come. While nothing changes it causes no disk I/O. For one thread at
 // a time.
 class Lookout {

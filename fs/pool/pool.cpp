@@ -413,7 +413,7 @@ void Pool::reconsider() {
 
   std::string reason;
   if (out.size() > root_.shape.m || present.empty()) {
-    reason = fmt::format("more than {} members are out ({})", root_.shape.m, fmt::join(out, ", "));
+    reason = fmt::format("too many disks are out ({})", fmt::join(out, ", "));
   } else if (!std::ranges::all_of(electorates_,
                                   [&](auto& root) { return has_half(root, present); })) {
     reason = fmt::format("more than half of the members are out ({})", fmt::join(out, ", "));

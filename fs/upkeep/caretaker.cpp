@@ -29,10 +29,10 @@ Status Caretaker::tend(pool::Retry retry) {
   return stack_.commit_and_free();
 }
 
-pool::Backoff Caretaker::new_backoff() const {
-  const auto input = [&segments = stack_.segments] {
+pool::Backoff Caretaker::new_backoff(bool counts_damage) const {
+  const auto input = [&segments = stack_.segments, counts_damage] {
     const store::SegmentTable::Totals totals = segments.table.totals();
-    return seed_of({totals.live_bytes, segments.reads.damaged().size()});
+    return seed_of({totals.live_bytes, counts_damage ? segments.reads.damaged().size() : 0});
   };
   return {stack_.pool, kRetryAfter, input};
 }

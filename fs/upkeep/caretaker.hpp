@@ -48,8 +48,9 @@ class Caretaker {
   Status catch_up(Pacer& pacer);
   Status purge(Pacer& pacer);
   Status compact(Pacer& pacer, bool at_once);
-  // A chore that has failed gets a new chance when files have come or gone, or reads find damage.
-  [[nodiscard]] pool::Backoff new_backoff() const;
+  // A chore that has failed gets a new chance when files have come or gone. New damage is a chance
+  // for repair alone: the reads of any other chore would find the same damage again and again.
+  [[nodiscard]] pool::Backoff new_backoff(bool counts_damage = false) const;
 
   Stack& stack_;
   Notebook& notebook_;
@@ -62,7 +63,7 @@ class Caretaker {
   std::uint64_t retried_version_ = 0;
   pool::Backoff finishing_ = new_backoff();
   pool::Backoff catching_up_ = new_backoff();
-  pool::Backoff repairing_ = new_backoff();
+  pool::Backoff repairing_ = new_backoff(true);
   pool::Backoff migrating_ = new_backoff();
   pool::Backoff purging_ = new_backoff();
   pool::Backoff compacting_ = new_backoff();

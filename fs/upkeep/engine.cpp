@@ -175,6 +175,7 @@ Status Engine::Parts::start() {
   }
   RSFS_TRY(started);
   stack.segments.allocator.refresh();
+  (void)pool::restore_ballast(pool);
   // The pool is usable whether or not these succeed, and the caretaker tries them again.
   for (const Status& status :
        {tree.orphans.release_all(), repairer.finish_open(), stack.commit_and_free()}) {
@@ -214,6 +215,7 @@ Status Engine::Parts::run(Progress& progress, FunctionRef<Status(Pacer&)> work) 
     const std::lock_guard lock(progress_mutex);
     command = shown;
   };
+  pool::mark_out_absent(stack.pool);
   const std::set<MemberId> out_before = members_out(stack.pool);
   show(&progress);
   Status status = work(pacer);
@@ -333,6 +335,7 @@ Status Engine::tend(pool::Retry retry) {
 }
 
 PoolStatus Engine::status() {
+  pool::mark_out_absent(parts_->stack.pool);
   PoolStatus status = assess(parts_->stack, parts_->notebook);
   if (parts_->started_full && status.read_only_reason.empty()) {
     status.read_only_reason = "its disks were full when it was mounted";
@@ -411,6 +414,7 @@ Status Engine::take_offline(const std::string& name, bool force) {
   Parts& parts = *parts_;
   const pool::RootMember record = RSFS_TRY(find_member(parts.stack.pool, name));
   pool::Member& member = parts.stack.pool.member(record.id);
+  pool::mark_out_absent(parts.stack.pool);
   if (member.online()) {
     if (!force && measure_margin(parts.stack, parts.notebook, record.id).at_worst < 0) {
       return fail(EBUSY,
@@ -433,7 +437,9 @@ Status Engine::bring_online(const std::string& name) {
   member.offline = false;
   parts_->watcher.take_back_returned();
   if (member.online()) return {};
-  return fail(ENODEV, "{} cannot be used yet: {}. The pool takes it back when it is there",
+  return fail(ENODEV,
+              "{} cannot be used yet: {}. The pool takes the old disk back when it returns. For a "
+              "new disk, run rsfs-scrub --rebuild",
               record.path, member.reason());
 }
 

@@ -55,7 +55,11 @@ MemberStatus assess_member(Stack& stack, const pool::RootMember& record) {
           .aside_bytes = pool::measure_aside(member),
           .out_of_inodes = space.out_of_inodes,
           .leaving = record.leaving,
-          .removable = (record.leaving || !member.online()) && check_remove(stack, record)};
+          .removable = (record.leaving || !member.online()) && check_remove(stack, record),
+          .incomplete = !record.complete,
+          .replacement = record.leaving && stack.pool.takes_files(record.heir)
+                             ? stack.pool.path_of(record.heir)
+                             : ""};
 }
 
 std::string describe_lack_of_room(const Stack& stack, const PoolStatus& status) {

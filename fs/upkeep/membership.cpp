@@ -20,7 +20,9 @@ Result<std::vector<pool::Probe>> claim(const pool::Pool& pool,
     const pool::RootMember* known = root.find(path);
     if (known == nullptr) return {};
     if (pool.member(known->id).online()) return fail(EEXIST, "{} is a member already", path);
-    return fail(EEXIST, "{} is the place of a lost member: rsfs-scrub --rebuild takes it over",
+    return fail(EEXIST,
+                "{} is the place of a lost member. Mount its disk there again; or mount an empty "
+                "one there, and run rsfs-scrub --rebuild",
                 path);
   };
   for (const std::string& path : paths) RSFS_TRY(check_vacant(path));
@@ -133,7 +135,8 @@ Status check_fit(Stack& stack, pool::Shape shape, const Change& change) {
   const auto rows = static_cast<std::uint32_t>(stack.pool.budget().shard_bytes / kBlockBytes);
   const std::uint64_t fits =
       pool::depth(rooms, width) / store::ShardGeometry(rows).blocks() * rows * shape.k;
-  const std::uint64_t live = stack.segments.table.totals().live_bytes;
+  const std::uint64_t live =
+      stack.segments.table.totals().live_bytes + stack.segments.allocator.reserved_bytes();
   if (live <= fits) return {};
   return fail(ENOSPC, "the pool holds {}, and would have room for {}: {}", format_bytes(live),
               format_bytes(fits),
@@ -235,7 +238,13 @@ Status begin_remove(Stack& stack, const pool::RootMember& member) {
 Status begin_reshape(Stack& stack, pool::Shape shape) {
   RSFS_TRY(stack.pool.writable());
   if (shape == stack.pool.shape()) return {};  // It goes on.
-  RSFS_TRY(pool::check_shape(shape, count_takers(stack.pool)));
+  RSFS_TRY(pool::check_shape(shape, stack.pool.members().size()));
+  if (const std::size_t takers = count_takers(stack.pool); takers < shape.width()) {
+    return fail(EINVAL,
+                "a shape of {}+{} needs {} members, and only {} are online and staying. Reconnect "
+                "or replace the disks that are out, or add one",
+                shape.k, shape.m, shape.width(), takers);
+  }
   // With a member lost for good and none to take its place, a narrower shape is the way out.
   const std::size_t out = stack.pool.members().size() - count_takers(stack.pool);
   if (out > shape.m) {

@@ -88,6 +88,9 @@ struct MemberStatus {
   bool leaving = false;    // Whatever its state.
   bool removable = false;  // It is out or leaving, and the other members can take its place.
 
+  bool incomplete = false;  // It may lack files, whatever its state.
+  std::string replacement;  // The path of the disk that is taking its place, if one is online.
+
   [[nodiscard]] bool is_lost() const {
     return state == State::kMissing || state == State::kFailed || state == State::kOffline;
   }

@@ -251,7 +251,7 @@ void Scrubber::sum_up() {
     if (!stack_.pool.member(member.id).online()) {
       report_.missing_members.push_back(member.path);
     } else if (!member.complete) {
-      note(fail(EIO, "{} has been away, and has yet to catch up", member.path));
+      note(fail(EIO, "{} lacks files, and has yet to catch up", member.path));
     }
   }
   if (segments_in_doubt_ > 0)

@@ -71,6 +71,33 @@ test_a_pool_with_a_disk_to_spare_is_told_to_use_it() {
   state_is healthy
 }
 
+test_an_empty_disk_in_a_lost_members_place_is_the_first_repair() {
+  tmpfs_disks 4 32
+  filled_pool 2 1
+  unmount_pool
+  pull 0
+  empty_disk 0 32
+  exits 1 rsfs status --json "$(pool)"
+  same "$(jq -r 'first(.next[].command // empty)' <<<"$output")" "rsfs-scrub --rebuild $(pool)"
+}
+
+test_a_dry_run_does_not_promise_to_repair_what_is_lost() {
+  tmpfs_disks 3 32
+  filled_pool 2 1
+  unmount_pool
+  delete_shards 0 1
+  exits 4 rsfs-scrub --dry-run "$(pool)"
+  says "Some data cannot be recovered"
+}
+
+test_lowering_m_to_no_redundancy_gives_a_warning() {
+  tmpfs_disks 4 32
+  filled_pool 2 2
+  pull 0
+  exits 0 rsfs reshape -m 1 mnt
+  says "no redundancy is left"
+}
+
 test_a_disk_that_corrupts_data_is_named_until_it_is_cleared() {
   local shard
   tmpfs_disks 3 32

@@ -231,9 +231,15 @@ Status CarelessAdmin::insert_disk() {
   return {};
 }
 
+// The pool knows only its members' mountpoints, so one that a former member has left is not used.
 std::string CarelessAdmin::any_directory() {
-  return dice_.percent(75) && site_.paths().size() < 10 ? site_.new_disk(any_size())
-                                                        : dice_.pick(site_.paths());
+  if (dice_.percent(75) && site_.paths().size() < 10) return site_.new_disk(any_size());
+  std::string path = dice_.pick(site_.paths());
+  if (!site_.machine().has(path) || !site_.machine().drive(path).is_bare) return path;
+  const Result<cli::StatusView> view = view_status(site_);
+  const bool is_member =
+      !view || std::ranges::count(view->pool.members, path, &upkeep::MemberStatus::path) > 0;
+  return is_member ? path : site_.new_disk(any_size());
 }
 
 Status CarelessAdmin::type(const std::string& line, upkeep::Progress& progress) {

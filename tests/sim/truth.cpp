@@ -9,7 +9,6 @@
 namespace rsfs::test {
 namespace {
 
-using MemberState = upkeep::MemberStatus::State;
 using Paths = std::vector<std::string>;
 
 Paths joined(Paths first, const Paths& second) {
@@ -62,8 +61,7 @@ Status check_status(const upkeep::PoolStatus& status, Site& site, const Ledger& 
   bool is_settled = true;  // A member that is catching up may hold more than status counts on.
   for (const upkeep::MemberStatus& member : status.members) {
     (member.is_lost() ? out : in).push_back(member.path);
-    is_settled = is_settled && member.state != MemberState::kRebuilding &&
-                 member.state != MemberState::kUnlabelled;
+    is_settled = is_settled && (member.is_lost() || !member.incomplete);
   }
   const long most = long{status.shape.m} - std::ssize(out);
   if (status.margin > most)
@@ -72,7 +70,10 @@ Status check_status(const upkeep::PoolStatus& status, Site& site, const Ledger& 
   if (status.margin >= 0) {
     const Paths lost = joined(out, dice.sample(in, static_cast<std::size_t>(status.margin)));
     const auto copy = site.open_copy(lost);
-    const Status read = copy ? ledger.verify((*copy)->tree(), may_be_damaged) : copy.error();
+    Status read = copy ? Status() : copy.error();
+    // Status itself says that the disks which are out may hold later changes.
+    const bool may_be_stale = status.read_only_reason.starts_with("no majority") && !out.empty();
+    if (read && !may_be_stale) read = ledger.verify((*copy)->tree(), may_be_damaged);
     if (!read) {
       return fail(EIO, "the margin is {}, but without {}: {}", status.margin, fmt::join(lost, " "),
                   read.error().text());

@@ -181,6 +181,14 @@ TEST(FullPool, OneThatWasMountedFullIsNotHealthyUntilItIsMountedAgain) {
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
 }
 
+TEST(FullPool, BallastIsBackAsSoonAsThePoolIsOpen) {
+  TestPool pool(1, 1);
+  pool.close();
+  pool.machine->with("/0", [](Drive& drive) { must(drive.medium.remove("ballast")); });
+  must(pool.open());
+  EXPECT_EQ(pool.machine->drive("/0").medium.files("ballast").size(), 1U);
+}
+
 TEST(FullPool, ASnapshotCommandThatFailsHasNoEffectLater) {
   using Kind = control::Request::Kind;
   TestPool pool(1, 1);
@@ -212,6 +220,15 @@ TEST(FullPool, AReservedRangeCanBeWrittenTwiceAndZeroingOneReservesIt) {
   pool.write("download", 64 * kKiB);
   pool.write("download", 4 * kMiB);
   EXPECT_TRUE(pool.intact());
+}
+
+TEST(FullPool, AReshapeThatWouldTakeReservedRoomIsRefused) {
+  TestPool pool({{2, 1}, std::vector(3, 32 * kMiB)});
+  pool.write("download", 0);
+  must(pool.tree().files.allocate(pool.find("download"), 0, pool->space().available_bytes - kMiB,
+                                  {.reserve = true}));
+  upkeep::Progress progress;
+  EXPECT_TRUE(fails(pool->reshape({1, 2}, progress), ENOSPC));
 }
 
 // Holes of 1.5% are too small to compact, and holes of 5% are not.

@@ -70,6 +70,17 @@ TEST_F(DeadDiskAndBadRows, TheReplacedDiskGivesTheLostRowsBackIfItTurnsUp) {
   EXPECT_TRUE(pool.survives_losing(1));
 }
 
+TEST(Loss, AReshapeThatLostRowsHoldUpComesToRest) {
+  TestPool pool({{2, 1}, std::vector(4, 16 * kMiB)});
+  pool.populate();
+  pool.close();
+  for (const std::string& path : pool.options.paths) spoil_rows(pool, path);
+  must(pool.open());
+  upkeep::Progress progress;
+  EXPECT_TRUE(fails(pool->reshape({3, 1}, progress), EIO));
+  EXPECT_TRUE(pool.comes_to_rest());
+}
+
 TEST(Loss, ALiveDiskIsNotErasedWhileSomeOfItsRowsCannotBeRead) {
   TestPool pool(1, 1);
   pool.write("file", 200 * kKiB);

@@ -180,6 +180,41 @@ TEST(Members, HalfOfAPoolTakesNoWritesUnlessForced) {
   }
 }
 
+TEST(Members, OneWithLaterChangesThanAReadOnlyMountIsNotCalledAFork) {
+  TestPool pool(1, 1);
+  const Medium stale = pool.machine->unplug("/1");
+  pool.populate();
+  pool.close();
+  const Medium latest = pool.machine->unplug("/0");
+  pool.machine->plug("/1", stale);
+  must(pool.open());
+  pool.machine->plug("/0", latest);
+  must(pool->tend());
+  EXPECT_EQ(pool.member("/0").reason,
+            "it has later changes than this mount shows: unmount the pool, and mount it again");
+}
+
+TEST(Members, OneThatHasJustGoneCountsInStatusAndInCommands) {
+  TestPool pool(3, 1);
+  pool.populate();
+  const Medium medium = pool.machine->unplug("/0");
+  EXPECT_TRUE(fails(pool->take_offline("/1", false), EBUSY));
+  pool.machine->plug("/0", medium);
+  must(pool->tend());
+  pool.machine->unplug("/2");
+  EXPECT_EQ(pool->status().margin, 0);
+}
+
+TEST(Members, ForceIsNotAdvisedWhereItWouldBeRefused) {
+  TestPool pool(2, 1);
+  pool.close();
+  pool.machine->unplug("/0");
+  pool.machine->unplug("/1");
+  pool.options.read_only = pool.options.force = true;
+  must(pool.open());
+  EXPECT_EQ(pool->status().read_only_reason, "too many disks are out (/0, /1)");
+}
+
 TEST(Members, ForkedHalvesAreRefusedTogetherButStayReadableApart) {
   TestPool pool(2, 2);
   pool.populate();

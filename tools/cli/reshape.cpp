@@ -15,6 +15,9 @@ Result<int> run_reshape(const Arguments& arguments) {
         const pool::Shape old = RSFS_TRY(pool.status()).shape;
         request.shape = {wish.k.value_or(old.k), wish.m.value_or(old.m)};
         RSFS_TRY(perform(pool, request));
+        if (request.shape.m < old.m && RSFS_TRY(pool.status()).margin <= 0) {
+          warn("no redundancy is left while disks are out. For the next step, run rsfs status");
+        }
         return {};
       }));
   say("The pool is now {}+{}.", request.shape.k, request.shape.m);

@@ -74,6 +74,11 @@ std::string scrub_verdict(const ScrubReport& report, bool dry_run, const std::st
   if (report.outcome == Outcome::kRepaired) return "Everything was repaired.";
   if (report.outcome == Outcome::kCancelled)
     return dry_run ? "Interrupted." : "Interrupted. The next scrub goes on from here.";
+  if (dry_run && !report.damage.empty()) {
+    return fmt::format(
+        "Some data cannot be recovered from these disks. To repair the rest, run: rsfs-scrub {}",
+        shell_word(pool));
+  }
   if (dry_run && report.missing_members.empty()) {
     return fmt::format("Damage remains. Repair it with: rsfs-scrub --rebuild {}", shell_word(pool));
   }

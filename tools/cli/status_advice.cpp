@@ -140,6 +140,13 @@ class Adviser {
   void advise_on_dead_disks() {
     const std::string pool = writable_pool();
     const bool can_write = status_.stop != Stop::kMembers;
+    const auto has_new_disk = paths_where([](const Member& member) {
+      return member.is_lost() && !member.leaving && member.reason == "its directory is empty";
+    });
+    if (!has_new_disk.empty()) {
+      add(fmt::format("If {} is a new disk, rebuild onto it:", listed(has_new_disk)),
+          "rsfs-scrub --rebuild " + pool);
+    }
     for (const Member& member : status_.members) {
       if (!member.is_lost() || !can_write) continue;
       if (member.leaving && !status_.work) {
@@ -157,15 +164,21 @@ class Adviser {
       add("If the disk is lost for good, go on without it:", "rsfs-scrub --force " + pool);
     }
     if (dead.empty()) return;
-    add("For a disk that is dead, mount an empty one in its place, and run:",
-        "rsfs-scrub --rebuild " + pool);
+    if (dead != has_new_disk) {
+      add("For a disk that is dead, mount an empty one in its place, and run:",
+          "rsfs-scrub --rebuild " + pool);
+    }
     add("Or rebuild it into another directory:",
         fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(dead.front())));
   }
 
   void advise_on_leaver(const Member& member) {
     const std::string pool = writable_pool();
-    if (member.removable) {
+    if (!member.replacement.empty()) {
+      add(fmt::format("Finish replacing {}:", printable(member.path)),
+          fmt::format("rsfs replace {} {} {}", pool, shell_word(member.path),
+                      shell_word(member.replacement)));
+    } else if (member.removable) {
       add(fmt::format("Finish emptying {}:", printable(member.path)),
           fmt::format("rsfs remove {} {}", pool, shell_word(member.path)));
     } else {
@@ -233,7 +246,10 @@ class Adviser {
     }
     const bool is_nearly_full = status_.space.available_bytes <= status_.space.used_bytes / 9;
     if (status_.margin >= 0 && status_.stop != Stop::kNoRoom && is_nearly_full) {
-      add("The pool is nearly full. Delete files or snapshots, or add a disk:",
+      add(fmt::format("The pool is {}full. {}. Or add a disk:",
+                      status_.space.available_bytes > 0 ? "nearly " : "",
+                      status_.snapshots > 0 ? "Delete files, and the snapshots that still hold them"
+                                            : "Delete files"),
           fmt::format("rsfs add {} NEWDIR", pool));
     }
   }
