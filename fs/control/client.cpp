@@ -61,12 +61,12 @@ Result<Reply> Client::call(const Request& request, const Watcher& watcher) {
   const Instant sent = Clock::now();
   while (!closed_) {
     auto message = receive(kWatchInterval);
-    std::optional<upkeep::WorkStatus> news;
+    std::optional<jobs::WorkStatus> news;
     if (message) {
       if (auto* reply = std::get_if<Reply>(&*message)) {
         return reply->error ? Result<Reply>(*reply->error) : std::move(*reply);
       }
-      if (const auto* work = std::get_if<upkeep::WorkStatus>(&*message)) news = *work;
+      if (const auto* work = std::get_if<jobs::WorkStatus>(&*message)) news = *work;
     } else if (message.code() != ETIMEDOUT) {
       return message.error();
     } else if (request.kind == Request::Kind::kStatus && Clock::now() - sent > kPromptLimit) {

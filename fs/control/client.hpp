@@ -8,7 +8,7 @@
 namespace rsfs::control {
 
 // Follows long work. Called a few times a second, with news if there is any; false cancels.
-using Watcher = std::function<bool(const std::optional<upkeep::WorkStatus>&)>;
+using Watcher = std::function<bool(const std::optional<jobs::WorkStatus>&)>;
 
 // A connection to the host of a pool.
 class Client {

@@ -15,7 +15,7 @@ Result<Connection> Connection::open(const Location& location, const pool::Option
   return connection;
 }
 
-Result<upkeep::PoolStatus> Connection::status() {
+Result<jobs::PoolStatus> Connection::status() {
   return RSFS_TRY(call({.kind = Request::Kind::kStatus})).status;
 }
 

@@ -14,12 +14,12 @@ class Connection {
 
   [[nodiscard]] const Greeting& host() const { return client_.host(); }
   // The engine, if the pool was opened here.
-  [[nodiscard]] const upkeep::Engine* local() const { return engine_.get(); }
+  [[nodiscard]] const engine::Engine* local() const { return engine_.get(); }
 
   Result<Reply> call(const Request& request, const Watcher& watcher = {}) {
     return client_.call(request, watcher);
   }
-  Result<upkeep::PoolStatus> status();
+  Result<jobs::PoolStatus> status();
 
   // If the pool was opened here, closes it. No other call may follow.
   Status close() { return server_ ? server_->close() : Status(); }
@@ -27,7 +27,7 @@ class Connection {
  private:
   explicit Connection(Client client) : client_(std::move(client)) {}
 
-  std::unique_ptr<upkeep::Engine> engine_;
+  std::unique_ptr<engine::Engine> engine_;
   std::unique_ptr<Server> server_;
   Client client_;
 };

@@ -22,9 +22,9 @@ bool is_trusted(const Peer& peer, uid_t owner) {
 // The list of locks has the mount's device, which on btrfs is not the one that stat gives. Two
 // subvolumes can thus look alike there, and the host's greeting tells them apart.
 bool is_lock_on(const disk::ListedLock& lock, const Sighting& seen,
-                const std::vector<Mount>& mounts) {
+                const std::vector<os::Mount>& mounts) {
   if (lock.inode != seen.id.inode && lock.inode != seen.logs_inode) return false;
-  const auto mount = std::ranges::find(mounts, seen.mount_id, &Mount::id);
+  const auto mount = std::ranges::find(mounts, seen.mount_id, &os::Mount::id);
   return lock.device == (mount == mounts.end() ? seen.id.device : mount->device);
 }
 
@@ -45,7 +45,7 @@ Result<Client> connect_to_host(const std::vector<Sighting>& members, const pool:
   const std::vector<Address> addresses = listening_hosts();
   if (addresses.empty()) return fail(ESRCH);
   const std::vector<disk::ListedLock> locks = disk::listed_locks();
-  const std::vector<Mount> mounts = mount_table();
+  const std::vector<os::Mount> mounts = os::mount_table();
   std::set<pid_t> of_other_pools;
   for (const Sighting& member : members) {
     for (const disk::ListedLock& lock : locks) {
@@ -69,7 +69,7 @@ bool is_leaving(Client& client) {
   if (client.host().closing) return true;
   const std::string& mountpoint = client.host().mountpoint;
   if (mountpoint.empty()) return false;
-  if (pool_mount_at(mountpoint)) return false;
+  if (os::pool_mount_at(mountpoint)) return false;
   return client.closes_within(std::chrono::milliseconds(500)) ||
          client.call({.kind = Request::Kind::kStatus}).code() == ESHUTDOWN;
 }
@@ -78,14 +78,15 @@ bool is_leaving(Client& client) {
 
 Result<Location> locate(std::string_view pool) {
   Location location{.paths = RSFS_TRY(parse_pool(pool))};
-  location.mount = pool_mount_at(absolute_path(pool));
+  location.mount = os::pool_mount_at(os::absolute_path(pool));
   if (!location.mount) location.sightings = look_at(location.paths);
-  if (location.sightings.size() == 1) location.mount = pool_mount_at(location.sightings[0].path);
+  if (location.sightings.size() == 1)
+    location.mount = os::pool_mount_at(location.sightings[0].path);
   if (location.mount) return Location{.mount = location.mount};
   return location;
 }
 
-Result<Client> connect_to_daemon(const Mount& mount) {
+Result<Client> connect_to_daemon(const os::Mount& mount) {
   for (const Address& address : listening_hosts()) {
     if (address.mount != mount.device) continue;
     auto channel = Channel::connect(address.name);
@@ -94,7 +95,7 @@ Result<Client> connect_to_daemon(const Mount& mount) {
     // One that is closing had this device number before the mount did.
     if (client ? !client->host().closing : client.code() != ECONNRESET) return client;
   }
-  if (is_dead(mount)) {
+  if (os::is_dead(mount)) {
     return fail(ENOTCONN, "{}: its daemon has died; mount the pool again", mount.mountpoint);
   }
   return fail(ESRCH,
@@ -115,7 +116,7 @@ Result<Reached> reach(const Location& location, pool::Options options) {
     } else if (host.code() != ESRCH) {
       return host.error();
     }
-    auto engine = upkeep::Engine::open(options);
+    auto engine = engine::Engine::open(options);
     if (engine) return Reached{.engine = engine.take()};
     if (engine.code() != EBUSY || Clock::now() > deadline) return engine.error();
   }

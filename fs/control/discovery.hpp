@@ -8,15 +8,15 @@
 // of that mount or member. A process that has only a stray disk among the members is passed over.
 
 #include "fs/control/client.hpp"
-#include "fs/control/mount_table.hpp"
-#include "fs/control/paths.hpp"
-#include "fs/upkeep/engine.hpp"
+#include "fs/control/directories.hpp"
+#include "fs/engine/engine.hpp"
+#include "fs/os/mount_table.hpp"
 
 namespace rsfs::control {
 
 // What a POOL argument names: a mount, or else members.
 struct Location {
-  std::optional<Mount> mount;
+  std::optional<os::Mount> mount;
   std::vector<std::string> paths;
   std::vector<Sighting> sightings;  // One for each path.
 };
@@ -24,12 +24,12 @@ struct Location {
 Result<Location> locate(std::string_view pool);
 
 // ENOTCONN if the daemon has died.
-Result<Client> connect_to_daemon(const Mount& mount);
+Result<Client> connect_to_daemon(const os::Mount& mount);
 
 // Either the process that has the pool, or the pool itself.
 struct Reached {
   std::optional<Client> host;
-  std::unique_ptr<upkeep::Engine> engine;
+  std::unique_ptr<engine::Engine> engine;
 };
 
 // Opens the pool unless another process serves it. Waits for one that is about to let go.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fs/control/paths.hpp"
+#include "fs/control/directories.hpp"
 #include "fs/pool/options.hpp"
 
 namespace rsfs::control {

@@ -15,14 +15,13 @@ constexpr auto kLast = Enum{std::numeric_limits<std::underlying_type_t<Enum>>::m
 template <>
 inline constexpr auto kLast<Request::Kind> = Request::Kind::kSet;
 template <>
-inline constexpr auto kLast<upkeep::ScrubReport::Outcome> =
-    upkeep::ScrubReport::Outcome::kCancelled;
+inline constexpr auto kLast<jobs::ScrubReport::Outcome> = jobs::ScrubReport::Outcome::kCancelled;
 template <>
-inline constexpr auto kLast<upkeep::MemberStatus::State> = upkeep::MemberStatus::State::kOffline;
+inline constexpr auto kLast<jobs::MemberStatus::State> = jobs::MemberStatus::State::kOffline;
 template <>
-inline constexpr auto kLast<upkeep::PoolStatus::State> = upkeep::PoolStatus::State::kFailed;
+inline constexpr auto kLast<jobs::PoolStatus::State> = jobs::PoolStatus::State::kFailed;
 template <>
-inline constexpr auto kLast<upkeep::PoolStatus::Stop> = upkeep::PoolStatus::Stop::kLaterRelease;
+inline constexpr auto kLast<jobs::PoolStatus::Stop> = jobs::PoolStatus::Stop::kLaterRelease;
 
 template <typename Struct, typename Plain>
 concept Is = std::same_as<std::remove_const_t<Struct>, Plain>;
@@ -57,41 +56,41 @@ void visit_fields(auto& io, Is<SnapshotSummary> auto& s) {
   io("name", s.name)("created", s.created);
 }
 
-void visit_fields(auto& io, Is<ExtractReport> auto& s) {
+void visit_fields(auto& io, Is<jobs::ExtractReport> auto& s) {
   io("files", s.files)("bytes", s.bytes)("damage", s.damage)("problems", s.problems);
   io("notes", s.notes);
 }
 
 void visit_fields(auto& io, Is<pool::Shape> auto& s) { io("k", s.k)("m", s.m); }
 
-void visit_fields(auto& io, Is<upkeep::DamagedRange> auto& s) {
+void visit_fields(auto& io, Is<jobs::DamagedRange> auto& s) {
   io("path", s.path)("offset", s.offset)("length", s.length);
 }
 
-void visit_fields(auto& io, Is<upkeep::ScrubOptions> auto& s) {
+void visit_fields(auto& io, Is<jobs::ScrubOptions> auto& s) {
   io("dry_run", s.dry_run)("rebuild", s.rebuild)("bytes_per_second", s.bytes_per_second);
   io("paths", s.paths);
   io.added("force", s.force);
   io.added("salvage", s.salvage);
 }
 
-void visit_fields(auto& io, Is<upkeep::ScrubReport> auto& s) {
+void visit_fields(auto& io, Is<jobs::ScrubReport> auto& s) {
   io("outcome", s.outcome)("resumed", s.resumed)("segments", s.segments);
   io("bytes_read", s.bytes_read)("bad_blocks", s.bad_blocks)("repaired_blocks", s.repaired_blocks);
   io("missing_members", s.missing_members)("rebuilt_members", s.rebuilt_members);
   io("damage", s.damage)("problems", s.problems);
 }
 
-void visit_fields(auto& io, Is<upkeep::LastScrub> auto& s) {
+void visit_fields(auto& io, Is<jobs::LastScrub> auto& s) {
   io("finished", s.finished)("outcome", s.outcome)("repaired_blocks", s.repaired_blocks);
 }
 
-void visit_fields(auto& io, Is<upkeep::WorkStatus> auto& s) {
+void visit_fields(auto& io, Is<jobs::WorkStatus> auto& s) {
   io("name", s.name)("done_bytes", s.done_bytes)("total_bytes", s.total_bytes);
   io("elapsed", s.elapsed);
 }
 
-void visit_fields(auto& io, Is<upkeep::MemberStatus> auto& s) {
+void visit_fields(auto& io, Is<jobs::MemberStatus> auto& s) {
   io("id", s.id)("path", s.path)("state", s.state)("reason", s.reason)("slow", s.slow);
   io("total_bytes", s.total_bytes)("free_bytes", s.free_bytes)("stored_bytes", s.stored_bytes);
   io("read_errors", s.read_errors)("write_errors", s.write_errors);
@@ -105,12 +104,12 @@ void visit_fields(auto& io, Is<upkeep::MemberStatus> auto& s) {
   io.added("replacement", s.replacement);
 }
 
-void visit_fields(auto& io, Is<upkeep::SpaceStatus> auto& s) {
+void visit_fields(auto& io, Is<jobs::SpaceStatus> auto& s) {
   io("total_bytes", s.total_bytes)("used_bytes", s.used_bytes);
   io("available_bytes", s.available_bytes)("reclaimable_bytes", s.reclaimable_bytes);
 }
 
-void visit_fields(auto& io, Is<upkeep::PoolStatus> auto& s) {
+void visit_fields(auto& io, Is<jobs::PoolStatus> auto& s) {
   io("id", s.id)("state", s.state)("shape", s.shape)("margin", s.margin);
   io("read_only_reason", s.read_only_reason)("space", s.space)("members", s.members);
   io("segments", s.segments)("segments_to_reshape", s.segments_to_reshape);

@@ -6,7 +6,8 @@
 
 #include <variant>
 
-#include "fs/upkeep/reports.hpp"
+#include "fs/control/directories.hpp"
+#include "fs/jobs/reports.hpp"
 
 namespace rsfs::control {
 
@@ -42,17 +43,9 @@ struct Request {
   std::string name;
   std::vector<std::string> paths;
   pool::Shape shape;
-  upkeep::ScrubOptions scrub;
+  jobs::ScrubOptions scrub;
   bool force = false;
   std::string value;
-};
-
-// A directory, whatever it is called.
-struct DirectoryId {
-  std::uint64_t device = 0;
-  std::uint64_t inode = 0;
-
-  auto operator<=>(const DirectoryId&) const = default;
 };
 
 struct Greeting {
@@ -70,29 +63,21 @@ struct SnapshotSummary {
   Timestamp created;
 };
 
-struct ExtractReport {
-  std::uint64_t files = 0;  // Of every type.
-  std::uint64_t bytes = 0;
-  std::vector<upkeep::DamagedRange> damage;  // Left as holes.
-  std::vector<std::string> problems;         // Names that were not saved.
-  std::vector<std::string> notes;            // Attributes that the target did not allow.
-};
-
 struct Reply {
   std::optional<Error> error;
   std::vector<std::string> warnings;
   // Whichever the request asked for.
-  upkeep::PoolStatus status;
-  upkeep::ScrubReport scrub;
+  jobs::PoolStatus status;
+  jobs::ScrubReport scrub;
   std::vector<SnapshotSummary> snapshots;
-  ExtractReport extract;
+  jobs::ExtractReport extract;
 };
 
 struct Farewell {
   std::optional<Error> error;  // Of the last commit.
 };
 
-using Message = std::variant<Greeting, upkeep::WorkStatus, Reply, Farewell>;
+using Message = std::variant<Greeting, jobs::WorkStatus, Reply, Farewell>;
 
 // Fails if a host of that version would not understand all of it.
 Result<std::string> encode_request(const Request& request,

@@ -1,8 +1,8 @@
 #include "fs/control/requests.hpp"
 
-#include "fs/control/extract.hpp"
-#include "fs/control/paths.hpp"
+#include "fs/control/directories.hpp"
 #include "fs/control/settings.hpp"
+#include "fs/extract/extract.hpp"
 
 namespace rsfs::control {
 namespace {
@@ -12,7 +12,7 @@ using Kind = Request::Kind;
 // Lists in a reply are cut here, so that it fits a message.
 constexpr std::size_t kMaxListBytes = kMaxMessageBytes / 4;
 
-void shorten(std::vector<upkeep::DamagedRange>& damage, std::vector<std::string>& problems) {
+void shorten(std::vector<jobs::DamagedRange>& damage, std::vector<std::string>& problems) {
   const auto cut = [](auto& items, auto size_of) {
     std::size_t kept = 0;
     for (std::size_t bytes = 0; kept < items.size() && bytes < kMaxListBytes; ++kept) {
@@ -33,29 +33,29 @@ Status check_new_members(const std::vector<std::string>& paths, const MountContr
   return {};
 }
 
-Status check_output(const std::string& directory, upkeep::Engine& engine,
+Status check_output(const std::string& directory, engine::Engine& engine,
                     const MountControls& mount) {
-  const std::string target = resolved_path(directory);
+  const std::string target = os::resolved_path(directory);
   std::vector<std::string> taken;
   if (!mount.mountpoint.empty()) taken.push_back(mount.mountpoint);
-  for (const upkeep::MemberStatus& member : engine.status().members) taken.push_back(member.path);
+  for (const jobs::MemberStatus& member : engine.status().members) taken.push_back(member.path);
   for (const std::string& path : taken) {
-    if (path.empty() || !is_within(target, path)) continue;
+    if (path.empty() || !os::is_within(target, path)) continue;
     return fail(EINVAL, "{}: it is inside {}, a part of the pool; extract to another disk",
                 directory, path);
   }
   return {};
 }
 
-Status list_snapshots(upkeep::Engine& engine, Reply& reply) {
+Status list_snapshots(engine::Engine& engine, Reply& reply) {
   for (const tree::NamedSnapshot& named : RSFS_TRY(engine.tree().snapshots.list())) {
     reply.snapshots.push_back({named.name, named.snapshot.created});
   }
   return {};
 }
 
-Status dispatch(const Request& request, upkeep::Engine& engine, const MountControls& mount,
-                upkeep::Progress& progress, Reply& reply) {
+Status dispatch(const Request& request, engine::Engine& engine, const MountControls& mount,
+                jobs::Progress& progress, Reply& reply) {
   switch (request.kind) {
     case Kind::kStatus:
       reply.status = engine.status();
@@ -98,7 +98,8 @@ Status dispatch(const Request& request, upkeep::Engine& engine, const MountContr
       RSFS_TRY(check_output(request.name, engine, mount));
       mount.flush();
       progress.begin("extract", request.paths.empty() ? engine.space().used_bytes : 0);
-      reply.extract = RSFS_TRY(extract(engine.tree(), request.paths, request.name, progress));
+      reply.extract =
+          RSFS_TRY(extract::extract(engine.tree(), request.paths, request.name, progress));
       shorten(reply.extract.damage, reply.extract.problems);
       return {};
     case Kind::kOffline:
@@ -117,8 +118,8 @@ Status dispatch(const Request& request, upkeep::Engine& engine, const MountContr
 
 }  // namespace
 
-Reply execute(const Request& request, upkeep::Engine& engine, const MountControls& mount,
-              upkeep::Progress& progress) {
+Reply execute(const Request& request, engine::Engine& engine, const MountControls& mount,
+              jobs::Progress& progress) {
   Reply reply;
   if (const Status done = dispatch(request, engine, mount, progress, reply); !done) {
     reply.error = done.error();

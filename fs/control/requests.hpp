@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "fs/control/messages.hpp"
-#include "fs/upkeep/engine.hpp"
+#include "fs/engine/engine.hpp"
 
 namespace rsfs::control {
 
@@ -17,7 +17,7 @@ struct MountControls {
 };
 
 // Does what is asked, on the caller's thread.
-Reply execute(const Request& request, upkeep::Engine& engine, const MountControls& mount,
-              upkeep::Progress& progress);
+Reply execute(const Request& request, engine::Engine& engine, const MountControls& mount,
+              jobs::Progress& progress);
 
 }  // namespace rsfs::control

@@ -149,7 +149,7 @@ Reply Server::answer(Channel& channel, const Request& request) {
 }
 
 Reply Server::execute_watched(Channel& channel, const Request& request) {
-  upkeep::Progress progress;
+  jobs::Progress progress;
   Latch done;
   std::future<Reply> work = std::async(std::launch::async, [&] {
     Reply reply = execute(request, engine_, mount_, progress);

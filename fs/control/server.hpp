@@ -14,7 +14,7 @@ namespace rsfs::control {
 // user who runs it are heard. A client that hangs up cancels its request.
 class Server {
  public:
-  Server(upkeep::Engine& engine, MountControls mount) : engine_(engine), mount_(std::move(mount)) {}
+  Server(engine::Engine& engine, MountControls mount) : engine_(engine), mount_(std::move(mount)) {}
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
   ~Server();
@@ -36,7 +36,7 @@ class Server {
   Reply answer(Channel& channel, const Request& request);
   Reply execute_watched(Channel& channel, const Request& request);
 
-  upkeep::Engine& engine_;
+  engine::Engine& engine_;
   const MountControls mount_;
   Latch closing_;
   Latch closed_;

@@ -15,12 +15,12 @@ Status check_setting(const Setting& setting) {
   return fail(EINVAL, "{} is root or all, not '{}'", kSnapshotAccess, setting.value);
 }
 
-Status apply_setting(upkeep::Engine& engine, const Setting& setting) {
+Status apply_setting(engine::Engine& engine, const Setting& setting) {
   RSFS_TRY(check_setting(setting));
   return engine.set_private_snapshots(setting.value == "root");
 }
 
-std::vector<Setting> settings_of(const upkeep::PoolStatus& status) {
+std::vector<Setting> settings_of(const jobs::PoolStatus& status) {
   return {{kSnapshotAccess, status.private_snapshots ? "root" : "all"}};
 }
 

@@ -2,7 +2,7 @@
 
 // The settings that are kept in a pool, as people spell them.
 
-#include "fs/upkeep/engine.hpp"
+#include "fs/engine/engine.hpp"
 
 namespace rsfs::control {
 
@@ -12,7 +12,7 @@ struct Setting {
 };
 
 Status check_setting(const Setting& setting);
-Status apply_setting(upkeep::Engine& engine, const Setting& setting);
-std::vector<Setting> settings_of(const upkeep::PoolStatus& status);
+Status apply_setting(engine::Engine& engine, const Setting& setting);
+std::vector<Setting> settings_of(const jobs::PoolStatus& status);
 
 }  // namespace rsfs::control

@@ -4,8 +4,8 @@
 #include <sys/statvfs.h>
 
 #include "fs/control/discovery.hpp"
-#include "fs/control/time_limit.hpp"
-#include "fs/control/utab.hpp"
+#include "fs/os/time_limit.hpp"
+#include "fs/os/utab.hpp"
 
 namespace rsfs::control {
 namespace {
@@ -19,7 +19,7 @@ constexpr std::chrono::seconds kFlushPatience(45);
 
 // This must come before the mount is detached, when the kernel drops the mapped pages that it has
 // queued. It gives the failure of a commit only if no later step would.
-Status flush_mount(const Mount& mount, Result<Client>& daemon) {
+Status flush_mount(const os::Mount& mount, Result<Client>& daemon) {
   if (daemon) {
     (void)daemon->call({.kind = Request::Kind::kSync});
     return {};
@@ -42,30 +42,30 @@ Status make_durable(Client& daemon) {
   return daemon.await_close();
 }
 
-Error last_commit_failed(const Mount& mount, const Error& why) {
+Error last_commit_failed(const os::Mount& mount, const Error& why) {
   return fail(why.code,
               "{} is unmounted, but its last commit failed, so recent writes may be lost: {}",
               mount.mountpoint, why.text());
 }
 
-Result<Warnings> clear_dead_mount(const Mount& mount) {
-  RSFS_TRY(detach(mount, Detach::kLazily));
+Result<Warnings> clear_dead_mount(const os::Mount& mount) {
+  RSFS_TRY(os::detach(mount, os::Detach::kLazily));
   return Warnings{fmt::format("{}: its daemon had died; the pool holds all that was committed",
                               mount.mountpoint)};
 }
 
-Result<Warnings> detach_and_commit(const Mount& mount, Result<Client>& daemon, Detach how,
+Result<Warnings> detach_and_commit(const os::Mount& mount, Result<Client>& daemon, os::Detach how,
                                    Copies copies) {
-  const std::vector<Mount> before = mount_table();
-  RSFS_TRY(detach(mount, how));
+  const std::vector<os::Mount> before = os::mount_table();
+  RSFS_TRY(os::detach(mount, how));
   Warnings warnings;
   // Copies that the mount had propagated to have gone with it.
-  for (const Mount& other : before) {
+  for (const os::Mount& other : before) {
     if (other.device != mount.device || other.id == mount.id) continue;
-    if (mount_at(other.mountpoint).value_or(Mount{}).id != other.id) continue;
+    if (os::mount_at(other.mountpoint).value_or(os::Mount{}).id != other.id) continue;
     warnings.push_back(fmt::format("the pool stays mounted at {}", other.mountpoint));
     // The last commit now falls to whoever unmounts that bind mount.
-    (void)add_to_utab(other.mountpoint);
+    (void)os::add_to_utab(other.mountpoint);
   }
   if (!daemon) return warnings;
 
@@ -75,8 +75,8 @@ Result<Warnings> detach_and_commit(const Mount& mount, Result<Client>& daemon, D
   return warnings;
 }
 
-Result<Warnings> abort_stuck_mount(const Mount& mount) {
-  RSFS_TRY(detach(mount, Detach::kAborting));
+Result<Warnings> abort_stuck_mount(const os::Mount& mount) {
+  RSFS_TRY(os::detach(mount, os::Detach::kAborting));
   return Warnings{fmt::format(
       "{}: its daemon did not answer, and was cut off; what it had not committed may be lost",
       mount.mountpoint)};
@@ -84,7 +84,7 @@ Result<Warnings> abort_stuck_mount(const Mount& mount) {
 
 }  // namespace
 
-Result<std::vector<std::string>> unmount(const Mount& mount, Copies copies) {
+Result<std::vector<std::string>> unmount(const os::Mount& mount, Copies copies) {
   auto daemon = connect_to_daemon(mount);
   if (daemon.code() == ENOTCONN) return clear_dead_mount(mount);
   if (daemon.code() == ETIMEDOUT) {
@@ -93,20 +93,21 @@ Result<std::vector<std::string>> unmount(const Mount& mount, Copies copies) {
   }
   if (!daemon && copies == Copies::kCutOff) return daemon.error();
   const Status flushed = flush_mount(mount, daemon);
-  Warnings warnings = RSFS_TRY(detach_and_commit(mount, daemon, Detach::kIfIdle, copies));
+  Warnings warnings = RSFS_TRY(detach_and_commit(mount, daemon, os::Detach::kIfIdle, copies));
   if (!flushed) return last_commit_failed(mount, flushed.error());
   return warnings;
 }
 
-Result<std::vector<std::string>> force_unmount(const Mount& mount) {
+Result<std::vector<std::string>> force_unmount(const os::Mount& mount) {
   const auto daemon = std::make_shared<Result<Client>>(
-      with_time_limit(kGreetingPatience, [mount] { return connect_to_daemon(mount); }));
+      os::with_time_limit(kGreetingPatience, [mount] { return connect_to_daemon(mount); }));
   if (daemon->code() == ENOTCONN) return clear_dead_mount(mount);
   if (daemon->code() == ETIMEDOUT) return abort_stuck_mount(mount);
   const Status flushed =
-      with_time_limit(kFlushPatience, [mount, daemon] { return flush_mount(mount, *daemon); });
+      os::with_time_limit(kFlushPatience, [mount, daemon] { return flush_mount(mount, *daemon); });
   if (flushed.code() == ETIMEDOUT) return abort_stuck_mount(mount);
-  Warnings warnings = RSFS_TRY(detach_and_commit(mount, *daemon, Detach::kLazily, Copies::kCutOff));
+  Warnings warnings =
+      RSFS_TRY(detach_and_commit(mount, *daemon, os::Detach::kLazily, Copies::kCutOff));
   if (!flushed) return last_commit_failed(mount, flushed.error());
   return warnings;
 }

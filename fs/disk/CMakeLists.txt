@@ -1,1 +1,1 @@
-rsfs_layer(disk rsfs-base Boost::filesystem)
+rsfs_layer(disk rsfs-os)

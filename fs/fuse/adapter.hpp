@@ -9,10 +9,10 @@ namespace rsfs::fuse {
 
 // What the operations of one mount share.
 struct Adapter {
-  Adapter(upkeep::Engine& its_engine, bool syncs_names)
+  Adapter(engine::Engine& its_engine, bool syncs_names)
       : engine(its_engine), dirsync(syncs_names), nodes(engine.tree().orphans) {}
 
-  upkeep::Engine& engine;
+  engine::Engine& engine;
   const bool dirsync;  // A change of names is durable before it returns.
   KnownNodes nodes;
   OpenFiles files;

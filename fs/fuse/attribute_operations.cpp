@@ -113,7 +113,7 @@ Status remove_xattr(Request& request, NodeId node, const char* name) {
 
 // The counts of inodes stay zero, which says that there is no fixed supply.
 Status get_space(Request& request, NodeId /*node*/) {
-  const upkeep::SpaceStatus space = request.adapter.engine.space();
+  const jobs::SpaceStatus space = request.adapter.engine.space();
   struct statvfs status {};
   status.f_bsize = kBlockBytes;
   status.f_frsize = kBlockBytes;

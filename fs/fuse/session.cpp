@@ -8,13 +8,13 @@
 namespace rsfs::fuse {
 
 struct Session::Parts {
-  Parts(upkeep::Engine& engine, bool dirsync) : adapter(engine, dirsync) {}
+  Parts(engine::Engine& engine, bool dirsync) : adapter(engine, dirsync) {}
 
   Adapter adapter;
   std::optional<Dispatcher> dispatcher;
 };
 
-Result<std::unique_ptr<Session>> Session::mount(upkeep::Engine& engine,
+Result<std::unique_ptr<Session>> Session::mount(engine::Engine& engine,
                                                 const SessionOptions& options) {
   const bool dirsync = std::ranges::any_of(options.kernel_options, [](const std::string& option) {
     return option == "sync" || option == "dirsync";

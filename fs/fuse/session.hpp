@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "fs/upkeep/engine.hpp"
+#include "fs/engine/engine.hpp"
 
 namespace rsfs::fuse {
 
@@ -21,7 +21,7 @@ class Session {
  public:
   // Mounts with the type fuse.rsfs, and always with default_permissions. Starts no thread.
   // Programs that use the mount wait until serve() is called.
-  static Result<std::unique_ptr<Session>> mount(upkeep::Engine& engine,
+  static Result<std::unique_ptr<Session>> mount(engine::Engine& engine,
                                                 const SessionOptions& options);
   // Detaches the mount, if it is still there.
   ~Session();

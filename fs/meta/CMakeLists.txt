@@ -1,1 +1,1 @@
-rsfs_layer(meta rsfs-store ${ROCKSDB_LIBRARY})
+rsfs_layer(meta rsfs-mirror rsfs-segment ${ROCKSDB_LIBRARY})

@@ -1,6 +1,6 @@
 #include "fs/meta/database.hpp"
 
-#include "fs/store/strays.hpp"
+#include "fs/blocks/strays.hpp"
 
 namespace rsfs::meta {
 namespace {
@@ -15,7 +15,7 @@ constexpr std::uint64_t kUncommittedInodes = 1U << 17;
 
 }  // namespace
 
-Database::Database(pool::Pool& pool, store::LogStore& logs, store::SegmentStore& segments)
+Database::Database(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments)
     : pool_(pool),
       logs_(logs),
       segments_(segments),
@@ -24,8 +24,8 @@ Database::Database(pool::Pool& pool, store::LogStore& logs, store::SegmentStore&
       compaction_backoff_(pool, kRetryAfter, [this] { return changes_.load(); }),
       untidy_bytes_(full_bytes_) {}
 
-Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, store::LogStore& logs,
-                                                 store::SegmentStore& segments) {
+Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, mirror::LogStore& logs,
+                                                 segment::SegmentStore& segments) {
   std::unique_ptr<Database> database(new Database(pool, logs, segments));
   const auto open_store = [&](bool salvage) -> Status {
     database->store_.reset();
@@ -48,7 +48,7 @@ Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, store::LogSto
   const KeyValueStore& store = *database->store_;
   segments.load_on_demand(
       [&store](std::string_view key) { return store.get(key); },
-      [&store](std::string_view prefix, store::SegmentStore::RecordVisitor visit) {
+      [&store](std::string_view prefix, segment::SegmentStore::RecordVisitor visit) {
         return store.scan_prefix(prefix, visit);
       });
   return database;
@@ -75,7 +75,7 @@ Status Database::load() {
         return Step::kContinue;
       });
   snapshot_count_ = timeline_.snapshots.size();
-  RSFS_TRY(segments_.load([&](std::string_view prefix, store::SegmentStore::RecordVisitor visit) {
+  RSFS_TRY(segments_.load([&](std::string_view prefix, segment::SegmentStore::RecordVisitor visit) {
     return store_->scan_prefix(prefix, visit);
   }));
   RSFS_TRY(next);
@@ -131,10 +131,10 @@ Result<Transaction> Database::begin(Intent intent) {
 }
 
 Status Database::make_room(Intent intent) {
-  store::Allocator& allocator = segments_.allocator;
+  segment::Allocator& allocator = segments_.allocator;
   const auto fits = [&] {
-    return allocator.metadata_fits(intent == Intent::kGrow ? store::Purpose::kNewRecords
-                                                           : store::Purpose::kChanges);
+    return allocator.metadata_fits(intent == Intent::kGrow ? segment::Purpose::kNewRecords
+                                                           : segment::Purpose::kChanges);
   };
   if (fits()) return {};
   allocator.refresh();
@@ -205,7 +205,7 @@ void Database::resume_compactions(pool::Retry retry) {
 Status Database::tidy_if_due() {
   if (untidy_bytes_ < full_bytes_ / 2) return {};
   Status tidied = tidy();
-  store::wait_for_background(pool_);
+  blocks::wait_for_background(pool_);
   segments_.allocator.refresh();
   return tidied;
 }
@@ -228,7 +228,7 @@ Status Database::write_batch() {
   }
   committing_ = std::exchange(open_, {});
   open_bytes_ = 0;
-  const store::SegmentStore::Cut cut = segments_.cut();
+  const segment::SegmentStore::Cut cut = segments_.cut();
   lock.unlock();
 
   const Result<std::uint64_t> bytes = store_->write(committing_.changes(), segments_.sync(cut));

@@ -7,7 +7,7 @@
 #include "fs/meta/key_value_store.hpp"
 #include "fs/meta/transaction.hpp"
 #include "fs/pool/backoff.hpp"
-#include "fs/store/segment_store.hpp"
+#include "fs/segment/segment_store.hpp"
 
 namespace rsfs::meta {
 
@@ -23,8 +23,8 @@ enum class Intent {
 class Database {
  public:
   // Reads only. Nothing reaches a member before start().
-  static Result<std::unique_ptr<Database>> open(pool::Pool& pool, store::LogStore& logs,
-                                                store::SegmentStore& segments);
+  static Result<std::unique_ptr<Database>> open(pool::Pool& pool, mirror::LogStore& logs,
+                                                segment::SegmentStore& segments);
   ~Database();
 
   // Ends recovery, and begins to commit. After ENOSPC it has begun all the same, and the first
@@ -76,7 +76,7 @@ class Database {
   friend class Reader;
   friend class Transaction;
 
-  Database(pool::Pool& pool, store::LogStore& logs, store::SegmentStore& segments);
+  Database(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments);
 
   Status load();
   Status make_room(Intent intent);
@@ -87,8 +87,8 @@ class Database {
   std::optional<Duration> commit_when_due();
 
   pool::Pool& pool_;
-  store::LogStore& logs_;
-  store::SegmentStore& segments_;
+  mirror::LogStore& logs_;
+  segment::SegmentStore& segments_;
   std::unique_ptr<KeyValueStore> store_;
   Reclaimer reclaimer_;
   const std::size_t full_bytes_;  // The size at which the overlay is committed.

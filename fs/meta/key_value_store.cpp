@@ -149,7 +149,7 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   return options;
 }
 
-Salvage survey_tables(store::LogStore& logs, rocksdb::Options options) {
+Salvage survey_tables(mirror::LogStore& logs, rocksdb::Options options) {
   const auto env = rocksdb::NewCompositeEnv(make_log_file_system(logs, Salvage()));
   options.env = env.get();
   return {find_unopenable_tables(options, kDirectory)};
@@ -174,7 +174,7 @@ Status run_compactions(rocksdb::DB& db) {
 
 }  // namespace
 
-Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, store::LogStore& logs,
+Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, mirror::LogStore& logs,
                                                            bool salvage) {
   std::unique_ptr<KeyValueStore> store(new KeyValueStore(pool));
   rocksdb::Options options = options_for(pool);
@@ -257,7 +257,7 @@ Status KeyValueStore::scan_prefix(
 }
 
 Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,
-                                           const store::RecordChanges& more) {
+                                           const segment::RecordChanges& more) {
   // Growing a batch by steps would touch three times the memory.
   std::size_t room = 0;
   for (const auto& [key, change] : changes) room += room_for(key, change.value);

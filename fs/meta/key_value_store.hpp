@@ -5,8 +5,8 @@
 #include <mutex>
 
 #include "fs/meta/overlay.hpp"
-#include "fs/store/log_store.hpp"
-#include "fs/store/segment_records.hpp"
+#include "fs/mirror/log_store.hpp"
+#include "fs/segment/segment_records.hpp"
 
 namespace rocksdb {
 class DB;
@@ -24,7 +24,7 @@ class KeyValueStore {
  public:
   // With `salvage`, every table is tried first, and a lost one fails only the reads whose answer it
   // may have held. Nothing may then be written.
-  static Result<std::unique_ptr<KeyValueStore>> open(pool::Pool& pool, store::LogStore& logs,
+  static Result<std::unique_ptr<KeyValueStore>> open(pool::Pool& pool, mirror::LogStore& logs,
                                                      bool salvage);
   ~KeyValueStore();
 
@@ -40,7 +40,7 @@ class KeyValueStore {
                      FunctionRef<Status(std::string_view key, std::string_view value)> visit) const;
 
   // One atomic batch, synced. Gives its size.
-  Result<std::uint64_t> write(const Overlay::Changes& changes, const store::RecordChanges& more);
+  Result<std::uint64_t> write(const Overlay::Changes& changes, const segment::RecordChanges& more);
   // Empties the write-ahead log into a table.
   Status flush();
   Status wait_for_compactions();

@@ -52,7 +52,7 @@ class SequentialFile final : public rocksdb::FSSequentialFile {
 
 class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
  public:
-  RandomAccessFile(std::shared_ptr<store::Log> log, bool salvaging)
+  RandomAccessFile(std::shared_ptr<mirror::Log> log, bool salvaging)
       : log_(std::move(log)), salvaging_(salvaging) {}
 
   // Unless we claim to have read ahead, RocksDB does so itself, and then one lost frame fails the
@@ -73,7 +73,7 @@ class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
   }
 
  private:
-  const std::shared_ptr<store::Log> log_;
+  const std::shared_ptr<mirror::Log> log_;
   const bool salvaging_;
   mutable RecentFailures failures_;
 };
@@ -95,7 +95,7 @@ class StandInFile final : public rocksdb::FSRandomAccessFile {
 
 class WritableFile final : public rocksdb::FSWritableFile {
  public:
-  WritableFile(store::LogStore& logs, const std::string& name)
+  WritableFile(mirror::LogStore& logs, const std::string& name)
       : logs_(logs), name_(name), log_(logs.create(name)) {}
 
   using FSWritableFile::Append;
@@ -122,9 +122,9 @@ class WritableFile final : public rocksdb::FSWritableFile {
   uint64_t GetFileSize(const IOOptions&, IODebugContext*) override { return log_->size(); }
 
  private:
-  store::LogStore& logs_;
+  mirror::LogStore& logs_;
   const std::string name_;
-  const std::shared_ptr<store::Log> log_;
+  const std::shared_ptr<mirror::Log> log_;
 };
 
 // The store makes each change of names durable by itself.
@@ -137,7 +137,7 @@ class Directory final : public rocksdb::FSDirectory {
 // Not a FileSystemWrapper, which would send any call that is forgotten here to the host.
 class LogFileSystem final : public rocksdb::FileSystem {
  public:
-  LogFileSystem(store::LogStore& logs, std::optional<Salvage> salvage)
+  LogFileSystem(mirror::LogStore& logs, std::optional<Salvage> salvage)
       : logs_(logs), salvage_(std::move(salvage)) {}
 
   [[nodiscard]] const char* Name() const override { return "rsfs"; }
@@ -145,7 +145,7 @@ class LogFileSystem final : public rocksdb::FileSystem {
   IOStatus NewSequentialFile(const std::string& path, const FileOptions&,
                              std::unique_ptr<rocksdb::FSSequentialFile>* file,
                              IODebugContext*) override {
-    return with_log(path, [&](const std::shared_ptr<store::Log>& log) -> Status {
+    return with_log(path, [&](const std::shared_ptr<mirror::Log>& log) -> Status {
       *file = std::make_unique<SequentialFile>(RSFS_TRY(log->read_all()));
       return {};
     });
@@ -154,7 +154,7 @@ class LogFileSystem final : public rocksdb::FileSystem {
   IOStatus NewRandomAccessFile(const std::string& path, const FileOptions&,
                                std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
                                IODebugContext*) override {
-    return with_log(path, [&](const std::shared_ptr<store::Log>& log) -> Status {
+    return with_log(path, [&](const std::shared_ptr<mirror::Log>& log) -> Status {
       if (salvage_ && salvage_->lost_tables.contains(name_of(path))) {
         *file = std::make_unique<StandInFile>(RSFS_TRY(make_stand_in(log->size())));
       } else {
@@ -175,7 +175,7 @@ class LogFileSystem final : public rocksdb::FileSystem {
 
   IOStatus GetFileSize(const std::string& path, const IOOptions&, uint64_t* size,
                        IODebugContext*) override {
-    return with_log(path, [&](const std::shared_ptr<store::Log>& log) {
+    return with_log(path, [&](const std::shared_ptr<mirror::Log>& log) {
       *size = log->size();
       return Status();
     });
@@ -249,20 +249,20 @@ class LogFileSystem final : public rocksdb::FileSystem {
 
  private:
   IOStatus with_log(const std::string& path,
-                    FunctionRef<Status(const std::shared_ptr<store::Log>&)> use) {
-    const std::shared_ptr<store::Log> log = logs_.find(name_of(path));
+                    FunctionRef<Status(const std::shared_ptr<mirror::Log>&)> use) {
+    const std::shared_ptr<mirror::Log> log = logs_.find(name_of(path));
     return as_io_status(log ? use(log)
                             : fail(ENOENT, "no metadata log is named {}", name_of(path)));
   }
 
-  store::LogStore& logs_;
+  mirror::LogStore& logs_;
   const std::optional<Salvage> salvage_;
   rocksdb::FileLock lock_;
 };
 
 }  // namespace
 
-std::shared_ptr<rocksdb::FileSystem> make_log_file_system(store::LogStore& logs,
+std::shared_ptr<rocksdb::FileSystem> make_log_file_system(mirror::LogStore& logs,
                                                           std::optional<Salvage> salvage) {
   return std::make_shared<LogFileSystem>(logs, std::move(salvage));
 }

@@ -3,7 +3,7 @@
 #include <memory>
 #include <set>
 
-#include "fs/store/log_store.hpp"
+#include "fs/mirror/log_store.hpp"
 
 namespace rocksdb {
 class FileSystem;
@@ -17,7 +17,7 @@ struct Salvage {
 };
 
 // What RocksDB takes for a filesystem: one directory, whose files are mirrored logs.
-std::shared_ptr<rocksdb::FileSystem> make_log_file_system(store::LogStore& logs,
+std::shared_ptr<rocksdb::FileSystem> make_log_file_system(mirror::LogStore& logs,
                                                           std::optional<Salvage> salvage);
 
 }  // namespace rsfs::meta

@@ -125,7 +125,7 @@ bool Reader::has_private_snapshots() const { return database_->has_private_snaps
 // file's.
 Status Transaction::check_history_fits() const {
   if (history_records_ <= 1 ||
-      database_->segments_.allocator.metadata_fits(store::Purpose::kChanges))
+      database_->segments_.allocator.metadata_fits(segment::Purpose::kChanges))
     return {};
   return fail(ENOSPC, "the pool is full, and a snapshot holds what is being deleted");
 }
@@ -152,13 +152,13 @@ void Transaction::erase(std::string key) {
 void Transaction::add_reference(const SegmentRange& range, bool shared) {
   on_finish([&table = database_->segments_.table, range, shared] {
     table.change_usage(range.segment,
-                       [&](store::Usage& usage) { usage.add(range.length, shared); });
+                       [&](segment::Usage& usage) { usage.add(range.length, shared); });
   });
 }
 
 void Transaction::drop_reference(const SegmentRange& range) {
   on_finish([&table = database_->segments_.table, range] {
-    table.change_usage(range.segment, [&](store::Usage& usage) { usage.drop(range.length); });
+    table.change_usage(range.segment, [&](segment::Usage& usage) { usage.drop(range.length); });
   });
 }
 

@@ -72,7 +72,7 @@ Status walk(meta::Database& database, NodeId file, std::uint64_t first, std::uin
 Result<std::size_t> Files::read(NodeId file, std::uint64_t offset, MutableBytes out) {
   segments_.user_requests.fetch_add(1, std::memory_order_relaxed);
   std::vector<Mapping> runs;
-  std::vector<store::Pin> pins;
+  std::vector<segment::Pin> pins;
   {
     const meta::Reader reader = database_.read();
     const meta::Inode inode = RSFS_TRY(regular(load_inode(reader, file)));
@@ -111,7 +111,7 @@ Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
   const Reservations::Range written{offset, offset + bytes.size()};
   const std::uint64_t reserved = reservations_.covered(inode_of(file), written);
   RSFS_TRY(segments_.allocator.admit(bytes.size() - reserved));
-  store::Appended appended;
+  segment::Appended appended;
   RSFS_TRY(append(file, offset, bytes, appended));
   if (reserved > 0) reservations_.use(inode_of(file), written);
 
@@ -127,15 +127,17 @@ Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
   return finish_change(transaction, file, inode);
 }
 
-Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, store::Appended& out) {
+Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Appended& out) {
   const bool large = offset + bytes.size() >= kLargeBytes;
-  const store::Stream stream{large ? store::Stream::Kind::kLarge : store::Stream::Kind::kSmall,
-                             raw(file),
-                             offset % kBlockBytes == 0 && bytes.size() % kBlockBytes == 0};
+  const segment::Stream stream{
+      large ? segment::Stream::Kind::kLarge : segment::Stream::Kind::kSmall, raw(file),
+      offset % kBlockBytes == 0 && bytes.size() % kBlockBytes == 0};
   // Reclaiming may compact on this thread. The bound is for the case that it finds room which the
   // members then turn out not to have.
   constexpr int kMostTries = 256;
-  const auto has_room = [this] { return segments_.allocator.has_room(store::Claimant::kUser, 0); };
+  const auto has_room = [this] {
+    return segments_.allocator.has_room(segment::Claimant::kUser, 0);
+  };
   for (int tries = 1;; ++tries) {
     Status status = segments_.appender.append(stream, bytes.subspan(out.bytes()), out);
     if (status.code() != ENOSPC || tries == kMostTries || !database_.reclaim(has_room))

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "fs/meta/database.hpp"
-#include "fs/store/segment_store.hpp"
+#include "fs/segment/segment_store.hpp"
 #include "fs/tree/node.hpp"
 #include "fs/tree/reservations.hpp"
 
@@ -18,7 +18,7 @@ struct AllocateMode {
 // The contents of regular files. Thread-safe; disks are read and written outside any lock.
 class Files {
  public:
-  Files(meta::Database& database, store::SegmentStore& segments)
+  Files(meta::Database& database, segment::SegmentStore& segments)
       : database_(database), segments_(segments), reservations_(segments.allocator) {}
 
   // Fills less than `out` only at the end of the file. What cannot be recovered is EIO.
@@ -44,12 +44,12 @@ class Files {
   std::set<InodeId> take_scattered();
 
  private:
-  Status append(NodeId file, std::uint64_t offset, Bytes bytes, store::Appended& out);
+  Status append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Appended& out);
   void note_scattered(InodeId file);
   Status reserve_holes(NodeId file, Reservations::Range range);
 
   meta::Database& database_;
-  store::SegmentStore& segments_;
+  segment::SegmentStore& segments_;
   Reservations reservations_;
   std::mutex mutex_;  // Guards the one below.
   std::set<InodeId> scattered_;

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "fs/store/allocator.hpp"
+#include "fs/segment/allocator.hpp"
 
 namespace rsfs::tree {
 
@@ -15,7 +15,7 @@ class Reservations {
     std::uint64_t limit = 0;
   };
 
-  explicit Reservations(store::Allocator& allocator) : allocator_(allocator) {}
+  explicit Reservations(segment::Allocator& allocator) : allocator_(allocator) {}
 
   // Reserves room for all the `holes` of a range, or fails with ENOSPC.
   Status add(InodeId file, Range range, std::span<const Range> holes);
@@ -40,7 +40,7 @@ class Reservations {
   static void cut_out(Ranges& ranges, Range range);
   static void put(Ranges& ranges, Range range);
 
-  store::Allocator& allocator_;
+  segment::Allocator& allocator_;
   std::mutex adding_mutex_;   // Held across add(), which may wait for the members.
   mutable std::mutex mutex_;  // Guards the files.
   std::map<InodeId, File> files_;

@@ -10,7 +10,7 @@ namespace rsfs::tree {
 
 // The filesystem as POSIX means it. A change is durable after the database's next commit.
 struct Tree {
-  Tree(meta::Database& its_database, store::SegmentStore& segments)
+  Tree(meta::Database& its_database, segment::SegmentStore& segments)
       : database(its_database),
         orphans(database),
         names(database, orphans),

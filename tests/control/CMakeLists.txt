@@ -1,2 +1,2 @@
-rsfs_test(control rsfs-control)
+rsfs_test(control rsfs-daemon)
 set_target_properties(test-control PROPERTIES UNITY_BUILD ${RSFS_UNITY})

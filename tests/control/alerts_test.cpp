@@ -1,6 +1,6 @@
-#include "fs/control/alerts.hpp"
+#include "fs/daemon/alerts.hpp"
 
-#include "fs/control/log_sinks.hpp"
+#include "fs/os/log_sinks.hpp"
 #include "tests/control/scratch.hpp"
 
 namespace rsfs::control {
@@ -10,7 +10,7 @@ class AlertsTest : public testing::Test {
  protected:
   static constexpr std::chrono::seconds kPatience{60};
 
-  void SetUp() override { set_log_sink(file_log(scratch.path("log")).take()); }
+  void SetUp() override { set_log_sink(os::file_log(scratch.path("log")).take()); }
   void TearDown() override { set_log_sink({}); }
 
   [[nodiscard]] bool logged(std::string_view text) const {
@@ -21,9 +21,10 @@ class AlertsTest : public testing::Test {
 };
 
 TEST_F(AlertsTest, AnEventIsLoggedWithItsPriorityAndReachesTheHookWordForWord) {
-  Alerts alerts({scratch.script("hook", R"(printf '%s|' "$@" "$RSFS_MEMBER" "$RSFS_PRIORITY" \
+  daemon::Alerts alerts(
+      {scratch.script("hook", R"(printf '%s|' "$@" "$RSFS_MEMBER" "$RSFS_PRIORITY" \
                                            "$RSFS_MOUNTPOINT" >heard)"),
-                 "/srv/tank"});
+       "/srv/tank"});
   alerts.post({Event::Kind::kMemberLost, Priority::kError, "lost $HOME; *", "/mnt/a b"});
   ASSERT_TRUE(alerts.drain(kPatience));
   EXPECT_EQ(scratch.read("heard"), "member-lost|lost $HOME; *|/mnt/a b|error|/srv/tank|");
@@ -31,7 +32,7 @@ TEST_F(AlertsTest, AnEventIsLoggedWithItsPriorityAndReachesTheHookWordForWord) {
 }
 
 TEST_F(AlertsTest, AHookThatHangsIsKilled) {
-  Alerts alerts({scratch.script("hook", "sleep 1000"), "", std::chrono::milliseconds(50)});
+  daemon::Alerts alerts({scratch.script("hook", "sleep 1000"), "", std::chrono::milliseconds(50)});
   alerts.post({Event::Kind::kNearlyFull});
   alerts.post({Event::Kind::kScrubFinished});
   ASSERT_TRUE(alerts.drain(kPatience));
@@ -41,14 +42,15 @@ TEST_F(AlertsTest, AHookThatHangsIsKilled) {
 }
 
 TEST_F(AlertsTest, AHookThatIsNotThereIsReported) {
-  Alerts alerts({scratch.path("absent")});
+  daemon::Alerts alerts({scratch.path("absent")});
   alerts.post({Event::Kind::kNearlyFull});
   ASSERT_TRUE(alerts.drain(kPatience));
   EXPECT_TRUE(logged("absent: No such file"));
 }
 
 TEST_F(AlertsTest, AFloodOfRepairsDoesNotHideALostMember) {
-  Alerts alerts({scratch.script("hook", "until [ -e go ]; do sleep 0.01; done; echo $1 >>heard")});
+  daemon::Alerts alerts(
+      {scratch.script("hook", "until [ -e go ]; do sleep 0.01; done; echo $1 >>heard")});
   for (int i = 0; i < 1000; ++i) alerts.post({Event::Kind::kDamageRepaired});
   alerts.post({Event::Kind::kMemberLost});
   std::ignore = scratch.directory("go");

@@ -14,11 +14,11 @@ class ConnectionTest : public testing::Test {
  protected:
   void SetUp() override {
     members = {scratch.directory("a"), scratch.directory("b"), scratch.directory("c")};
-    ASSERT_TRUE(upkeep::Engine::create({.paths = members}, {2, 1}).ok());
+    ASSERT_TRUE(engine::Engine::create({.paths = members}, {2, 1}).ok());
   }
 
   [[nodiscard]] Connection connect(const std::string& pool = "") const {
-    return Connection::open(locate(pool.empty() ? join_escaped(members, ':') : pool).take(), {})
+    return Connection::open(locate(pool.empty() ? os::join_escaped(members, ':') : pool).take(), {})
         .take();
   }
 
@@ -44,7 +44,7 @@ TEST_F(ConnectionTest, ACommandThatHasThePoolAnswersOthersForItsStatusAlone) {
 }
 
 TEST_F(ConnectionTest, AMalformedRequestEndsOnlyItsOwnConversation) {
-  const auto engine = upkeep::Engine::open({.paths = members}).take();
+  const auto engine = engine::Engine::open({.paths = members}).take();
   Server server(*engine, {});
   Channel garbled = server.connect().take();
   ASSERT_TRUE(garbled.receive(kMaxMessageBytes, kForever).ok());
@@ -55,7 +55,7 @@ TEST_F(ConnectionTest, AMalformedRequestEndsOnlyItsOwnConversation) {
 }
 
 TEST_F(ConnectionTest, AClientThatWaitsHearsThatThePoolWasClosed) {
-  const auto engine = upkeep::Engine::open({.paths = members}).take();
+  const auto engine = engine::Engine::open({.paths = members}).take();
   Server server(*engine, {});
   Client client = Client::greet(server.connect().take()).take();
   EXPECT_FALSE(client.closes_within({}));
@@ -88,8 +88,8 @@ TEST(Discovery, BelievesASocketOfAnotherUserOnlyIfThatUserOwnsTheMount) {
   if (::geteuid() != 0) GTEST_SKIP() << "\nSKIPPED: it takes root to act as another user";
   constexpr uid_t kStranger = 65534;
   const Scratch scratch;
-  Mount mount{.device = makedev(4000, static_cast<unsigned>(::getpid())),
-              .mountpoint = scratch.directory("mnt")};
+  os::Mount mount{.device = makedev(4000, static_cast<unsigned>(::getpid())),
+                  .mountpoint = scratch.directory("mnt")};
   ASSERT_EQ(::seteuid(kStranger), 0);
   const auto listener = listen_for_commands(mount.device);
   ASSERT_EQ(::seteuid(0), 0);

@@ -14,7 +14,7 @@ Reply full_reply() {
   reply.status.shape = {280, 20};
   reply.status.members = {{.id = MemberId{7},
                            .path = "/mnt/a",
-                           .state = upkeep::MemberStatus::State::kMissing,
+                           .state = jobs::MemberStatus::State::kMissing,
                            .checksum_errors = ~0ULL}};
   reply.status.work = {"scrub", 1, 2, std::chrono::seconds(3)};
   reply.scrub.damage = {{"/file", 4096, 8192}};
@@ -30,7 +30,7 @@ TEST(Messages, AReplyKeepsItsValues) {
   EXPECT_EQ(reply.warnings, full_reply().warnings);
   EXPECT_EQ(reply.status.margin, -2);
   EXPECT_EQ(reply.status.shape, (pool::Shape{280, 20}));
-  EXPECT_EQ(reply.status.members.at(0).state, upkeep::MemberStatus::State::kMissing);
+  EXPECT_EQ(reply.status.members.at(0).state, jobs::MemberStatus::State::kMissing);
   EXPECT_EQ(reply.status.members.at(0).checksum_errors, ~0ULL);
   EXPECT_EQ(reply.status.work->elapsed, std::chrono::seconds(3));
   EXPECT_FALSE(reply.status.last_scrub.has_value());
@@ -82,7 +82,7 @@ TEST(Messages, TheFirstVersionIsStillSpokenButIsNotAskedForWhatItLacks) {
   EXPECT_EQ(encode_request(remove, kFirstVersion).take(), "\7\2/a\0\0\0\0\0\0\0"s);
   const auto work = parse_message("\1\5scrub\3\4\0"s, kFirstVersion);
   ASSERT_TRUE(work.ok());
-  EXPECT_EQ(std::get<upkeep::WorkStatus>(*work).total_bytes, 4U);
+  EXPECT_EQ(std::get<jobs::WorkStatus>(*work).total_bytes, 4U);
 
   EXPECT_EQ(encode_request({.kind = Request::Kind::kOffline}, kFirstVersion).code(), EPROTO);
   EXPECT_EQ(encode_request({.kind = Request::Kind::kAdd, .force = true}, kFirstVersion).code(),

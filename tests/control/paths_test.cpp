@@ -1,8 +1,7 @@
-#include "fs/control/paths.hpp"
-
 #include <sys/sysmacros.h>
 
-#include "fs/control/mount_table.hpp"
+#include "fs/control/directories.hpp"
+#include "fs/os/mount_table.hpp"
 #include "tests/control/scratch.hpp"
 
 namespace rsfs::control {
@@ -12,7 +11,7 @@ using Paths = std::vector<std::string>;
 
 TEST(PoolArgument, IsCutAtColonsThatAreNotEscaped) {
   EXPECT_EQ(parse_pool("/a:/b/:/c\\:d::/e\\f").take(), (Paths{"/a", "/b", "/c:d", "/e\\f"}));
-  EXPECT_EQ(parse_pool(join_escaped({"/a:b", "/c"}, ':')).take(), (Paths{"/a:b", "/c"}));
+  EXPECT_EQ(parse_pool(os::join_escaped({"/a:b", "/c"}, ':')).take(), (Paths{"/a:b", "/c"}));
 }
 
 TEST(PoolArgument, MustNameSomething) {
@@ -21,17 +20,17 @@ TEST(PoolArgument, MustNameSomething) {
 }
 
 TEST(Paths, AreMadeAbsoluteWithoutGuessingAtLinks) {
-  EXPECT_EQ(absolute_path("//a/./b//"), "/a/b");
-  EXPECT_EQ(absolute_path("/a/../b"), "/a/../b");
-  EXPECT_EQ(absolute_path("/"), "/");
-  EXPECT_EQ(absolute_path("a"), (boost::filesystem::current_path() / "a").string());
+  EXPECT_EQ(os::absolute_path("//a/./b//"), "/a/b");
+  EXPECT_EQ(os::absolute_path("/a/../b"), "/a/../b");
+  EXPECT_EQ(os::absolute_path("/"), "/");
+  EXPECT_EQ(os::absolute_path("a"), (boost::filesystem::current_path() / "a").string());
 }
 
 TEST(Paths, ResolveAsFarAsTheyExist) {
   const Scratch scratch;
   boost::filesystem::create_symlink(scratch.directory("real/deep"), scratch.path("link"));
-  EXPECT_EQ(resolved_path(scratch.path("link/")), scratch.path("real/deep"));
-  EXPECT_EQ(resolved_path(scratch.path("link/../new/file")), scratch.path("real/new/file"));
+  EXPECT_EQ(os::resolved_path(scratch.path("link/")), scratch.path("real/deep"));
+  EXPECT_EQ(os::resolved_path(scratch.path("link/../new/file")), scratch.path("real/new/file"));
 }
 
 TEST(Paths, AMemberAndAMountpointMayShareAPrefixButNotNest) {
@@ -58,7 +57,7 @@ TEST(MountTable, GivesPathsOfAnyBytesAndTheOwnerOfAPool) {
       "torn line\n"
       "40 21 0:52 / /srv/my\\040pool\r\\012 rw - fuse.rsfs /user_id=5 "
       "rw,user_id=1000,group_id=2\n");
-  const std::vector<Mount> mounts = parse_mount_table(text);
+  const std::vector<os::Mount> mounts = os::parse_mount_table(text);
   ASSERT_EQ(mounts.size(), 2U);
   EXPECT_FALSE(mounts[0].is_pool());
   EXPECT_TRUE(mounts[1].is_pool());

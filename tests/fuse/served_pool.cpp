@@ -36,7 +36,7 @@ void await_success(pid_t child) {
 
 void answer(int socket, int code) { ::send(socket, &code, sizeof(code), MSG_NOSIGNAL); }
 
-void obey(int socket, upkeep::Engine& engine, fuse::Session& session) {
+void obey(int socket, engine::Engine& engine, fuse::Session& session) {
   std::array<char, 256> command{};
   ssize_t size = 0;
   while ((size = ::recv(socket, command.data(), command.size(), 0)) > 0) {
@@ -48,16 +48,16 @@ void obey(int socket, upkeep::Engine& engine, fuse::Session& session) {
   session.stop();
 }
 
-Status check(upkeep::Engine& engine) {
-  upkeep::Progress progress;
-  const upkeep::ScrubReport report = RSFS_TRY(engine.scrub({.dry_run = true}, progress));
-  if (report.outcome == upkeep::ScrubReport::Outcome::kClean) return {};
+Status check(engine::Engine& engine) {
+  jobs::Progress progress;
+  const jobs::ScrubReport report = RSFS_TRY(engine.scrub({.dry_run = true}, progress));
+  if (report.outcome == jobs::ScrubReport::Outcome::kClean) return {};
   for (const std::string& problem : report.problems) log_line(Priority::kError, problem);
   return fail(EIO, "the scrub was not clean");
 }
 
 Status serve(int socket, const pool::Options& pool, const fuse::SessionOptions& mount) {
-  const auto engine = RSFS_TRY(upkeep::Engine::open(pool));
+  const auto engine = RSFS_TRY(engine::Engine::open(pool));
   {
     const auto session = RSFS_TRY(fuse::Session::mount(*engine, mount));
     const std::jthread commands([&] { obey(socket, *engine, *session); });
@@ -78,7 +78,7 @@ ServedPool::ServedPool(const std::string& folder, std::string mountpoint)
   }
   // RocksDB starts threads that last, and this process must have none when it forks.
   await_success(spawn(STDERR_FILENO, [this]() -> Status {
-    RSFS_TRY(upkeep::Engine::create(options_, {2, 1}));
+    RSFS_TRY(engine::Engine::create(options_, {2, 1}));
     return {};
   }));
   mount();

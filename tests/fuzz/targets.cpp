@@ -7,11 +7,11 @@
 #include "fs/base/checksum.hpp"
 #include "fs/control/messages.hpp"
 #include "fs/meta/versions.hpp"
+#include "fs/mirror/catalogue.hpp"
+#include "fs/mirror/frame.hpp"
 #include "fs/pool/quorum.hpp"
-#include "fs/store/catalogue.hpp"
-#include "fs/store/frame.hpp"
-#include "fs/store/segment_records.hpp"
-#include "fs/store/shard_format.hpp"
+#include "fs/segment/segment_records.hpp"
+#include "fs/segment/shard_format.hpp"
 
 namespace rsfs::test {
 namespace {
@@ -19,7 +19,7 @@ namespace {
 using Samples = std::vector<std::string>;
 
 constexpr std::size_t kLabelHeadBytes = 24;  // Magic, version, size and checksum.
-const store::ShardId kShard{PoolId{1}, SegmentId{2}, 3};
+const segment::ShardId kShard{PoolId{1}, SegmentId{2}, 3};
 
 MutableBytes bytes_of(std::string& text) { return std::as_writable_bytes(std::span(text)); }
 
@@ -79,26 +79,26 @@ Samples sample_roots() { return {sample_label_files()[0].substr(kLabelHeadBytes,
 
 bool parse_frame(std::string_view input) {
   const std::string block = block_of(input);
-  const auto frame = store::Frame::decode(as_bytes(block));
+  const auto frame = mirror::Frame::decode(as_bytes(block));
   if (!frame) return false;
   std::string again;
   frame->append_to(again);
-  RSFS_ASSERT(as_text(store::Frame::decode(as_bytes(again))->payload) == as_text(frame->payload));
+  RSFS_ASSERT(as_text(mirror::Frame::decode(as_bytes(again))->payload) == as_text(frame->payload));
   return true;
 }
 
 Samples sample_frames() {
   std::string block;
-  store::Frame{as_bytes("payload"), true, 3}.append_to(block);
+  mirror::Frame{as_bytes("payload"), true, 3}.append_to(block);
   return {block.substr(kChecksumBytes, 20)};
 }
 
 bool parse_catalogue(std::string_view input) {
-  return is_stable(input, store::decode_last_catalogue, store::encode_catalogue);
+  return is_stable(input, mirror::decode_last_catalogue, mirror::encode_catalogue);
 }
 
 Samples sample_catalogues() {
-  const std::string one = store::encode_catalogue(
+  const std::string one = mirror::encode_catalogue(
       {{"CURRENT", {LogId{1}, {{MemberId{1}, 2}}, true, 1, 16}}, {"000004.log", {LogId{2}}}});
   return {one, one + one};
 }
@@ -120,9 +120,9 @@ Samples sample_shard_headers() {
 // The number of rows, which block of their table or its parity is there, and then that block.
 bool parse_trailer(std::string_view input) {
   Decoder in(input);
-  const store::ShardGeometry geometry(in.varint<std::uint32_t>(store::kMaxRows));
+  const segment::ShardGeometry geometry(in.varint<std::uint32_t>(segment::kMaxRows));
   if (geometry.rows == 0) return false;
-  const std::size_t count = geometry.table_blocks + store::ShardGeometry::kTableParityBlocks;
+  const std::size_t count = geometry.table_blocks + segment::ShardGeometry::kTableParityBlocks;
   const std::size_t index = in.varint(count - 1);
   std::string table = std::string(index * kBlockBytes, '\0') + block_of(in.rest());
   table.resize(count * kBlockBytes);
@@ -130,30 +130,32 @@ bool parse_trailer(std::string_view input) {
         seed_of({raw(kShard.pool), raw(kShard.segment), kShard.shard, geometry.rows, 0, index}));
   const pool::BlockMask intact =
       kShard.verify_table(as_bytes(table), pool::first_blocks(count), geometry.rows, 0);
-  const store::Checksums checksums = store::read_table(bytes_of(table), intact, geometry).checksums;
+  const segment::Checksums checksums =
+      segment::read_table(bytes_of(table), intact, geometry).checksums;
   RSFS_ASSERT(checksums.size() == geometry.rows + geometry.parity_blocks);
   return intact[index];
 }
 
 Samples sample_trailers() {
   return {Encoder().varint(1).varint(3).fixed(1UL).take(),
-          Encoder().varint(store::kMaxRows).take()};
+          Encoder().varint(segment::kMaxRows).take()};
 }
 
 bool parse_segment_record(std::string_view input) {
-  const auto record = store::SegmentRecord::decode(input);
+  const auto record = segment::SegmentRecord::decode(input);
   if (record && record->rows > 0) {
-    const store::Segment segment{SegmentId{1}, &record->layout, record->rows};
-    const store::Run last = segment.run_from(segment.data_bytes() / kBlockBytes - 1);
+    const segment::Segment segment{SegmentId{1}, &record->layout, record->rows};
+    const segment::Run last = segment.run_from(segment.data_bytes() / kBlockBytes - 1);
     RSFS_ASSERT(last.shard + 1 == record->layout.shape.k && last.first_row + 1 == record->rows);
   }
-  return is_stable(input, store::SegmentRecord::decode, std::mem_fn(&store::SegmentRecord::encode));
+  return is_stable(input, segment::SegmentRecord::decode,
+                   std::mem_fn(&segment::SegmentRecord::encode));
 }
 
 Samples sample_segment_records() {
-  store::SegmentRecord record{{{1, 1}, 4, {MemberId{1}, MemberId{2}}}, 8, 9, {100, 100}};
+  segment::SegmentRecord record{{{1, 1}, 4, {MemberId{1}, MemberId{2}}}, 8, 9, {100, 100}};
   const std::string closed = record.encode();
-  record.open = {40'000, false, {store::ShardState::kUnfinished, store::ShardState::kLacking}};
+  record.open = {40'000, false, {segment::ShardState::kUnfinished, segment::ShardState::kLacking}};
   return {closed, record.encode()};
 }
 
@@ -175,7 +177,7 @@ bool parse_key(std::string_view key) {
   RSFS_ASSERT(meta::name_in(key).size() <= key.size());
   RSFS_ASSERT(raw(meta::inode_in(key)) >> meta::kInodeBits == 0);
   const std::array parsed{meta::parse_history_key(key).ok(), meta::parse_death_key(key).ok(),
-                          store::parse_segment_key(key).ok(),
+                          segment::parse_segment_key(key).ok(),
                           meta::BackReference::decode(key, key).ok()};
   return std::ranges::count(parsed, true) > 0;
 }
@@ -183,7 +185,7 @@ bool parse_key(std::string_view key) {
 Samples sample_keys() {
   return {meta::history_key(meta::entry_key(InodeId{1}, "name"), Generation{2}),
           meta::BackReference{{SegmentId{1}, 2, 3}, InodeId{4}}.key(),
-          store::segment_key(store::SegmentTableKey::kTail, SegmentId{1}, 2)};
+          segment::segment_key(segment::SegmentTableKey::kTail, SegmentId{1}, 2)};
 }
 
 std::string request_bytes(const control::Request& request) {
@@ -206,11 +208,11 @@ bool parse_message(std::string_view input) {
 }
 
 Samples sample_messages() {
-  const upkeep::WorkStatus work{"scrub", 1, 2};
+  const jobs::WorkStatus work{"scrub", 1, 2};
   control::Reply reply{.error = fail(EIO, "cause"), .warnings = {"warning"}};
   reply.status = {.members = {{MemberId{1}, "/a"}},
                   .work = work,
-                  .last_scrub = upkeep::LastScrub(),
+                  .last_scrub = jobs::LastScrub(),
                   .damage = {{"/file", 1, 2}}};
   reply.snapshots = {{"monday"}};
   return {control::encode_message(reply), control::encode_message(work),

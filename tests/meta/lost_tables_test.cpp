@@ -2,9 +2,9 @@
 
 #include <sys/stat.h>
 
-#include "fs/control/extract.hpp"
+#include "fs/engine/engine.hpp"
+#include "fs/extract/extract.hpp"
 #include "fs/pool/file_names.hpp"
-#include "fs/upkeep/engine.hpp"
 #include "tests/disk/scratch_directory.hpp"
 #include "tests/support/machine.hpp"
 
@@ -18,8 +18,8 @@ struct OpenPool {
   explicit OpenPool(const pool::Options& options) : members(must(pool::Pool::open(options))) {}
 
   std::unique_ptr<pool::Pool> members;
-  std::unique_ptr<store::LogStore> logs = must(store::LogStore::open(*members));
-  store::SegmentStore segments{*members};
+  std::unique_ptr<mirror::LogStore> logs = must(mirror::LogStore::open(*members));
+  segment::SegmentStore segments{*members};
   std::unique_ptr<meta::Database> database = must(meta::Database::open(*members, *logs, segments));
   tree::Tree tree{*database, segments};
 };
@@ -35,15 +35,15 @@ class LostTable : public InScratchDirectory {
     options_.threads = false;
     for (const std::string& path : options_.paths) machine->plug(path, Medium(32 * kMiB));
     options_.disks = machine;
-    must(upkeep::Engine::create(options_, {1, 1}));
-    auto engine = must(upkeep::Engine::open(options_));
+    must(engine::Engine::create(options_, {1, 1}));
+    auto engine = must(engine::Engine::open(options_));
     for (int folder = 0; folder < kFolders; ++folder) add_folder(engine->tree(), folder);
     must(std::exchange(engine, nullptr)->close());
     // Each round adds a small table, until a compaction sorts all records into new ones. One more
     // round then leaves a table that hides older versions of some.
     bool compacted = false;
     for (int round = 0; round < 10; ++round) {
-      engine = must(upkeep::Engine::open(options_));
+      engine = must(engine::Engine::open(options_));
       change_files(engine->tree(), round);
       must(std::exchange(engine, nullptr)->close());
       drives_ = machine->drives();
@@ -100,7 +100,7 @@ class LostTable : public InScratchDirectory {
     return options;
   }
 
-  [[nodiscard]] Drives without(const store::LogRecord& table, Loss loss) const {
+  [[nodiscard]] Drives without(const mirror::LogRecord& table, Loss loss) const {
     Drives drives = drives_;
     for (auto& [path, drive] : drives) {
       for (const std::string& name :
@@ -148,7 +148,7 @@ class LostTable : public InScratchDirectory {
   std::map<std::string, std::string> files_;  // One that is empty has been deleted.
   tree::NodeId changed_folder_{};
   Drives drives_;
-  std::vector<store::LogRecord> tables_;
+  std::vector<mirror::LogRecord> tables_;
 };
 
 TEST_F(LostTable, CostsOnlyWhatItHeldAndGivesNothingStale) {
@@ -156,7 +156,7 @@ TEST_F(LostTable, CostsOnlyWhatItHeldAndGivesNothingStale) {
   ASSERT_LE(tables_.back().frames, 2) << "the newest changes should have a table of their own";
   for (const Loss loss : {Loss::kMiddle, Loss::kEnd, Loss::kWhole}) {
     std::size_t most_saved = 0;
-    for (const store::LogRecord& table : tables_) {
+    for (const mirror::LogRecord& table : tables_) {
       OpenPool pool(on(without(table, loss), true));
       const std::size_t saved = count_readable(pool.tree);
       most_saved = std::max(most_saved, saved);
@@ -166,8 +166,8 @@ TEST_F(LostTable, CostsOnlyWhatItHeldAndGivesNothingStale) {
 }
 
 TEST_F(LostTable, LeavesAPoolReadOnlyThatIsOpenedForWriting) {
-  for (const store::LogRecord& table : tables_) {
-    const auto engine = must(upkeep::Engine::open(on(without(table, Loss::kWhole), false)));
+  for (const mirror::LogRecord& table : tables_) {
+    const auto engine = must(engine::Engine::open(on(without(table, Loss::kWhole), false)));
     EXPECT_TRUE(fails(engine->tree().names.create(tree::kRootNode, "new", {S_IFREG}, {}), EROFS,
                       "rsfs extract"));
     count_readable(engine->tree());
@@ -177,13 +177,12 @@ TEST_F(LostTable, LeavesAPoolReadOnlyThatIsOpenedForWriting) {
 
 TEST_F(LostTable, DoesNotHideFromExtractWhatIsUnderTheDirectoriesThatItHeld) {
   int rootless = 0;
-  for (const store::LogRecord& table : tables_) {
+  for (const mirror::LogRecord& table : tables_) {
     OpenPool pool(on(without(table, Loss::kWhole), true));
     if (pool.tree.names.list(tree::kRootNode, 0, kFolders, false)) continue;
     const Path output = top_ / std::to_string(raw(table.id));
-    upkeep::Progress progress;
-    const auto report =
-        must(control::extract(pool.tree, {}, output.string(), progress));
+    jobs::Progress progress;
+    const auto report = must(extract::extract(pool.tree, {}, output.string(), progress));
     if (report.files > files_.size() / 2) ++rootless;
   }
   EXPECT_GT(rootless, 0);

@@ -50,8 +50,8 @@ class CarelessAdmin {
 
   Status bring_all_back();
   Status follow_advice();
-  Status follow(const cli::Step& step, const upkeep::PoolStatus& status);
-  Status type(const std::string& line, upkeep::Progress& progress);
+  Status follow(const cli::Step& step, const jobs::PoolStatus& status);
+  Status type(const std::string& line, jobs::Progress& progress);
   void mount();
   void fsync();
   void take_away(const std::string& path);
@@ -169,7 +169,7 @@ Status CarelessAdmin::use_snapshots() {
 
 Status CarelessAdmin::remount() {
   if (site_.is_open()) {
-    upkeep::Progress progress;
+    jobs::Progress progress;
     (void)type("rsfs unmount pool", progress);
     if (dice_.percent(50)) return {};
   }
@@ -238,11 +238,11 @@ std::string CarelessAdmin::any_directory() {
   if (!site_.machine().has(path) || !site_.machine().drive(path).is_bare) return path;
   const Result<cli::StatusView> view = view_status(site_);
   const bool is_member =
-      !view || std::ranges::count(view->pool.members, path, &upkeep::MemberStatus::path) > 0;
+      !view || std::ranges::count(view->pool.members, path, &jobs::MemberStatus::path) > 0;
   return is_member ? path : site_.new_disk(any_size());
 }
 
-Status CarelessAdmin::type(const std::string& line, upkeep::Progress& progress) {
+Status CarelessAdmin::type(const std::string& line, jobs::Progress& progress) {
   const bool unmounts = line.starts_with("rsfs unmount") && can_write();
   Status done = run_command(site_, line, progress);
   trace("$ {}: {}", line, done ? "done" : done.error().text());
@@ -276,7 +276,7 @@ Status CarelessAdmin::give_command() {
   if (is_dry_run) RSFS_TRY(stay_idle());  // Or it would be blamed for writes that were due.
   const Traffic before = site_.machine().traffic();
   for (int runs = dice_.percent(15) ? 2 : 1; runs > 0; --runs) {
-    upkeep::Progress progress;
+    jobs::Progress progress;
     if (dice_.percent(20))
       site_.machine().set_interruption(dice_.skewed(300), [&] { progress.cancel(); });
     (void)type(line, progress);
@@ -319,7 +319,7 @@ Status CarelessAdmin::look_at_status() {
   const Result<cli::StatusView> view = view_status(site_);
   if (!view) return site_.open_copy({}) ? fail(EIO, "no status of a pool that opens") : Status();
   trace("{}", cli::status_text(*view, false));
-  if (view->pool.state != upkeep::PoolStatus::State::kHealthy && cli::next_steps(*view).empty()) {
+  if (view->pool.state != jobs::PoolStatus::State::kHealthy && cli::next_steps(*view).empty()) {
     return fail(EIO, "no advice for a pool that is not healthy");
   }
   const auto is_sick = [](const auto& each) { return each.second.sickness.failed_writes > 0; };
@@ -340,9 +340,9 @@ Status CarelessAdmin::bring_all_back() {
 
   // Now some may die for good, as far as status says that they may.
   RSFS_TRY(tend());
-  const upkeep::PoolStatus status = RSFS_TRY(view_status(site_)).pool;
+  const jobs::PoolStatus status = RSFS_TRY(view_status(site_)).pool;
   std::vector<std::string> members;
-  for (const upkeep::MemberStatus& member : status.members) {
+  for (const jobs::MemberStatus& member : status.members) {
     if (!member.is_lost()) members.push_back(member.path);
   }
   if (status.margin <= 0 || dice_.percent(50)) return {};
@@ -355,11 +355,11 @@ Status CarelessAdmin::bring_all_back() {
   return {};
 }
 
-Status CarelessAdmin::follow(const cli::Step& step, const upkeep::PoolStatus& status) {
+Status CarelessAdmin::follow(const cli::Step& step, const jobs::PoolStatus& status) {
   const auto says = [&](std::string_view words) {
     return step.text.find(words) != std::string::npos;
   };
-  for (const upkeep::MemberStatus& member : status.members) {
+  for (const jobs::MemberStatus& member : status.members) {
     const bool wants_disk = says("mount an empty one") || says("mount empty disks");
     if (wants_disk && member.is_lost() && !is_taken_over(member.path))
       site_.machine().plug(member.path, Medium(32 * kMiB));
@@ -368,14 +368,14 @@ Status CarelessAdmin::follow(const cli::Step& step, const upkeep::PoolStatus& st
     mount();
     if (!can_write()) return fail(EROFS, "the damaged files cannot be deleted");
     RSFS_TRY(ledger_.delete_snapshots(site_.engine().tree()));
-    for (const upkeep::DamagedRange& range : status.damage)
+    for (const jobs::DamagedRange& range : status.damage)
       (void)ledger_.delete_file(site_.engine().tree(), range.path.substr(1));
     RSFS_TRY(tend());
   }
   std::string line = step.command;
   if (line.ends_with("NEWDIR"))
     line.replace(line.rfind(' ') + 1, line.size(), site_.new_disk(32 * kMiB));
-  upkeep::Progress progress;
+  jobs::Progress progress;
   return type(line, progress);
 }
 
@@ -386,7 +386,7 @@ Status CarelessAdmin::follow_advice() {
     RSFS_TRY(tend());
     const cli::StatusView view = RSFS_TRY(view_status(site_));
     trace("{}", cli::status_text(view, false));
-    if (view.pool.state == upkeep::PoolStatus::State::kHealthy) {
+    if (view.pool.state == jobs::PoolStatus::State::kHealthy) {
       site_.keep_only(view.pool.members);
       RSFS_TRY(stay_idle());
       return check_status(RSFS_TRY(view_status(site_)).pool, site_, ledger_, dice_, ruined_);

@@ -3,7 +3,7 @@
 #include <map>
 #include <set>
 
-#include "fs/upkeep/engine.hpp"
+#include "fs/engine/engine.hpp"
 #include "tests/support/dice.hpp"
 
 namespace rsfs::test {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "fs/control/paths.hpp"
 #include "fs/control/requests.hpp"
+#include "fs/os/paths.hpp"
 
 namespace rsfs::test {
 namespace {
@@ -37,11 +37,10 @@ Result<control::Request> parse_request(const Words& words) {
   return fail(ENOSYS, "there is no such command");
 }
 
-Status execute(const control::Request& request, upkeep::Engine& engine,
-               upkeep::Progress& progress) {
+Status execute(const control::Request& request, engine::Engine& engine, jobs::Progress& progress) {
   const control::Reply reply = control::execute(request, engine, {}, progress);
   if (reply.error) return *reply.error;
-  using Outcome = upkeep::ScrubReport::Outcome;
+  using Outcome = jobs::ScrubReport::Outcome;
   if (reply.scrub.outcome == Outcome::kClean || reply.scrub.outcome == Outcome::kRepaired)
     return {};
   return fail(EIO, "the pool is not whole: {}", fmt::join(reply.scrub.problems, "; "));
@@ -59,8 +58,8 @@ Status delete_folder(Machine& machine, const std::string& path) {
 
 }  // namespace
 
-Status run_command(Site& site, const std::string& line, upkeep::Progress& progress) {
-  Words words = control::split_escaped(line, ' ');
+Status run_command(Site& site, const std::string& line, jobs::Progress& progress) {
+  Words words = os::split_escaped(line, ' ');
   if (words.at(0) == "rm") return delete_folder(site.machine(), words.at(2));
   if (words.at(1) == "unmount") return site.is_open() ? site.close() : fail(EINVAL, "not mounted");
 
@@ -82,7 +81,7 @@ Status run_command(Site& site, const std::string& line, upkeep::Progress& progre
     options.giving_up = request.name;
     options.replacement = request.paths.front();
   }
-  const auto engine = RSFS_TRY(upkeep::Engine::open(options));
+  const auto engine = RSFS_TRY(engine::Engine::open(options));
   const Status done = execute(request, *engine, progress);
   const Status closed = engine->close();
   return done ? closed : done;
@@ -98,7 +97,7 @@ Result<cli::StatusView> view_status(Site& site) {
   }
   pool::Options options = site.options();
   options.read_only = options.force = options.survey = true;
-  view.pool = RSFS_TRY(upkeep::Engine::open(options))->status();
+  view.pool = RSFS_TRY(engine::Engine::open(options))->status();
   return view;
 }
 

@@ -12,8 +12,8 @@
 namespace rsfs::test {
 namespace {
 
-using upkeep::Progress;
-using upkeep::ScrubReport;
+using jobs::Progress;
+using jobs::ScrubReport;
 
 constexpr int kCrashesPerRun = 12;
 constexpr std::size_t kMostMembers = 8;
@@ -72,7 +72,7 @@ class Simulation {
     return site_.new_disk(dice_.pick(std::array{16U, 16U, 20U, 32U}) * kMiB);
   }
   [[nodiscard]] bool troubled() const { return faults_.hurt() > 0 || faults_.crowded(); }
-  upkeep::Engine& engine() { return site_.engine(); }
+  engine::Engine& engine() { return site_.engine(); }
 
   void acknowledge() {
     if (!site_.crashed()) workload_->acknowledge();
@@ -121,8 +121,8 @@ Status sound(ScrubReport report) {
   return {};
 }
 
-bool is_leaving(const upkeep::MemberStatus& member) {
-  return member.state == upkeep::MemberStatus::State::kLeaving;
+bool is_leaving(const jobs::MemberStatus& member) {
+  return member.state == jobs::MemberStatus::State::kLeaving;
 }
 
 Status Simulation::run() {
@@ -197,7 +197,7 @@ Status Simulation::recover() {
     RSFS_TRY(site_.open(false, false));
   }
   if (engine().read_only()) {
-    const upkeep::PoolStatus status = engine().status();
+    const jobs::PoolStatus status = engine().status();
     const bool majority = 2 * faults_.hurt() < status.shape.width();
     if (majority) return fail(EROFS, "read-only: {}", status.read_only_reason);
     RSFS_TRY(workload_->recognise(engine()));
@@ -306,7 +306,7 @@ Status Simulation::rebuild() {
   // What an interrupted scrub had passed may have been hurt since.
   if (report.resumed) report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
   RSFS_TRY(sound(report));
-  for (const upkeep::MemberStatus& member : engine().status().members) {
+  for (const jobs::MemberStatus& member : engine().status().members) {
     if (!member.reason.empty()) return fail(EIO, "{} stays out: {}", member.path, member.reason);
   }
   if (report.outcome == ScrubReport::Outcome::kDamaged) {
@@ -315,8 +315,8 @@ Status Simulation::rebuild() {
                 fmt::join(report.problems, "; "));
   }
   RSFS_TRY(engine().tend());
-  const upkeep::PoolStatus status = engine().status();
-  if (status.state != upkeep::PoolStatus::State::kHealthy) return fail(EIO, "still not healthy");
+  const jobs::PoolStatus status = engine().status();
+  if (status.state != jobs::PoolStatus::State::kHealthy) return fail(EIO, "still not healthy");
   if (site_.crashed()) return {};
   faults_.forgive();
   budget_ = status.shape.m;

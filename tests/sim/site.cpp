@@ -23,9 +23,9 @@ std::string Site::new_disk(std::uint64_t capacity) {
   return paths_.back();
 }
 
-void Site::keep_only(const std::vector<upkeep::MemberStatus>& members) {
+void Site::keep_only(const std::vector<jobs::MemberStatus>& members) {
   std::erase_if(paths_, [&](const std::string& path) {
-    return std::ranges::find(members, path, &upkeep::MemberStatus::path) == members.end();
+    return std::ranges::find(members, path, &jobs::MemberStatus::path) == members.end();
   });
 }
 
@@ -34,7 +34,7 @@ pool::Options Site::options() {
 }
 
 Status Site::create(pool::Shape shape) {
-  RSFS_TRY(upkeep::Engine::create(options(), shape));
+  RSFS_TRY(engine::Engine::create(options(), shape));
   return {};
 }
 
@@ -73,12 +73,12 @@ void Site::reboot(bool cut_power) {
   boot(drives);
 }
 
-Result<std::unique_ptr<upkeep::Engine>> Site::open_copy(const std::vector<std::string>& lost,
+Result<std::unique_ptr<engine::Engine>> Site::open_copy(const std::vector<std::string>& lost,
                                                         bool read_only) {
   Drives drives = machine_->drives();
   for (const std::string& path : lost) drives.erase(path);
   for (auto& [path, drive] : drives) drive.medium.cut_power(dice_);
-  return upkeep::Engine::open({.paths = paths_,
+  return engine::Engine::open({.paths = paths_,
                                .read_only = read_only,
                                .threads = false,
                                .disks = std::make_shared<Machine>(0, false, drives)});

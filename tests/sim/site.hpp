@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-#include "fs/upkeep/engine.hpp"
+#include "fs/engine/engine.hpp"
 #include "tests/support/machine.hpp"
 
 namespace rsfs::test {
@@ -13,7 +13,7 @@ class Site {
   Site(std::uint64_t seed, bool threads, std::function<void(const std::string&)> tracer);
 
   Machine& machine() { return *machine_; }
-  upkeep::Engine& engine() { return *engine_; }
+  engine::Engine& engine() { return *engine_; }
   [[nodiscard]] bool is_open() const { return engine_ != nullptr; }
   [[nodiscard]] bool threads() const { return threads_; }
 
@@ -22,7 +22,7 @@ class Site {
   // Plugs in an empty disk, which counts as a member until forget_strangers() finds otherwise.
   std::string new_disk(std::uint64_t capacity);
   void forget_strangers() { keep_only(engine_->status().members); }
-  void keep_only(const std::vector<upkeep::MemberStatus>& members);
+  void keep_only(const std::vector<jobs::MemberStatus>& members);
 
   pool::Options options();
 
@@ -39,7 +39,7 @@ class Site {
   void reboot(bool cut_power);
 
   // Opens what a power cut now would leave of the members that are not `lost`.
-  Result<std::unique_ptr<upkeep::Engine>> open_copy(const std::vector<std::string>& lost,
+  Result<std::unique_ptr<engine::Engine>> open_copy(const std::vector<std::string>& lost,
                                                     bool read_only = true);
 
  private:
@@ -53,7 +53,7 @@ class Site {
   Drives wreck_;  // As the crash found them. Set before crashed_.
   std::atomic<bool> crashed_ = false;
   std::shared_ptr<Machine> machine_;
-  std::unique_ptr<upkeep::Engine> engine_;
+  std::unique_ptr<engine::Engine> engine_;
 };
 
 }  // namespace rsfs::test

@@ -20,7 +20,7 @@ Paths joined(Paths first, const Paths& second) {
 bool is_whole_without(Site& site, const Paths& lost) {
   const auto copy = site.open_copy(lost);
   if (!copy || !picture_of((*copy)->tree())) return false;
-  upkeep::Progress progress;
+  jobs::Progress progress;
   const auto report = (*copy)->scrub({.dry_run = true}, progress);
   const auto tells_of_loss = [](const std::string& problem) {
     return problem.find("is on no member") != std::string::npos;
@@ -54,12 +54,12 @@ Status check_commits(Site& site, Ledger ledger) {
 
 }  // namespace
 
-Status check_status(const upkeep::PoolStatus& status, Site& site, const Ledger& ledger, Dice& dice,
+Status check_status(const jobs::PoolStatus& status, Site& site, const Ledger& ledger, Dice& dice,
                     bool may_be_damaged) {
   Paths in;
   Paths out;
   bool is_settled = true;  // A member that is catching up may hold more than status counts on.
-  for (const upkeep::MemberStatus& member : status.members) {
+  for (const jobs::MemberStatus& member : status.members) {
     (member.is_lost() ? out : in).push_back(member.path);
     is_settled = is_settled && (member.is_lost() || !member.incomplete);
   }
@@ -84,7 +84,7 @@ Status check_status(const upkeep::PoolStatus& status, Site& site, const Ledger& 
     return fail(EIO, "the margin is {}, but one more disk may go", status.margin);
   }
 
-  using State = upkeep::PoolStatus::State;
+  using State = jobs::PoolStatus::State;
   if ((status.state == State::kFailed) != (status.margin < 0 || !status.damage.empty())) {
     return fail(EIO, "the state is {} at a margin of {}", raw(status.state), status.margin);
   }

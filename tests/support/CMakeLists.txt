@@ -1,5 +1,5 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_library(rsfs-test-support STATIC ${sources})
 target_compile_options(rsfs-test-support PRIVATE ${RSFS_TEST_OPTIONS})
-target_link_libraries(rsfs-test-support PUBLIC rsfs-upkeep)
+target_link_libraries(rsfs-test-support PUBLIC rsfs-engine)
 set_target_properties(rsfs-test-support PROPERTIES UNITY_BUILD ${RSFS_UNITY} UNITY_BUILD_BATCH_SIZE 0)

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "fs/upkeep/engine.hpp"
+#include "fs/engine/engine.hpp"
 #include "tests/support/machine.hpp"
 
 namespace rsfs::test {
 
 // Lets upkeep run as if every pause were over, and says whether it stops using the disks.
-inline bool comes_to_rest(upkeep::Engine& engine, const Machine& machine) {
+inline bool comes_to_rest(engine::Engine& engine, const Machine& machine) {
   constexpr int kMostRounds = 60;
   constexpr int kQuietRounds = 4;
   int quiet = 0;

@@ -7,13 +7,13 @@
 
 namespace rsfs::test {
 
-Workload::Workload(std::uint64_t seed, Limits limits, upkeep::Engine& engine)
+Workload::Workload(std::uint64_t seed, Limits limits, engine::Engine& engine)
     : dice_(seed), limits_(limits) {
   const meta::Inode root = engine.tree().attributes.get(tree::kRootNode).take();
   history_.emplace_back(ModelNode{root.mode, root.uid, root.gid, 2});
 }
 
-Result<bool> Workload::apply(upkeep::Engine& engine, Attempt (Operations::*operation)()) {
+Result<bool> Workload::apply(engine::Engine& engine, Attempt (Operations::*operation)()) {
   Model next = history_.back();
   const Attempt outcome = (Operations(engine.tree(), next, dice_, limits_).*operation)();
   const Status& actual = outcome.actual;
@@ -29,20 +29,20 @@ Result<bool> Workload::apply(upkeep::Engine& engine, Attempt (Operations::*opera
   return actual.ok();
 }
 
-Status Workload::step(upkeep::Engine& engine) {
+Status Workload::step(engine::Engine& engine) {
   RSFS_TRY(apply(engine, &Operations::any));
   return {};
 }
 
-Result<bool> Workload::create_snapshot(upkeep::Engine& engine) {
+Result<bool> Workload::create_snapshot(engine::Engine& engine) {
   return apply(engine, &Operations::create_snapshot);
 }
 
-Result<bool> Workload::delete_snapshot(upkeep::Engine& engine) {
+Result<bool> Workload::delete_snapshot(engine::Engine& engine) {
   return apply(engine, &Operations::delete_snapshot);
 }
 
-Result<Model> Workload::recognise(upkeep::Engine& engine) const {
+Result<Model> Workload::recognise(engine::Engine& engine) const {
   const Picture found = RSFS_TRY(picture_of(engine.tree()));
   for (const Model& state : history_) {
     if (picture_of(state) == found) return state;
@@ -56,7 +56,7 @@ void Workload::resume(Model state) {
   history_ = {std::move(state)};
 }
 
-Status Workload::verify(upkeep::Engine& engine) const {
+Status Workload::verify(engine::Engine& engine) const {
   const auto wrong = differences(RSFS_TRY(picture_of(engine.tree())), picture_of(history_.back()));
   if (wrong.empty()) return {};
   return fail(EIO, "the pool differs from the model:\n{}", fmt::join(wrong, "\n"));

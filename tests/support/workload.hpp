@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "fs/upkeep/engine.hpp"
+#include "fs/engine/engine.hpp"
 #include "tests/support/dice.hpp"
 #include "tests/support/model.hpp"
 
@@ -23,22 +23,22 @@ class Workload {
   };
 
   // The pool must be new.
-  Workload(std::uint64_t seed, Limits limits, upkeep::Engine& engine);
+  Workload(std::uint64_t seed, Limits limits, engine::Engine& engine);
 
   // One operation on names, attributes or data.
-  Status step(upkeep::Engine& engine);
+  Status step(engine::Engine& engine);
   // These two say whether they took effect, and so committed.
-  Result<bool> create_snapshot(upkeep::Engine& engine);
-  Result<bool> delete_snapshot(upkeep::Engine& engine);
+  Result<bool> create_snapshot(engine::Engine& engine);
+  Result<bool> delete_snapshot(engine::Engine& engine);
 
   // The present state has been made durable: no earlier one may come back.
   void acknowledge() { history_.erase(history_.begin(), history_.end() - 1); }
   // Which of the remembered states the pool is in.
-  [[nodiscard]] Result<Model> recognise(upkeep::Engine& engine) const;
+  [[nodiscard]] Result<Model> recognise(engine::Engine& engine) const;
   // Goes on from a state that a recovery has made durable.
   void resume(Model state);
   // The pool must be in the present state.
-  [[nodiscard]] Status verify(upkeep::Engine& engine) const;
+  [[nodiscard]] Status verify(engine::Engine& engine) const;
 
   // Says whether ENOSPC is a fair answer to an operation that needs space.
   std::function<bool()> may_be_full = [] { return false; };
@@ -46,7 +46,7 @@ class Workload {
   std::function<void(const std::string&)> tracer;
 
  private:
-  Result<bool> apply(upkeep::Engine& engine, Attempt (Operations::*operation)());
+  Result<bool> apply(engine::Engine& engine, Attempt (Operations::*operation)());
 
   Dice dice_;
   Limits limits_;

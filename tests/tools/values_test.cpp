@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "fs/fuse/daemon_options.hpp"
+#include "fs/daemon/daemon_options.hpp"
 
 namespace rsfs::cli {
 namespace {
@@ -46,7 +46,7 @@ TEST(ShellWord, IsQuotedOnlyAsMuchAsItNeeds) {
 }
 
 TEST(MountOptions, ThoseOfFstabAreTakenAndKeptFromTheKernel) {
-  const auto options = fuse::parse_mount_options(
+  const auto options = daemon::parse_mount_options(
       {"defaults,nofail,_netdev,relatime,x-systemd.after=/mnt/a,noexec", " RO , Wait = 5,,"});
   ASSERT_TRUE(options.ok());
   EXPECT_EQ(options->kernel, std::vector<std::string>{"noexec"});
@@ -55,7 +55,7 @@ TEST(MountOptions, ThoseOfFstabAreTakenAndKeptFromTheKernel) {
 }
 
 TEST(MountOptions, TheLaterOfTwoWinsAndAValueMayHoldAComma) {
-  const auto options = fuse::parse_mount_options({"ro,hook=/a", "rw,hook=/B\\,c"}).take();
+  const auto options = daemon::parse_mount_options({"ro,hook=/a", "rw,hook=/B\\,c"}).take();
   EXPECT_FALSE(options.read_only);
   EXPECT_EQ(options.hook, "/B,c");
 }
@@ -63,7 +63,7 @@ TEST(MountOptions, TheLaterOfTwoWinsAndAValueMayHoldAComma) {
 TEST(MountOptions, ABadOneIsRefusedByName) {
   for (const char* option :
        {"nofial", "wait=soon", "timeout=0", "hook=relative", "ro=1", "remount"}) {
-    const auto options = fuse::parse_mount_options({fmt::format("rw,{}", option)});
+    const auto options = daemon::parse_mount_options({fmt::format("rw,{}", option)});
     ASSERT_FALSE(options.ok()) << option;
     EXPECT_NE(options.error().text().find(option), std::string::npos) << options.error().text();
   }

@@ -4,7 +4,7 @@
 
 #include <filesystem>
 
-#include "fs/upkeep/engine.hpp"
+#include "fs/engine/engine.hpp"
 #include "tests/support/checks.hpp"
 
 namespace rsfs::test {
@@ -24,14 +24,14 @@ class TreeTest : public testing::Test {
     for (const char* member : {"/a", "/b", "/c"}) {
       std::filesystem::create_directory(options_.paths.emplace_back(folder_ + member));
     }
-    must(upkeep::Engine::create(options_, {2, 1}));
-    engine_ = must(upkeep::Engine::open(options_));
+    must(engine::Engine::create(options_, {2, 1}));
+    engine_ = must(engine::Engine::open(options_));
   }
 
   // Whatever a test did, the records must agree with each other.
   void TearDown() override {
     if (engine_) {
-      upkeep::Progress progress;
+      jobs::Progress progress;
       EXPECT_EQ(must(engine_->scrub({.dry_run = true}, progress)).problems, Strings{});
       must(engine_->close());
     }
@@ -40,7 +40,7 @@ class TreeTest : public testing::Test {
 
   void reopen() {
     must(std::exchange(engine_, nullptr)->close());
-    engine_ = must(upkeep::Engine::open(options_));
+    engine_ = must(engine::Engine::open(options_));
   }
 
   tree::Tree& tree() { return engine_->tree(); }
@@ -77,7 +77,7 @@ class TreeTest : public testing::Test {
  private:
   std::string folder_;
   pool::Options options_;
-  std::unique_ptr<upkeep::Engine> engine_;
+  std::unique_ptr<engine::Engine> engine_;
 };
 
 }  // namespace rsfs::test

@@ -40,8 +40,8 @@ Result<std::string> chosen_pool(const Arguments& arguments) {
   }
   if (arguments.has("POOL")) return arguments.get("POOL");
   const Config config = RSFS_TRY(read_config(arguments.get("--config")));
-  const auto mount = control::pool_mount_at(control::resolved_path(config.mountpoint));
-  return mount ? mount->mountpoint : control::join_escaped(config.members, ':');
+  const auto mount = os::pool_mount_at(os::resolved_path(config.mountpoint));
+  return mount ? mount->mountpoint : os::join_escaped(config.members, ':');
 }
 
 // A command reports what it finds itself, so neither of these logs the pool's events.
@@ -71,7 +71,7 @@ Result<control::Reply> perform(control::Connection& pool, const control::Request
   auto reply = [&] {
     ProgressLine line;
     bool started = false;
-    return pool.call(request, [&](const std::optional<upkeep::WorkStatus>& work) {
+    return pool.call(request, [&](const std::optional<jobs::WorkStatus>& work) {
       if (work && on_start && !std::exchange(started, true)) on_start();
       if (work) line.show(*work);
       return !interrupted;

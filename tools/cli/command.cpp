@@ -8,7 +8,7 @@
 #include <csignal>
 
 #include "fs/base/text.hpp"
-#include "fs/control/process.hpp"
+#include "fs/os/process.hpp"
 
 namespace rsfs::cli {
 namespace {
@@ -145,7 +145,7 @@ int run_main(const std::vector<Command>& commands, std::span<char*> argv) {
   }
   // A reader that goes away must not end a command that has a pool open.
   std::ignore = std::signal(SIGPIPE, SIG_IGN);
-  control::raise_descriptor_limit();
+  os::raise_descriptor_limit();
   return dispatch(commands, Words(argv.begin() + 1, argv.end()));
 }
 

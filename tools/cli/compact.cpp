@@ -7,7 +7,7 @@ namespace rsfs::cli {
 namespace {
 
 Result<int> run_compact(const Arguments& arguments) {
-  upkeep::SpaceStatus space;
+  jobs::SpaceStatus space;
   RSFS_TRY(with_pool(arguments.get("POOL"), writing_options(),
                      [&space](control::Connection& pool) -> Status {
                        RSFS_TRY(perform(pool, {.kind = control::Request::Kind::kCompact}));

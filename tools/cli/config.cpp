@@ -9,8 +9,8 @@
 #include <sstream>
 
 #include "fs/base/text.hpp"
-#include "fs/control/paths.hpp"
-#include "fs/fuse/daemon_options.hpp"
+#include "fs/daemon/daemon_options.hpp"
+#include "fs/os/paths.hpp"
 
 namespace rsfs::cli {
 namespace {
@@ -108,7 +108,7 @@ Status apply_line(Config& config, std::string_view line) {
                 value);
   }
   if (key == "options") {
-    RSFS_TRY(fuse::parse_mount_options({value}));
+    RSFS_TRY(daemon::parse_mount_options({value}));
     config.options.push_back(value);
     return {};
   }
@@ -118,7 +118,7 @@ Status apply_line(Config& config, std::string_view line) {
   if (!value.starts_with('/') || value.find('\0') != std::string::npos) {
     return fail(EINVAL, "the {} '{}' is not an absolute path", key, value);
   }
-  const std::string path = control::absolute_path(value);
+  const std::string path = os::absolute_path(value);
   if (key == "mountpoint") {
     if (!config.mountpoint.empty()) return fail(EINVAL, "a second mountpoint; keep only one");
     config.mountpoint = path;

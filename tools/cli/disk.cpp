@@ -18,7 +18,7 @@ Result<std::optional<std::string>> change_disk(const Arguments& arguments,
   const bool needs_mount = request.kind != Kind::kClearErrors;
   std::optional<std::string> path;
   const auto work = [&](control::Connection& pool) -> Status {
-    const upkeep::MemberStatus disk =
+    const jobs::MemberStatus disk =
         RSFS_TRY(find_disk(RSFS_TRY(pool.status()), arguments.get("DISK")));
     if (needs_mount && pool.local() != nullptr) return {};
     request.name = std::to_string(raw(disk.id));

@@ -10,13 +10,13 @@ namespace {
 Result<int> run_extract(const Arguments& arguments) {
   if (arguments.get("OUTDIR").empty()) return fail(kUsageError, "OUTDIR is empty");
   const control::Request request{.kind = control::Request::Kind::kExtract,
-                                 .name = control::absolute_path(arguments.get("OUTDIR")),
+                                 .name = os::absolute_path(arguments.get("OUTDIR")),
                                  .paths = arguments.all("PATH")};
-  const control::ExtractReport report =
+  const jobs::ExtractReport report =
       RSFS_TRY(request_once(arguments.get("POOL"), reading_options(), request)).extract;
 
   warn(report.notes);
-  for (const upkeep::DamagedRange& range : report.damage) say("lost: {}", describe_damage(range));
+  for (const jobs::DamagedRange& range : report.damage) say("lost: {}", describe_damage(range));
   for (const std::string& problem : report.problems) say("not saved: {}", problem);
   say("Extracted {} and {} to {}.", count_of(report.files, "file"), format_bytes(report.bytes),
       request.name);

@@ -11,7 +11,7 @@ using Paths = std::vector<std::string>;
 
 // The path as it stands comes first, since resolving it would hang on a hung disk.
 std::string identify_member(const std::string& typed, const Paths& members) {
-  std::string absolute = control::absolute_path(typed);
+  std::string absolute = os::absolute_path(typed);
   if (std::ranges::count(members, absolute) > 0) return absolute;
   const bool is_id = typed.find_first_not_of("0123456789") == std::string::npos;
   return is_id ? typed : control::look_at({absolute}).front().path;
@@ -34,7 +34,7 @@ class Services {
   }
 
   void report() const {
-    say("The members are now {}", shell_word(control::join_escaped(members_, ':')));
+    say("The members are now {}", shell_word(os::join_escaped(members_, ':')));
     if (services_.empty()) say("Use that list wherever they are named, as in /etc/fstab.");
   }
 
@@ -46,17 +46,17 @@ class Services {
 
 }  // namespace
 
-std::vector<std::string> member_paths(const upkeep::PoolStatus& status) {
+std::vector<std::string> member_paths(const jobs::PoolStatus& status) {
   Paths paths;
-  for (const upkeep::MemberStatus& member : status.members) {
+  for (const jobs::MemberStatus& member : status.members) {
     if (std::ranges::count(paths, member.path) == 0) paths.push_back(member.path);
   }
   return paths;
 }
 
-Result<upkeep::MemberStatus> find_disk(const upkeep::PoolStatus& status, const std::string& typed) {
+Result<jobs::MemberStatus> find_disk(const jobs::PoolStatus& status, const std::string& typed) {
   const std::string name = identify_member(typed, member_paths(status));
-  for (const upkeep::MemberStatus& member : status.members) {
+  for (const jobs::MemberStatus& member : status.members) {
     if (member.path == name || std::to_string(raw(member.id)) == name) return member;
   }
   return fail(ENOENT, "{} is not a member of this pool: rsfs status lists them", name);
@@ -65,7 +65,7 @@ Result<upkeep::MemberStatus> find_disk(const upkeep::PoolStatus& status, const s
 Status change_members(const std::string& pool, control::Request request) {
   for (std::string& path : request.paths) {
     if (path.empty()) return fail(kUsageError, "a directory's name is empty");
-    path = control::absolute_path(path);
+    path = os::absolute_path(path);
   }
   pool::Options options = writing_options();
   if (request.kind == control::Request::Kind::kReplace) {

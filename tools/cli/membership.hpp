@@ -6,10 +6,10 @@
 
 namespace rsfs::cli {
 
-std::vector<std::string> member_paths(const upkeep::PoolStatus& status);
+std::vector<std::string> member_paths(const jobs::PoolStatus& status);
 
 // By its path or its id, as the user typed it.
-Result<upkeep::MemberStatus> find_disk(const upkeep::PoolStatus& status, const std::string& typed);
+Result<jobs::MemberStatus> find_disk(const jobs::PoolStatus& status, const std::string& typed);
 
 // Performs a request whose `name`, if any, is a member as the user typed it. A list of members is
 // used as given, so this also keeps the pool's service in step, and prints the new list.

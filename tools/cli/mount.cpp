@@ -2,8 +2,8 @@
 #include <boost/algorithm/string/trim.hpp>
 #include <fstream>
 
-#include "fs/fuse/daemon.hpp"
-#include "fs/fuse/start_failure.hpp"
+#include "fs/daemon/daemon.hpp"
+#include "fs/daemon/start_failure.hpp"
 #include "tools/cli/access.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/config.hpp"
@@ -18,24 +18,24 @@ namespace {
 constexpr const char* kServiceDefaults = "wait=30,follow,nonempty";
 constexpr const char* kFstabDefaults = "nonempty";
 
-Result<int> start_daemon(const fuse::DaemonOptions& daemon) {
+Result<int> start_daemon(const daemon::DaemonOptions& daemon) {
   if (daemon.mountpoint.empty()) return fail(kUsageError, "give POOL and MOUNTPOINT");
-  RSFS_TRY(fuse::run_daemon(daemon));
+  RSFS_TRY(daemon::run_daemon(daemon));
   return 0;
 }
 
 // One bad option must not hide the hook and the log, which are to hear of it.
-Error report_bad_settings(fuse::DaemonOptions daemon, const std::vector<std::string>& lists,
+Error report_bad_settings(daemon::DaemonOptions daemon, const std::vector<std::string>& lists,
                           const Error& why) {
   std::vector<std::string> usable;
   for (const std::string& list : lists) {
-    for (const std::string& option : control::split_escaped(list, ',')) {
-      usable.push_back(control::join_escaped({option}, ','));
-      if (!fuse::parse_mount_options({usable.back()})) usable.pop_back();
+    for (const std::string& option : os::split_escaped(list, ',')) {
+      usable.push_back(os::join_escaped({option}, ','));
+      if (!daemon::parse_mount_options({usable.back()})) usable.pop_back();
     }
   }
-  if (auto options = fuse::parse_mount_options(usable)) daemon.mount = options.take();
-  fuse::report_start_failure(daemon, why);
+  if (auto options = daemon::parse_mount_options(usable)) daemon.mount = options.take();
+  daemon::report_start_failure(daemon, why);
   return why;
 }
 
@@ -46,7 +46,7 @@ std::vector<std::string> salvage_options(const std::string& path) {
   file.read(start.data(), static_cast<std::streamsize>(start.size()));
   start.resize(static_cast<std::size_t>(file.gcount()));
   std::vector<std::string> lists;
-  for (const std::string& line : control::split_escaped(start, '\n')) {
+  for (const std::string& line : os::split_escaped(start, '\n')) {
     if (!boost::istarts_with(boost::trim_copy(line), "options")) continue;
     const std::string value = line.substr(line.find('=') + 1);
     lists.push_back(
@@ -56,10 +56,10 @@ std::vector<std::string> salvage_options(const std::string& path) {
 }
 
 Result<int> run_mount(const Arguments& arguments) {
-  fuse::DaemonOptions daemon{.pool = arguments.get("POOL"),
-                             .mountpoint = arguments.get("MOUNTPOINT"),
-                             .config = arguments.get("--config"),
-                             .foreground = arguments.has("--foreground")};
+  daemon::DaemonOptions daemon{.pool = arguments.get("POOL"),
+                               .mountpoint = arguments.get("MOUNTPOINT"),
+                               .config = arguments.get("--config"),
+                               .foreground = arguments.has("--foreground")};
   std::vector<std::string> options = arguments.all("--options");
   if (arguments.has("--config")) {
     if (arguments.has("POOL")) return fail(kUsageError, "give either POOL or --config");
@@ -67,7 +67,7 @@ Result<int> run_mount(const Arguments& arguments) {
     const auto listed = config ? config->options : salvage_options(daemon.config);
     options.insert(options.begin(), listed.begin(), listed.end());
     if (!config) return report_bad_settings(daemon, options, config.error());
-    daemon.pool = control::join_escaped(config->members, ':');
+    daemon.pool = os::join_escaped(config->members, ':');
     daemon.mountpoint = config->mountpoint;
     options.insert(options.begin(), kServiceDefaults);
   }
@@ -79,13 +79,13 @@ Result<int> run_mount_helper(const Arguments& arguments) {
   std::vector<std::string> options = arguments.all("-o");
   options.insert(options.begin(), kFstabDefaults);
   const auto unknown =
-      arguments.has("-s") ? fuse::UnknownOptions::kIgnore : fuse::UnknownOptions::kRefuse;
-  fuse::DaemonOptions daemon{.pool = arguments.get("POOL"),
-                             .mountpoint = arguments.get("MOUNTPOINT")};
+      arguments.has("-s") ? daemon::UnknownOptions::kIgnore : daemon::UnknownOptions::kRefuse;
+  daemon::DaemonOptions daemon{.pool = arguments.get("POOL"),
+                               .mountpoint = arguments.get("MOUNTPOINT")};
   auto parsed = parse_given_options(options, unknown);
   if (arguments.has("-f")) return parsed ? Result<int>(0) : parsed.error();
   // `mount -o remount` is refused too, but that pool is running.
-  if (!parsed && control::pool_mount_at(control::resolved_path(daemon.mountpoint))) {
+  if (!parsed && os::pool_mount_at(os::resolved_path(daemon.mountpoint))) {
     return parsed.error();
   }
   if (!parsed) return report_bad_settings(daemon, options, parsed.error());

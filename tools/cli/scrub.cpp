@@ -8,7 +8,7 @@
 namespace rsfs::cli {
 namespace {
 
-using upkeep::ScrubReport;
+using jobs::ScrubReport;
 using Outcome = ScrubReport::Outcome;
 
 // As fsck's.
@@ -33,7 +33,7 @@ struct ScrubTarget {
 
 // A pool that cannot be written is still checked, so that the damage is listed.
 Result<ScrubTarget> open_for_scrub(const control::Location& location,
-                                   const upkeep::ScrubOptions& scrub, bool force) {
+                                   const jobs::ScrubOptions& scrub, bool force) {
   if (scrub.dry_run)
     return ScrubTarget{RSFS_TRY(control::Connection::open(location, reading_options()))};
   pool::Options options = writing_options();
@@ -52,7 +52,7 @@ Result<ScrubTarget> open_for_scrub(const control::Location& location,
   return ScrubTarget{pool.take(), reason.empty() ? "the pool is mounted read-only" : reason};
 }
 
-void print_findings(const ScrubReport& report, const upkeep::PoolStatus& status) {
+void print_findings(const ScrubReport& report, const jobs::PoolStatus& status) {
   say("Read {} in {}{}.", format_bytes(report.bytes_read), count_of(report.segments, "segment"),
       report.resumed ? ", going on from an interrupted scrub" : "");
   if (report.bad_blocks > 0 || report.repaired_blocks > 0) {
@@ -62,10 +62,10 @@ void print_findings(const ScrubReport& report, const upkeep::PoolStatus& status)
   for (const std::string& member : report.rebuilt_members) say("rebuilt: {}", member);
   for (const std::string& path : report.missing_members) {
     say("missing: {}", path);
-    const auto member = std::ranges::find(status.members, path, &upkeep::MemberStatus::path);
+    const auto member = std::ranges::find(status.members, path, &jobs::MemberStatus::path);
     if (member != status.members.end() && !member->reason.empty()) say("  {}", member->reason);
   }
-  for (const upkeep::DamagedRange& range : report.damage) say("lost: {}", describe_damage(range));
+  for (const jobs::DamagedRange& range : report.damage) say("lost: {}", describe_damage(range));
   for (const std::string& problem : report.problems) say("problem: {}", problem);
 }
 
@@ -89,7 +89,7 @@ std::string scrub_verdict(const ScrubReport& report, bool dry_run, const std::st
 
 Result<int> scrub_and_report(const Arguments& arguments) {
   control::Request request{.kind = control::Request::Kind::kScrub};
-  upkeep::ScrubOptions& scrub = request.scrub;
+  jobs::ScrubOptions& scrub = request.scrub;
   if (arguments.has("--limit"))
     scrub.bytes_per_second = RSFS_TRY(parse_rate(arguments.get("--limit")));
   const std::string name = RSFS_TRY(chosen_pool(arguments));
@@ -99,7 +99,7 @@ Result<int> scrub_and_report(const Arguments& arguments) {
   scrub.paths = location.paths;
   scrub.force = scrub.rebuild && arguments.has("--force");
   for (const std::string& path : arguments.all("--salvage"))
-    scrub.salvage.push_back(control::absolute_path(path));
+    scrub.salvage.push_back(os::absolute_path(path));
 
   auto [pool, unwritable] = RSFS_TRY(open_for_scrub(location, scrub, arguments.has("--force")));
   if (unwritable) {
@@ -109,7 +109,7 @@ Result<int> scrub_and_report(const Arguments& arguments) {
   scrub.rebuild = scrub.rebuild && !scrub.dry_run;
   const auto reply = perform(pool, request);
   if (!reply && reply.code() != ECANCELED) return reply.error();
-  Result<upkeep::PoolStatus> status = pool.status();
+  Result<jobs::PoolStatus> status = pool.status();
   RSFS_TRY(pool.close());
 
   ScrubReport report = reply ? reply->scrub : ScrubReport{.outcome = Outcome::kCancelled};
@@ -120,7 +120,7 @@ Result<int> scrub_and_report(const Arguments& arguments) {
   if (arguments.has("--json")) {
     print(scrub_json(report, scrub.dry_run));
   } else {
-    print_findings(report, status ? status.take() : upkeep::PoolStatus());
+    print_findings(report, status ? status.take() : jobs::PoolStatus());
     say_line(scrub_verdict(report, arguments.has("--dry-run"), name));
   }
   return exit_for(report.outcome);

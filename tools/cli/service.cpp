@@ -1,7 +1,7 @@
 #include <boost/filesystem/operations.hpp>
 
-#include "fs/control/process.hpp"
-#include "fs/fuse/daemon_checks.hpp"
+#include "fs/daemon/daemon_checks.hpp"
+#include "fs/os/process.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/membership.hpp"
 #include "tools/cli/service_files.hpp"
@@ -42,7 +42,7 @@ Status check_no_rival(const ServiceFiles& files, const std::string& name, const 
 }
 
 Status make_mountpoint(const std::string& path) {
-  if (control::mount_at(path)) return {};
+  if (os::mount_at(path)) return {};
   boost::system::error_code error;
   boost::filesystem::create_directories(path, error);
   return error ? fail(error.value(), "{}: {}", path, error.message()) : Status();
@@ -51,18 +51,18 @@ Status make_mountpoint(const std::string& path) {
 Status enable_service(const std::string& name, const std::string& mounted_at) {
   const std::string service = fmt::format("rsfs@{}.service", name);
   const std::string timer = fmt::format("rsfs-scrub@{}.timer", name);
-  if (const Status enabled = control::run_program({"systemctl", "-q", "enable", service, timer});
+  if (const Status enabled = os::run_program({"systemctl", "-q", "enable", service, timer});
       !enabled) {
     return fail(enabled.code(), "{}; install the rsfs package, which has the units, and try again",
                 enabled.error().text());
   }
   say("{} starts at boot, and {} scrubs the pool monthly.", service, timer);
   if (!systemd_is_running()) return {};
-  RSFS_TRY(control::run_program({"systemctl", "start", timer}));
+  RSFS_TRY(os::run_program({"systemctl", "start", timer}));
   if (!mounted_at.empty()) {
     say("The pool is mounted already. To apply this now: rsfs unmount {} && systemctl restart {}",
         shell_word(mounted_at), service);
-  } else if (!control::run_program({"systemctl", "start", service})) {
+  } else if (!os::run_program({"systemctl", "start", service})) {
     return fail(EIO, "{0} did not start; `journalctl -u {0}` says why", service);
   } else {
     say("The pool is mounted.");
@@ -77,7 +77,7 @@ Result<int> run_service(const Arguments& arguments) {
   const bool live = !arguments.has("--root");
   if (live && ::geteuid() != 0) return fail(EPERM, "only root can set up a service; use sudo");
 
-  Config config{.mountpoint = control::resolved_path(arguments.get("MOUNTPOINT")),
+  Config config{.mountpoint = os::resolved_path(arguments.get("MOUNTPOINT")),
                 .options = arguments.all("--options")};
 
   std::string mounted_at;
@@ -88,17 +88,17 @@ Result<int> run_service(const Arguments& arguments) {
         return {};
       }));
 
-  const ServiceFiles files(live ? "" : control::absolute_path(arguments.get("--root")));
+  const ServiceFiles files(live ? "" : os::absolute_path(arguments.get("--root")));
   RSFS_TRY(check_no_rival(files, name, config));
   for (const auto& [ignored, earlier] : files.find(config.members)) {
     if (!arguments.has("--options")) config.options = earlier.options;
   }
-  const fuse::MountOptions options = RSFS_TRY(parse_given_options(config.options));
-  RSFS_TRY(fuse::check_layout(config.members, config.mountpoint, options));
+  const daemon::MountOptions options = RSFS_TRY(parse_given_options(config.options));
+  RSFS_TRY(daemon::check_layout(config.members, config.mountpoint, options));
 
   if (live && mounted_at != config.mountpoint) {
     RSFS_TRY(make_mountpoint(config.mountpoint));
-    RSFS_TRY(fuse::prepare_mountpoint(config.mountpoint, options));
+    RSFS_TRY(daemon::prepare_mountpoint(config.mountpoint, options));
   }
   RSFS_TRY(files.write(name, config));
   say("Wrote {}.", files.config_path(name));

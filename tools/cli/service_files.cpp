@@ -7,9 +7,9 @@
 #include <boost/filesystem/operations.hpp>
 #include <set>
 
-#include "fs/control/output_tree.hpp"
-#include "fs/control/paths.hpp"
-#include "fs/control/process.hpp"
+#include "fs/extract/output_tree.hpp"
+#include "fs/os/paths.hpp"
+#include "fs/os/process.hpp"
 
 namespace rsfs::cli {
 namespace {
@@ -38,7 +38,7 @@ Status replace_file(const fs::path& path, std::string_view text) {
   if (error) return fail(error.value(), "{}: {}", path.parent_path().string(), error.message());
   const std::string draft = path.string() + ".new";
   const Descriptor file(::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644));
-  if (!file.valid() || !control::write_all(file, 0, as_bytes(text)) || ::fsync(file.get()) != 0 ||
+  if (!file.valid() || !extract::write_all(file, 0, as_bytes(text)) || ::fsync(file.get()) != 0 ||
       ::rename(draft.c_str(), path.c_str()) != 0) {
     return fail_errno(path.string());
   }
@@ -93,7 +93,7 @@ Status ServiceFiles::write(std::string_view name, const Config& config) const {
       replace_file(fmt::format("{}/etc/systemd/system/rsfs@{}.service.d/members.conf", root_, name),
                    format_ordering(config)));
   if (!root_.empty() || !systemd_is_running()) return {};
-  return control::run_program({"systemctl", "daemon-reload"});
+  return os::run_program({"systemctl", "daemon-reload"});
 }
 
 }  // namespace rsfs::cli

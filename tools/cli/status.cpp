@@ -13,7 +13,7 @@ constexpr int kUnknownState = 3;
 // The same from run to run, and from any directory.
 std::string lasting_name(const std::string& pool) {
   const auto paths = control::parse_pool(pool);
-  return paths ? control::join_escaped(*paths, ':') : pool;
+  return paths ? os::join_escaped(*paths, ':') : pool;
 }
 
 Result<StatusView> read_status(const std::string& pool) {
@@ -47,7 +47,7 @@ Result<int> run_status(const Arguments& arguments) {
     if (metrics) {
       // A file that cannot be read is the only name that its pool has.
       print(unknown_status_metrics(pool ? lasting_name(*pool)
-                                        : control::absolute_path(arguments.get("--config"))));
+                                        : os::absolute_path(arguments.get("--config"))));
     }
     return view.error();
   }

@@ -3,15 +3,15 @@
 #include <algorithm>
 
 #include "fs/base/text.hpp"
-#include "fs/control/paths.hpp"
+#include "fs/os/paths.hpp"
 #include "tools/cli/status_view.hpp"
 #include "tools/cli/values.hpp"
 
 namespace rsfs::cli {
 namespace {
 
-using Member = upkeep::MemberStatus;
-using Stop = upkeep::PoolStatus::Stop;
+using Member = jobs::MemberStatus;
+using Stop = jobs::PoolStatus::Stop;
 
 std::string listed(const std::vector<std::string>& paths) {
   return printable(fmt::format("{}", fmt::join(paths, ", ")));
@@ -31,7 +31,7 @@ class Adviser {
       advise_on_unfinished_work();
     }
     advise_on_files();
-    if (steps_.empty() && !status_.work && status_.state != upkeep::PoolStatus::State::kHealthy) {
+    if (steps_.empty() && !status_.work && status_.state != jobs::PoolStatus::State::kHealthy) {
       if (view_.mounted_read_only && !status_.read_only_reason.empty()) {
         add("The pool was mounted read-only. Unmount it, and mount it again:",
             "rsfs unmount " + pool_);
@@ -68,7 +68,7 @@ class Adviser {
       add("A pool that is mounted read-only cannot be repaired. First unmount it:",
           "rsfs unmount " + pool_);
     }
-    return shell_word(control::join_escaped(paths_where([](const Member&) { return true; }), ':'));
+    return shell_word(os::join_escaped(paths_where([](const Member&) { return true; }), ':'));
   }
 
   // True if no other command can work until this is dealt with.
@@ -255,7 +255,7 @@ class Adviser {
   }
 
   const StatusView& view_;
-  const upkeep::PoolStatus& status_;
+  const jobs::PoolStatus& status_;
   const std::string pool_;
   bool has_unmounted_ = false;
   std::vector<Step> steps_;
@@ -263,7 +263,7 @@ class Adviser {
 
 }  // namespace
 
-std::vector<std::vector<std::string>> find_shared_disks(const upkeep::PoolStatus& status) {
+std::vector<std::vector<std::string>> find_shared_disks(const jobs::PoolStatus& status) {
   std::map<std::string, std::vector<std::string>> by_disk;
   for (const Member& member : status.members) {
     if (!member.hardware.empty()) by_disk[member.hardware].push_back(member.path);

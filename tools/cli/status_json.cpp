@@ -30,11 +30,11 @@ Json json_list(const std::vector<Item>& items, Convert convert) {
   return list;
 }
 
-Json damage_json(const upkeep::DamagedRange& range) {
+Json damage_json(const jobs::DamagedRange& range) {
   return {{"path", json_text(range.path)}, {"offset", range.offset}, {"length", range.length}};
 }
 
-Json disk_json(const upkeep::MemberStatus& disk) {
+Json disk_json(const jobs::MemberStatus& disk) {
   return {{"id", raw(disk.id)},
           {"path", json_text(disk.path)},
           {"state", word_for(disk.state)},
@@ -51,21 +51,21 @@ Json disk_json(const upkeep::MemberStatus& disk) {
           {"out_of_inodes", disk.out_of_inodes}};
 }
 
-Json space_json(const upkeep::SpaceStatus& space) {
+Json space_json(const jobs::SpaceStatus& space) {
   return {{"total_bytes", space.total_bytes},
           {"used_bytes", space.used_bytes},
           {"available_bytes", space.available_bytes},
           {"reclaimable_bytes", space.reclaimable_bytes}};
 }
 
-Json work_json(const upkeep::WorkStatus& work) {
+Json work_json(const jobs::WorkStatus& work) {
   return {{"name", json_text(work.name)},
           {"done_bytes", work.done_bytes},
           {"total_bytes", work.total_bytes},
           {"elapsed_seconds", std::chrono::duration<double>(work.elapsed).count()}};
 }
 
-Json last_scrub_json(const upkeep::LastScrub& scrub) {
+Json last_scrub_json(const jobs::LastScrub& scrub) {
   return {{"finished", scrub.finished.seconds},
           {"outcome", word_for(scrub.outcome)},
           {"repaired_blocks", scrub.repaired_blocks}};
@@ -84,7 +84,7 @@ std::string dump_json(const Json& json) { return json.dump(2) + '\n'; }
 }  // namespace
 
 std::string status_json(const StatusView& view) {
-  const upkeep::PoolStatus& pool = view.pool;
+  const jobs::PoolStatus& pool = view.pool;
   return dump_json(
       {{"state", word_for(pool.state)},
        {"k", pool.shape.k},
@@ -121,7 +121,7 @@ std::string unknown_status_json(const Error& why) {
                     {"error", json_text(why.text())}});
 }
 
-std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run) {
+std::string scrub_json(const jobs::ScrubReport& report, bool dry_run) {
   return dump_json({{"outcome", word_for(report.outcome)},
                     {"dry_run", dry_run},
                     {"resumed", report.resumed},

@@ -46,7 +46,7 @@ Metrics start_metrics(const std::string& pool, bool known) {
 }
 
 void add_pool_metrics(Metrics& out, const StatusView& view) {
-  const upkeep::PoolStatus& pool = view.pool;
+  const jobs::PoolStatus& pool = view.pool;
   out.family("info", "The pool's id, and the codec's kernel.")
       .sample(1, label("id", fmt::format("{:016x}", raw(pool.id))) + label("kernel", view.kernel));
   out.family("health", "0 healthy, 1 degraded, 2 data unavailable.")
@@ -74,21 +74,21 @@ void add_pool_metrics(Metrics& out, const StatusView& view) {
       .sample(pool.lost_writes.size());
 }
 
-void add_work_metrics(Metrics& out, const upkeep::PoolStatus& pool) {
+void add_work_metrics(Metrics& out, const jobs::PoolStatus& pool) {
   if (pool.work) {
     const std::string work = label("work", pool.work->name);
     out.family("work_done_bytes", "How far the running work is.")
         .sample(pool.work->done_bytes, work);
     out.family("work_size_bytes", "How far it has to go.").sample(pool.work->total_bytes, work);
   }
-  const upkeep::LastScrub scrub = pool.last_scrub.value_or(upkeep::LastScrub{});
+  const jobs::LastScrub scrub = pool.last_scrub.value_or(jobs::LastScrub{});
   out.family("last_scrub_timestamp_seconds", "When the last scrub ended, or 0.")
       .sample(scrub.finished.seconds);
   out.family("last_scrub_repaired_blocks", "What it repaired.").sample(scrub.repaired_blocks);
 }
 
-void add_disk_metrics(Metrics& out, const std::vector<upkeep::MemberStatus>& disks) {
-  using Disk = upkeep::MemberStatus;
+void add_disk_metrics(Metrics& out, const std::vector<jobs::MemberStatus>& disks) {
+  using Disk = jobs::MemberStatus;
   const auto labels = [](const Disk& disk) {
     return label("member", std::to_string(raw(disk.id))) + label("path", disk.path);
   };

@@ -11,8 +11,8 @@
 namespace rsfs::cli {
 namespace {
 
-using upkeep::MemberStatus;
-using upkeep::PoolStatus;
+using jobs::MemberStatus;
+using jobs::PoolStatus;
 
 constexpr std::size_t kDamageShown = 10;
 
@@ -83,7 +83,7 @@ class StatusPage {
     }
     line("Shape   {}+{} on {}, codec kernel {}", pool_.shape.k, pool_.shape.m,
          count_of(pool_.members.size(), "disk"), printable(view_.kernel));
-    const upkeep::SpaceStatus& space = pool_.space;
+    const jobs::SpaceStatus& space = pool_.space;
     line("Space   {}  {} used, {} available{}",
          usage_bar(space.used_bytes, space.used_bytes + space.available_bytes, 20),
          format_bytes(space.used_bytes), format_bytes(space.available_bytes),
@@ -93,7 +93,7 @@ class StatusPage {
     if (pool_.work) line("Work    {}", describe_work(*pool_.work));
     if (const auto& scrub = pool_.last_scrub) {
       const std::chrono::seconds age(view_.now.seconds - scrub->finished.seconds);
-      const bool whole = scrub->outcome != upkeep::ScrubReport::Outcome::kDamaged;
+      const bool whole = scrub->outcome != jobs::ScrubReport::Outcome::kDamaged;
       line("Scrub   {} ago ({}): {}", format_duration(age), format_time(scrub->finished),
            whole ? word_for(scrub->outcome) : "found damage or missing redundancy");
     } else {
@@ -169,7 +169,7 @@ std::string_view word_for(MemberStatus::State state) {
   return kWords.at(static_cast<std::size_t>(state));
 }
 
-std::string_view word_for(upkeep::ScrubReport::Outcome outcome) {
+std::string_view word_for(jobs::ScrubReport::Outcome outcome) {
   constexpr std::array kWords = {"clean", "repaired", "damaged", "cancelled"};
   return kWords.at(static_cast<std::size_t>(outcome));
 }

@@ -9,7 +9,7 @@ namespace rsfs::cli {
 
 struct StatusView {
   std::string name;  // What to give as POOL in a command.
-  upkeep::PoolStatus pool;
+  jobs::PoolStatus pool;
   std::string mountpoint;  // Empty if it is not mounted.
   std::uint32_t pid = 0;   // Of the daemon.
   bool mounted_read_only = false;
@@ -17,12 +17,12 @@ struct StatusView {
   Timestamp now;
 };
 
-std::string_view word_for(upkeep::PoolStatus::State state);
-std::string_view word_for(upkeep::MemberStatus::State state);
-std::string_view word_for(upkeep::ScrubReport::Outcome outcome);
+std::string_view word_for(jobs::PoolStatus::State state);
+std::string_view word_for(jobs::MemberStatus::State state);
+std::string_view word_for(jobs::ScrubReport::Outcome outcome);
 
 // The paths of the members on each physical disk that has more than one.
-std::vector<std::vector<std::string>> find_shared_disks(const upkeep::PoolStatus& status);
+std::vector<std::vector<std::string>> find_shared_disks(const jobs::PoolStatus& status);
 
 struct Step {
   std::string text;
@@ -39,7 +39,7 @@ std::string status_metrics(const StatusView& view);
 std::string unknown_status_json(const Error& why);
 std::string unknown_status_metrics(const std::string& name);
 
-std::string scrub_json(const upkeep::ScrubReport& report, bool dry_run);
+std::string scrub_json(const jobs::ScrubReport& report, bool dry_run);
 std::string failed_scrub_json(const Error& why);
 
 std::string settings_json(const std::vector<control::Setting>& settings);

@@ -52,7 +52,7 @@ std::string usage_bar(std::uint64_t part, std::uint64_t whole, std::size_t width
                      std::floor(100 * fraction(part, whole)));
 }
 
-std::string describe_work(const upkeep::WorkStatus& work) {
+std::string describe_work(const jobs::WorkStatus& work) {
   std::string text =
       fmt::format("{} {} of {}", printable(work.name),
                   usage_bar(work.done_bytes, work.total_bytes, 16), format_bytes(work.total_bytes));
@@ -64,7 +64,7 @@ std::string describe_work(const upkeep::WorkStatus& work) {
   return fmt::format("{}, {}/s, {} left", text, format_bytes(rate), format_duration(left));
 }
 
-std::string describe_damage(const upkeep::DamagedRange& range) {
+std::string describe_damage(const jobs::DamagedRange& range) {
   return fmt::format("{}: {} bytes at offset {}", printable(range.path), range.length,
                      range.offset);
 }
@@ -75,7 +75,7 @@ ProgressLine::~ProgressLine() {
   if (shown_) std::cerr << kEraseLine;
 }
 
-void ProgressLine::show(const upkeep::WorkStatus& work) {
+void ProgressLine::show(const jobs::WorkStatus& work) {
   if (!enabled_) return;
   // A line that wraps could not be erased.
   winsize window{};

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "fs/upkeep/reports.hpp"
+#include "fs/jobs/reports.hpp"
 
 namespace rsfs::cli {
 
@@ -28,8 +28,8 @@ bool output_takes_colour();
 // Such as "[###.......]".
 std::string usage_bar(std::uint64_t part, std::uint64_t whole, std::size_t width);
 // With a bar, the rate and the time left.
-std::string describe_work(const upkeep::WorkStatus& work);
-std::string describe_damage(const upkeep::DamagedRange& range);
+std::string describe_work(const jobs::WorkStatus& work);
+std::string describe_damage(const jobs::DamagedRange& range);
 
 // A line on standard error, if that is a terminal, which is redrawn and at last erased.
 class ProgressLine {
@@ -39,7 +39,7 @@ class ProgressLine {
   ProgressLine& operator=(const ProgressLine&) = delete;
   ~ProgressLine();
 
-  void show(const upkeep::WorkStatus& work);
+  void show(const jobs::WorkStatus& work);
 
  private:
   bool enabled_;

@@ -1,32 +1,32 @@
 #include "fs/control/unmount.hpp"
 
-#include "fs/control/paths.hpp"
+#include "fs/os/paths.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/terminal.hpp"
 
 namespace rsfs::cli {
 namespace {
 
-Result<control::Mount> find_pool_mount(const std::string& given) {
-  auto mount = control::mount_at(control::absolute_path(given));
-  if (!mount) mount = control::mount_at(control::resolved_path(given));
+Result<os::Mount> find_pool_mount(const std::string& given) {
+  auto mount = os::mount_at(os::absolute_path(given));
+  if (!mount) mount = os::mount_at(os::resolved_path(given));
   if (!given.empty() && mount && mount->is_pool()) return *mount;
   return fail(EINVAL, "{}: no pool is mounted there; `findmnt -t fuse.rsfs` lists those that are",
               given);
 }
 
 Result<int> run_unmount(const Arguments& arguments) {
-  const control::Mount mount = RSFS_TRY(find_pool_mount(arguments.get("MOUNTPOINT")));
+  const os::Mount mount = RSFS_TRY(find_pool_mount(arguments.get("MOUNTPOINT")));
   warn(RSFS_TRY(control::unmount(mount, control::Copies::kCutOff)));
   return 0;
 }
 
 Result<int> run_unmount_helper(const Arguments& arguments) {
-  const control::Mount mount = RSFS_TRY(find_pool_mount(arguments.get("MOUNTPOINT")));
+  const os::Mount mount = RSFS_TRY(find_pool_mount(arguments.get("MOUNTPOINT")));
   if (arguments.has("-f")) {
     warn(RSFS_TRY(control::force_unmount(mount)));
   } else if (arguments.has("-l")) {
-    RSFS_TRY(control::detach(mount, control::Detach::kLazily));
+    RSFS_TRY(os::detach(mount, os::Detach::kLazily));
   } else {
     RSFS_TRY(control::unmount(mount, control::Copies::kKeep));
   }

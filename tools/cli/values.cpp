@@ -54,9 +54,9 @@ Result<pool::Shape> choose_shape(ShapeWish wish, std::size_t members) {
   return pool::Shape{wish.m ? n - given : std::min(n - given, kWidestUsualK), given};
 }
 
-Result<fuse::MountOptions> parse_given_options(const std::vector<std::string>& lists,
-                                               fuse::UnknownOptions unknown) {
-  Result<fuse::MountOptions> options = fuse::parse_mount_options(lists, unknown);
+Result<daemon::MountOptions> parse_given_options(const std::vector<std::string>& lists,
+                                                 daemon::UnknownOptions unknown) {
+  Result<daemon::MountOptions> options = daemon::parse_mount_options(lists, unknown);
   if (!options) return fail(kUsageError, "{}", options.error().text());
   return options;
 }

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "fs/base/clock.hpp"
-#include "fs/fuse/daemon_options.hpp"
+#include "fs/daemon/daemon_options.hpp"
 #include "fs/pool/options.hpp"
 #include "tools/cli/command.hpp"
 
@@ -22,10 +22,10 @@ Result<ShapeWish> parse_shape(const Arguments& arguments);
 // Fills in what was not asked for, for a new pool.
 Result<pool::Shape> choose_shape(ShapeWish wish, std::size_t members);
 
-// As fuse::parse_mount_options(), but a failure is a usage error.
-Result<fuse::MountOptions> parse_given_options(
+// As daemon::parse_mount_options(), but a failure is a usage error.
+Result<daemon::MountOptions> parse_given_options(
     const std::vector<std::string>& lists,
-    fuse::UnknownOptions unknown = fuse::UnknownOptions::kRefuse);
+    daemon::UnknownOptions unknown = daemon::UnknownOptions::kRefuse);
 
 // Bytes a second, from such as "50M" or "1.5 GiB/s". Units are powers of 1024.
 Result<std::uint64_t> parse_rate(std::string_view text);

@@ -13,7 +13,8 @@ namespace {
 constexpr std::uint32_t kCellBlocks = 64;
 
 Status add_full_segments(meta::Database& database, const pool::Pool& pool, std::uint64_t bytes) {
-  store::SegmentRecord record{.layout = {pool.shape(), kCellBlocks, {}}, .rows = store::kMaxRows};
+  segment::SegmentRecord record{.layout = {pool.shape(), kCellBlocks, {}},
+                                .rows = segment::kMaxRows};
   std::vector<MemberId>& members = record.layout.members;
   for (const pool::Member* member : pool.members()) members.push_back(member->id());
   members.resize(pool.shape().width());
@@ -26,7 +27,7 @@ Status add_full_segments(meta::Database& database, const pool::Pool& pool, std::
     record.nonce = static_cast<std::uint32_t>(random_bits());
     std::rotate(members.begin(), members.begin() + 1, members.end());
     meta::Transaction transaction = RSFS_TRY(database.begin(meta::Intent::kGrow));
-    transaction.put(store::segment_key(id), record.encode());
+    transaction.put(segment::segment_key(id), record.encode());
     transaction.finish();
   }
   return {};
@@ -34,8 +35,8 @@ Status add_full_segments(meta::Database& database, const pool::Pool& pool, std::
 
 Status fill_segment_table(std::vector<std::string> paths, std::uint64_t bytes) {
   const auto pool = RSFS_TRY(pool::Pool::open({.paths = std::move(paths)}));
-  const auto logs = RSFS_TRY(store::LogStore::open(*pool));
-  store::SegmentStore segments(*pool);
+  const auto logs = RSFS_TRY(mirror::LogStore::open(*pool));
+  segment::SegmentStore segments(*pool);
   const auto database = RSFS_TRY(meta::Database::open(*pool, *logs, segments));
   if (segments.table.totals().segments > 0) return fail(ENOTEMPTY, "the pool holds data");
   RSFS_TRY(database->start());

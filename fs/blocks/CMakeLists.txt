@@ -1,0 +1,1 @@
+rsfs_layer(blocks rsfs-pool rsfs-codec-static)

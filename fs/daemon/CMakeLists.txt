@@ -1,0 +1,1 @@
+rsfs_layer(daemon rsfs-fuse rsfs-control)

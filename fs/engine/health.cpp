@@ -1,0 +1,168 @@
+#include "fs/engine/health.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "fs/pool/assembly.hpp"
+#include "fs/pool/space.hpp"
+#include "fs/relocate/membership.hpp"
+#include "fs/repair/damage.hpp"
+#include "fs/repair/margin.hpp"
+#include "fs/tree/paths.hpp"
+
+namespace rsfs::engine {
+namespace {
+
+using State = jobs::MemberStatus::State;
+using Stop = jobs::PoolStatus::Stop;
+
+constexpr std::size_t kMostDamage = 1000;
+
+State state_of(const pool::RootMember& record, const pool::Member& member) {
+  switch (member.state()) {
+    case pool::Member::State::kOnline:
+      if (member.space().read_only) return State::kFailed;
+      return record.leaving    ? State::kLeaving
+             : record.complete ? State::kOnline
+                               : State::kRebuilding;
+    case pool::Member::State::kUnlabelled:
+      return State::kUnlabelled;
+    case pool::Member::State::kFailed:
+      return State::kFailed;
+    case pool::Member::State::kMissing:
+      break;
+  }
+  return member.offline ? State::kOffline : State::kMissing;
+}
+
+jobs::MemberStatus assess_member(jobs::Stack& stack, const pool::RootMember& record) {
+  const pool::Member& member = stack.pool.member(record.id);
+  const std::shared_ptr<pool::Drive> drive = member.drive();
+  const disk::Space space = drive ? member.space() : disk::Space();
+  return {
+      .id = record.id,
+      .path = record.path,
+      .state = state_of(record, member),
+      .reason =
+          member.online() && space.read_only ? "its filesystem is read-only" : member.reason(),
+      .slow = member.slow(),
+      .total_bytes = space.total_bytes,
+      .free_bytes = space.free_bytes,
+      .read_errors = member.errors.reads,
+      .write_errors = member.errors.writes,
+      .checksum_errors = member.errors.checksums,
+      .hardware = drive ? drive->identity().hardware : "",
+      .aside_bytes = pool::measure_aside(member),
+      .out_of_inodes = space.out_of_inodes,
+      .leaving = record.leaving,
+      .removable = (record.leaving || !member.online()) && relocate::check_remove(stack, record),
+      .incomplete = !record.complete,
+      .replacement = record.leaving && stack.pool.takes_files(record.heir)
+                         ? stack.pool.path_of(record.heir)
+                         : ""};
+}
+
+std::string describe_lack_of_room(const jobs::Stack& stack, const jobs::PoolStatus& status) {
+  const std::uint64_t reserve = stack.pool.budget().last_reserve;
+  std::vector<std::string> causes;
+  for (const jobs::MemberStatus& member : status.members) {
+    if (member.is_lost() || member.free_bytes >= reserve) continue;
+    causes.push_back(member.path + (member.out_of_inodes ? " has no free inodes" : " is full"));
+  }
+  return fmt::format("too few disks have room for the metadata{}{}", causes.empty() ? "" : ": ",
+                     fmt::join(causes, ", "));
+}
+
+// Why a write would not commit, or would not once the pool was mounted.
+std::pair<Stop, std::string> find_stop(jobs::Stack& stack, const pool::Root& root,
+                                       const jobs::PoolStatus& status) {
+  const pool::Pool& pool = stack.pool;
+  if (pool.metadata_damaged()) return {Stop::kDamagedMetadata, pool.obstacle()};
+  if (root.features_to_write != 0) return {Stop::kLaterRelease, pool.obstacle()};
+  if (pool.read_only() && !root.host.empty() && root.host != pool.options().host) {
+    return {Stop::kOtherHost, pool::open_elsewhere(root).message};
+  }
+  if (std::string obstacle = pool.obstacle(); !obstacle.empty())
+    return {Stop::kMembers, std::move(obstacle)};
+  if (std::ranges::count_if(status.members, &jobs::MemberStatus::is_lost) > long{root.shape.m}) {
+    return {Stop::kMembers, "too many disks are out or read-only"};
+  }
+  const Status trouble = stack.logs.trouble();
+  if (trouble.code() == ENOSPC || !stack.logs.has_room()) {
+    return {Stop::kNoRoom, describe_lack_of_room(stack, status)};
+  }
+  if (!trouble) return {Stop::kMembers, trouble.error().text()};
+  return {Stop::kNone, ""};
+}
+
+// A file that has been deleted is no longer listed.
+std::vector<std::string> find_lost_writes(jobs::Stack& stack, const jobs::Notebook& notebook) {
+  std::vector<std::string> paths;
+  for (const InodeId file : notebook.lost_writes()) {
+    const auto path = tree::path_of(stack.database.read(), tree::node_id(file));
+    if (path && *path) paths.push_back(**path);
+    if (!path && path.code() != ESTALE) paths.push_back(fmt::format("inode {}", raw(file)));
+  }
+  return paths;
+}
+
+void count_contents(jobs::Stack& stack, const jobs::Notebook& notebook, jobs::PoolStatus& status) {
+  for (const auto& [layout, segments] : stack.segments.table.layouts()) {
+    status.segments += segments;
+    if (layout->shape != status.shape) status.segments_to_reshape += segments;
+  }
+  for (const std::shared_ptr<mirror::Log>& log : stack.logs.stored_logs()) {
+    status.metadata_bytes += log->stored_bytes();
+  }
+  std::set<SegmentId> to_repair = notebook.unrepaired();
+  for (const SegmentId segment : stack.segments.reads.damaged()) to_repair.insert(segment);
+  // Rows that are lost leave their segment short of redundancy, though no file may have them.
+  for (const auto& [segment, lost] : notebook.losses()) {
+    if (stack.segments.table.find(segment)) to_repair.insert(segment);
+  }
+  status.segments_to_repair = to_repair.size();
+  status.snapshots = stack.database.snapshot_count();
+}
+
+}  // namespace
+
+jobs::SpaceStatus measure_space(jobs::Stack& stack) {
+  stack.segments.allocator.refresh();
+  const segment::Capacity capacity = stack.segments.allocator.capacity();
+  return {capacity.used_bytes + capacity.available_bytes, capacity.used_bytes,
+          capacity.available_bytes, capacity.reclaimable_bytes};
+}
+
+jobs::PoolStatus assess(jobs::Stack& stack, const jobs::Notebook& notebook) {
+  jobs::PoolStatus status{.id = stack.pool.id(), .space = measure_space(stack)};
+  const pool::Root root = stack.pool.root();
+  status.shape = root.shape;
+  status.last_scrub = notebook.last_scrub();
+  status.private_snapshots = stack.pool.has_feature(pool::kPrivateSnapshots);
+
+  std::map<MemberId, std::uint64_t> stored = stack.segments.table.stored_bytes();
+  for (const pool::RootMember& record : root.members) {
+    status.members.push_back(assess_member(stack, record));
+    status.members.back().stored_bytes = stored[record.id];
+  }
+  std::tie(status.stop, status.read_only_reason) = find_stop(stack, root, status);
+  count_contents(stack, notebook, status);
+  const repair::Margin margin = repair::measure_margin(stack, notebook);
+  status.margin = margin.disks;
+
+  auto damage = repair::find_damage(stack.database, notebook.losses(), kMostDamage);
+  if (damage) status.damage = damage.take();
+  if (status.damage.size() > kMostDamage) status.damage.resize(kMostDamage);
+  status.lost_writes = find_lost_writes(stack, notebook);
+
+  if (margin.members < 0 || !damage || !status.damage.empty() || stack.pool.metadata_damaged()) {
+    status.state = jobs::PoolStatus::State::kFailed;
+  } else if (margin.members < static_cast<int>(root.shape.m) || status.segments_to_repair > 0 ||
+             status.stop != Stop::kNone || !status.lost_writes.empty()) {
+    status.state = jobs::PoolStatus::State::kDegraded;
+  }
+  return status;
+}
+
+}  // namespace rsfs::engine

@@ -1,0 +1,1 @@
+rsfs_layer(extract rsfs-jobs)

@@ -1,0 +1,250 @@
+#include "fs/jobs/notebook.hpp"
+
+#include <algorithm>
+
+namespace rsfs::jobs {
+namespace {
+
+// The second byte of a key.
+enum class Note : char {
+  kErrors = 'e',
+  kHoled = 'h',
+  kLastScrub = 'l',
+  kScrubPosition = 'p',
+  kLosses = 's',
+  kUnverified = 'v',
+  kLostWrite = 'w',
+};
+
+Encoder key_of(Note note) { return std::move(Encoder().fixed(meta::Table::kUpkeep).fixed(note)); }
+
+}  // namespace
+
+Status Notebook::load() {
+  const auto visit = [this](std::string_view key, std::string_view value) -> Result<meta::Step> {
+    RSFS_TRY(load_record(key, value));
+    return meta::Step::kContinue;
+  };
+  return stack_.database.read().scan(meta::keys_of(meta::Table::kUpkeep), visit);
+}
+
+Status Notebook::load_record(std::string_view key, std::string_view value) {
+  Decoder name(key.substr(1));
+  Decoder in(value);
+  switch (name.fixed<Note>()) {
+    case Note::kErrors: {
+      const auto member = name.fixed<MemberId>();
+      const std::array counts{in.varint(), in.varint(), in.varint()};
+      pool::ErrorCounts& errors = stack_.pool.member(member).errors;
+      errors.reads += counts[0];
+      errors.writes += counts[1];
+      errors.checksums += counts[2];
+      errors_reported_[member] = counts[0] + counts[2];
+      break;
+    }
+    case Note::kLastScrub:
+      last_scrub_ = {
+          {in.signed_varint()},
+          static_cast<ScrubReport::Outcome>(in.varint(raw(ScrubReport::Outcome::kDamaged))),
+          in.varint()};
+      break;
+    case Note::kScrubPosition:
+      scrub_position_ = {in.fixed<SegmentId>(), {in.signed_varint()}};
+      break;
+    case Note::kLosses: {
+      const auto segment = name.fixed<SegmentId>();
+      while (!in.at_end())
+        losses_[segment].push_back({segment, in.varint(1ULL << 39), in.varint(1ULL << 39)});
+      break;
+    }
+    case Note::kHoled:
+      stack_.segments.reads.set_holed(name.fixed<SegmentId>(), true);
+      break;
+    case Note::kLostWrite:
+      lost_writes_.insert(name.fixed<InodeId>());
+      break;
+    case Note::kUnverified:
+      unverified_.insert(name.fixed<SegmentId>());
+      break;
+    default:
+      return {};  // A later release's, which is left as it is.
+  }
+  saved_.emplace(key, value);
+  return in.ok() ? Status() : fail(EIO, "malformed upkeep record");
+}
+
+std::map<std::string, std::string> Notebook::records() {
+  std::map<std::string, std::string> all;
+  for (const pool::Member* member : stack_.pool.members()) {
+    const auto& [reads, writes, checksums] = member->errors;
+    if (reads + writes + checksums == 0) continue;
+    all[key_of(Note::kErrors).fixed(member->id()).take()] =
+        Encoder().varint(reads.load()).varint(writes.load()).varint(checksums.load()).take();
+  }
+  const std::lock_guard lock(mutex_);
+  if (last_scrub_) {
+    Encoder out;
+    out.signed_varint(last_scrub_->finished.seconds).varint(last_scrub_->outcome);
+    all[key_of(Note::kLastScrub).take()] = out.varint(last_scrub_->repaired_blocks).take();
+  }
+  if (scrub_position_) {
+    all[key_of(Note::kScrubPosition).take()] =
+        Encoder().fixed(scrub_position_->next).signed_varint(scrub_position_->saved.seconds).take();
+  }
+  std::erase_if(losses_,
+                [this](const auto& each) { return !stack_.segments.table.contains(each.first); });
+  for (const auto& [segment, ranges] : losses_) {
+    Encoder out;
+    for (const SegmentRange& range : ranges) out.varint(range.offset).varint(range.length);
+    all[key_of(Note::kLosses).fixed(segment).take()] = out.take();
+  }
+  for (const SegmentId segment : stack_.segments.reads.holed()) {
+    if (stack_.segments.table.contains(segment)) {
+      all[key_of(Note::kHoled).fixed(segment).take()] = "";
+    } else {
+      stack_.segments.reads.set_holed(segment, false);
+    }
+  }
+  for (const InodeId file : lost_writes_) all[key_of(Note::kLostWrite).fixed(file).take()] = "";
+  for (const SegmentId segment : unverified_) {
+    all[key_of(Note::kUnverified).fixed(segment).take()] = "";
+  }
+  return all;
+}
+
+Status Notebook::save() {
+  const std::lock_guard saving(save_mutex_);
+  std::map<std::string, std::string> now = records();
+  if (now == saved_) return {};
+  meta::Transaction transaction = RSFS_TRY(stack_.database.begin(meta::Intent::kFree));
+  for (const auto& [key, value] : saved_) {
+    if (!now.contains(key)) transaction.erase(key);
+  }
+  for (const auto& [key, value] : now) {
+    const auto before = saved_.find(key);
+    if (before == saved_.end() || before->second != value) transaction.put(key, value);
+  }
+  transaction.finish();
+  saved_ = std::move(now);
+  return {};
+}
+
+std::optional<LastScrub> Notebook::last_scrub() const {
+  const std::lock_guard lock(mutex_);
+  return last_scrub_;
+}
+
+void Notebook::set_last_scrub(const LastScrub& scrub) {
+  const std::lock_guard lock(mutex_);
+  last_scrub_ = scrub;
+}
+
+std::optional<Notebook::ScrubPosition> Notebook::scrub_position() const {
+  const std::lock_guard lock(mutex_);
+  return scrub_position_;
+}
+
+void Notebook::set_scrub_position(std::optional<ScrubPosition> position) {
+  const std::lock_guard lock(mutex_);
+  scrub_position_ = position;
+}
+
+Notebook::Losses Notebook::losses() const {
+  const std::lock_guard lock(mutex_);
+  return losses_;
+}
+
+Status Notebook::save_news() {
+  {
+    const std::lock_guard saving(save_mutex_);
+    if (!after_dry_run_.empty() && records() == after_dry_run_) return {};
+    after_dry_run_.clear();
+  }
+  return save();
+}
+
+void Notebook::note_dry_run() {
+  const std::lock_guard saving(save_mutex_);
+  after_dry_run_ = records();
+}
+
+void Notebook::clear_errors(MemberId member) {
+  pool::ErrorCounts& errors = stack_.pool.member(member).errors;
+  const std::lock_guard lock(mutex_);
+  errors.reads = errors.writes = errors.checksums = errors_reported_[member] = 0;
+}
+
+std::vector<MemberId> Notebook::take_offenders() {
+  const std::vector<pool::Member*> members = stack_.pool.members();
+  const std::lock_guard lock(mutex_);
+  std::multimap<std::uint64_t, MemberId, std::greater<>> ranked;
+  for (const pool::Member* member : members) {
+    const std::uint64_t errors = member->errors.reads + member->errors.checksums;
+    const std::uint64_t reported = std::exchange(errors_reported_[member->id()], errors);
+    if (errors > reported) ranked.emplace(errors - reported, member->id());
+  }
+  std::vector<MemberId> offenders;
+  for (const auto& [errors, member] : ranked) offenders.push_back(member);
+  return offenders;
+}
+
+bool Notebook::add_lost_write(InodeId file) {
+  const std::lock_guard lock(mutex_);
+  return lost_writes_.insert(file).second;
+}
+
+void Notebook::clear_lost_writes() {
+  const std::lock_guard lock(mutex_);
+  lost_writes_.clear();
+}
+
+std::set<InodeId> Notebook::lost_writes() const {
+  const std::lock_guard lock(mutex_);
+  return lost_writes_;
+}
+
+void Notebook::set_gaps(Gaps gaps) {
+  const std::lock_guard lock(mutex_);
+  gaps_ = std::move(gaps);
+}
+
+Notebook::Gaps Notebook::gaps() const {
+  const std::lock_guard lock(mutex_);
+  return gaps_;
+}
+
+void Notebook::set_unverified(SegmentId segment, bool unverified) {
+  const std::lock_guard lock(mutex_);
+  unverified_.erase(segment);
+  if (unverified) unverified_.insert(segment);
+}
+
+std::set<SegmentId> Notebook::unverified() const {
+  const std::lock_guard lock(mutex_);
+  return unverified_;
+}
+
+void Notebook::set_unrepaired(SegmentId segment, bool unrepaired) {
+  const std::lock_guard lock(mutex_);
+  unrepaired_.erase(segment);
+  if (unrepaired) unrepaired_.insert(segment);
+}
+
+std::set<SegmentId> Notebook::unrepaired() const {
+  const std::lock_guard lock(mutex_);
+  std::set<SegmentId> segments = unrepaired_;
+  std::erase_if(segments,
+                [this](SegmentId segment) { return !stack_.segments.table.contains(segment); });
+  return segments;
+}
+
+bool Notebook::set_losses(SegmentId segment, std::vector<SegmentRange> lost) {
+  const std::lock_guard lock(mutex_);
+  if (lost.empty()) return losses_.erase(segment) > 0;
+  std::vector<SegmentRange>& known = losses_[segment];
+  const bool changed = known != lost;
+  known = std::move(lost);
+  return changed;
+}
+
+}  // namespace rsfs::jobs

@@ -1,0 +1,81 @@
+#pragma once
+
+#include "fs/jobs/stack.hpp"
+
+namespace rsfs::jobs {
+
+// What upkeep remembers from one mount to the next: error counts, scrubs, lost data, the
+// segments that reads know to have holes, and data to verify. It is kept in memory, and in the
+// metadata whenever that can be written. Thread-safe.
+class Notebook {
+ public:
+  using Losses = std::map<SegmentId, std::vector<SegmentRange>>;
+
+  struct ScrubPosition {
+    SegmentId next{};
+    Timestamp saved;
+  };
+
+  explicit Notebook(Stack& stack) : stack_(stack) {}
+
+  Status load();
+  // Puts what has changed into the next commit.
+  Status save();
+  // The same, but error counts that a dry run has raised wait for some other change.
+  Status save_news();
+  void note_dry_run();
+
+  void clear_errors(MemberId member);
+  // The members that have given bad blocks since the last call, the worst first.
+  std::vector<MemberId> take_offenders();
+
+  // Files that may lack what a program stored through a mapping. Says whether that is news.
+  bool add_lost_write(InodeId file);
+  void clear_lost_writes();
+  [[nodiscard]] std::set<InodeId> lost_writes() const;
+
+  // By the last survey: for each layout, the sets of members that lack a shard of one segment.
+  // These are not saved.
+  using Gaps = std::map<const segment::Layout*, std::set<std::vector<MemberId>>>;
+  void set_gaps(Gaps gaps);
+  [[nodiscard]] Gaps gaps() const;
+
+  [[nodiscard]] std::optional<LastScrub> last_scrub() const;
+  void set_last_scrub(const LastScrub& scrub);
+  [[nodiscard]] std::optional<ScrubPosition> scrub_position() const;
+  void set_scrub_position(std::optional<ScrubPosition> position);
+
+  // Bytes of segments that could not be recovered, whether or not a file still has them.
+  [[nodiscard]] Losses losses() const;
+  // Says whether that is news.
+  bool set_losses(SegmentId segment, std::vector<SegmentRange> lost);
+
+  // Segments that a migration has moved data to, and that have yet to be read back.
+  void set_unverified(SegmentId segment, bool unverified);
+  [[nodiscard]] std::set<SegmentId> unverified() const;
+
+  // Segments in which a check has left bad blocks. These are not saved.
+  void set_unrepaired(SegmentId segment, bool unrepaired);
+  [[nodiscard]] std::set<SegmentId> unrepaired() const;
+
+ private:
+  Status load_record(std::string_view key, std::string_view value);
+  [[nodiscard]] std::map<std::string, std::string> records();
+
+  Stack& stack_;
+  std::mutex save_mutex_;  // Held across save(). Guards the two below.
+  std::map<std::string, std::string> saved_;
+  std::map<std::string, std::string> after_dry_run_;
+
+  mutable std::mutex mutex_;  // Guards all below.
+  std::optional<LastScrub> last_scrub_;
+  std::optional<ScrubPosition> scrub_position_;
+  Losses losses_;
+  std::map<MemberId, std::uint64_t> errors_reported_;
+  std::set<InodeId> lost_writes_;
+  Gaps gaps_;
+  std::set<SegmentId> unverified_;
+  std::set<SegmentId> unrepaired_;
+};
+
+}  // namespace rsfs::jobs

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <mutex>
+
+#include "fs/mirror/catalogue.hpp"
+#include "fs/pool/pool.hpp"
+
+namespace rsfs::mirror {
+
+// One mirrored log: the frames on its members, and after them those that are only in memory.
+// Thread-safe. It never writes to a member: see log_copies.hpp.
+class Log {
+ public:
+  // A new, empty log.
+  explicit Log(pool::Pool& pool);
+  // A log as a catalogue has it. An open one is read into memory, sealed, and given a new id:
+  // nothing is appended after a recovery, so an aborted frame on a returning disk is dead.
+  static Result<std::shared_ptr<Log>> load(pool::Pool& pool, LogRecord record);
+
+  // Of the bytes that were appended.
+  [[nodiscard]] std::uint64_t size() const;
+  // What one copy takes, or will.
+  [[nodiscard]] std::uint64_t stored_bytes() const;
+  // Only for a log that was written in one append, where an offset tells the frame. Fills less
+  // than `out` only at the end.
+  Result<std::size_t> read(std::uint64_t offset, MutableBytes out);
+  Result<std::string> read_all();
+
+  Status append(Bytes bytes);
+  // Ends an append: after a crash, the log has all of it or none.
+  void end_append();
+  // Ends the log, and adds its parity.
+  Status seal();
+  // Takes the frames into memory under a new id, with no copies.
+  Status detach();
+
+  // With the number of frames that the copies hold, parity aside.
+  [[nodiscard]] std::shared_ptr<const LogRecord> record() const;
+  // Whether it belongs in the catalogue: an append has ended, or it is sealed.
+  [[nodiscard]] bool listed() const;
+  // The blocks that its copies hold, and the blocks that they should.
+  [[nodiscard]] std::pair<std::uint64_t, std::uint64_t> progress() const;
+  // Those from `first` to `limit`, stamped. For a sealed log, all or none.
+  Result<std::string> blocks(std::uint64_t first, std::uint64_t limit);
+  // Says that these copies hold the first `blocks` durably.
+  void set_copies(std::vector<LogCopy> copies, std::uint64_t blocks);
+
+  // Whether a sealed log keeps its frames in memory once they are stored.
+  void keep_echo(bool keep);
+
+  std::atomic<bool> needs_healing = false;
+  // Whether load() found that frames which had been synced are lost.
+  bool lost_its_end = false;
+
+ private:
+  Status read_frames(std::uint64_t first, MutableBytes out);
+  void add_frame(Bytes payload, bool ends_append);
+  [[nodiscard]] std::uint64_t held_blocks() const { return held_.size() / kBlockBytes; }
+
+  pool::Pool& pool_;
+  mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
+  std::shared_ptr<const LogRecord> record_;
+  std::uint64_t stored_blocks_ = 0;  // On the copies.
+  std::string held_;                 // The blocks after those.
+  std::string partial_;              // The payload of the frame after those.
+  std::uint64_t ended_blocks_ = 0;   // Stored or held, up to the end of the last append.
+  std::uint64_t bytes_ = 0;
+  bool keep_echo_ = false;
+  std::string echo_;
+};
+
+}  // namespace rsfs::mirror

@@ -1,0 +1,95 @@
+#pragma once
+
+#include "fs/mirror/log_copies.hpp"
+
+namespace rsfs::mirror {
+
+// The mirrored logs, by name: a filesystem for RocksDB. Thread-safe.
+//
+// A failed write would be fatal to RocksDB, so it never sees one. Instead the store *detaches*:
+// from then on changes stay in memory, and the members keep the state that a crash at that moment
+// would have left. make_durable() attaches it again, with new files and one change of the root.
+// The store also starts detached, so that recovery, and a read-only pool, write nothing.
+class LogStore {
+ public:
+  static Result<std::unique_ptr<LogStore>> open(pool::Pool& pool);
+
+  [[nodiscard]] std::vector<std::string> names() const;
+  [[nodiscard]] std::shared_ptr<Log> find(const std::string& name) const;
+  // Replaces any log of that name.
+  std::shared_ptr<Log> create(const std::string& name);
+  Status rename(const std::string& from, const std::string& to);
+  Status remove(const std::string& name);
+  // These end an append, or the log, and while attached make it durable.
+  void sync(Log& log);
+  // A log that is `optional` fails with ENOSPC and is dropped, rather than detach the store. Any
+  // other stays readable from memory until forget_echoes().
+  Status seal(const std::string& name, bool optional);
+  void forget_echoes();
+
+  // Succeeds once all that has been synced is durable, with every open log on healthy members.
+  Status make_durable();
+  // How that last went.
+  [[nodiscard]] Status trouble() const;
+  void detach();
+  // Seals every log, and has the root say that the pool is closed. No change may follow.
+  Status close();
+
+  // Brings the sealed logs to a full set of members too, and to no more than that.
+  Status spread();
+
+  // Leaves each sealed log on m+1 members, and says whether that has freed anything.
+  bool shed_spare_copies();
+  // For when that leaves too little room to attach: moves copies from the fullest members to any
+  // that have room.
+  Status move_copies_to_room();
+
+  // Whether enough members have room for the next commit, or could make it.
+  [[nodiscard]] bool has_room() const;
+  // Every log that is on the members, the catalogue included.
+  [[nodiscard]] std::vector<std::shared_ptr<Log>> stored_logs() const;
+  Result<blocks::HealCounts> heal(Log& log, bool repair, std::optional<MemberId> only = {});
+  // Disposes of the files on a member that belong to no log.
+  Status sweep(pool::Member& member);
+
+ private:
+  explicit LogStore(pool::Pool& pool) : pool_(pool) {}
+
+  Status load(const std::string& location);
+  Result<std::shared_ptr<Log>> load_log(const LogRecord& record);
+  [[nodiscard]] std::map<std::string, std::shared_ptr<Log>> listed_logs() const;
+  void replace(const std::string& name, std::shared_ptr<Log> log);
+  void give_up(const LogRecord& record);
+  void write_through(Log* log);
+  Status attach(bool closing);
+  Status try_to_attach(bool closing);
+  bool shed_locked(std::size_t members);
+  bool shed(const std::string& name, Log& log, std::size_t members);
+  Status save_again(Catalogue catalogue);
+  void measure();
+  [[nodiscard]] bool is_beyond_doubt(const LogRecord& record) const;
+  Status save_catalogue(bool closing);
+
+  pool::Pool& pool_;
+
+  // Held across every write to a log's copies. Guards the seven below.
+  std::mutex write_mutex_;
+  bool attached_ = false;
+  std::uint64_t spread_version_ = 0;  // The pool's, when the open logs were last spread.
+  Catalogue saved_logs_;              // As a crash would find them.
+  std::string saved_catalogue_;
+  std::string saved_location_;
+  std::vector<Leftover> leftovers_;
+  std::vector<LogRecord>
+      found_open_;  // The open logs that the members have, until the first attach.
+
+  mutable std::mutex mutex_;  // Guards those below, which change under both mutexes.
+  std::map<std::string, std::shared_ptr<Log>> logs_;
+  std::shared_ptr<Log> catalogue_;
+  // The sealed logs that the members have, until the first attach: RocksDB replaces some as it
+  // opens.
+  std::vector<std::shared_ptr<Log>> as_found_;
+  std::optional<Error> trouble_;
+};
+
+}  // namespace rsfs::mirror

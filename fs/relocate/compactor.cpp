@@ -1,0 +1,193 @@
+#include "fs/relocate/compactor.hpp"
+
+#include "fs/tree/extent_map.hpp"
+
+namespace rsfs::relocate {
+namespace {
+
+// The share of a segment that emptying it must free.
+constexpr double kLeastGain = 1e-6;  // Whatever segment::rows_to_gain() thinks worth it.
+constexpr double kGainWhenTight = 0.25;
+constexpr double kGainWhenRoomy = 0.5;
+
+// A stretch of a file is rewritten if it has this many breaks, less than this far apart.
+constexpr std::size_t kLeastBreaks = 8;
+constexpr std::uint64_t kShortRunBytes = 256 * kKiB;
+
+}  // namespace
+
+Result<std::uint64_t> Compactor::step(Zeal zeal) {
+  const auto turn = stack_.turns.take();
+  RSFS_TRY(stack_.pool.writable());
+  if (std::exchange(stubborn_version_, stack_.pool.version()) != stack_.pool.version())
+    stubborn_.clear();
+  RSFS_TRY(count_shared_bytes());
+  std::vector<SegmentId> victims;
+  std::uint64_t bytes = 0;
+  for (const segment::SegmentInfo& info : choose(zeal)) {
+    victims.push_back(info.segment.id);
+    bytes += info.segment.data_bytes();
+  }
+  if (victims.empty()) return bytes;
+  RSFS_TRY(mover_.evacuate(victims));
+  for (const SegmentId victim : victims) {
+    if (const auto left = stack_.segments.table.find(victim))
+      stubborn_[victim] = left->usage.referenced_bytes;
+  }
+  return bytes;
+}
+
+// Where extents share bytes, dropping one leaves the count of live bytes too high.
+Status Compactor::count_shared_bytes() {
+  segment::SegmentTable& table = stack_.segments.table;
+  if (table.totals().inexact == 0) return {};
+  Status status;
+  const auto count = [&](SegmentId id) -> Status {
+    const meta::Reader reader = stack_.database.read();
+    const auto references =
+        RSFS_TRY(tree::find_back_references(reader, meta::BackReference::keys_within(id)));
+    table.change_usage(id, [&](segment::Usage& usage) {
+      usage = {usage.referenced_bytes, tree::coverage_of(references).live_bytes, true};
+    });
+    return {};
+  };
+  table.for_each([&](const segment::SegmentInfo& info) {
+    if (!info.usage.exact) status = count(info.segment.id);
+    return status.ok() && !stack_.closing;
+  });
+  return status;
+}
+
+bool Compactor::is_candidate(const segment::SegmentInfo& info) const {
+  const auto tried = stubborn_.find(info.segment.id);
+  return !info.open && info.usage.referenced_bytes > 0 &&
+         (tried == stubborn_.end() || tried->second != info.usage.referenced_bytes);
+}
+
+// On each member, with new segments of `k` data shards.
+double Compactor::gain_of(const segment::SegmentInfo& info, std::uint32_t k) const {
+  const std::uint64_t new_rows = divide_up(info.usage.live_bytes, std::uint64_t{k} * kBlockBytes);
+  const std::uint32_t old_k = info.segment.layout->shape.k;
+  const std::uint64_t rows =
+      std::max(new_rows, divide_up(info.usage.live_bytes, std::uint64_t{old_k} * kBlockBytes));
+  return static_cast<double>(segment::rows_to_gain(info.segment.rows, rows)) / info.segment.rows;
+}
+
+std::vector<segment::SegmentInfo> Compactor::choose(Zeal zeal) {
+  const segment::Allocator& allocator = stack_.segments.allocator;
+  const std::uint32_t k = allocator.shape().k;
+  const std::uint64_t full_rows = stack_.pool.budget().shard_bytes / kBlockBytes;
+  const bool roomy =
+      allocator.has_room(segment::Claimant::kUser, stack_.segments.table.totals().data_bytes / 8 +
+                                                       2 * full_rows * kBlockBytes * k);
+  double best_gain = zeal == Zeal::kThorough ? kLeastGain : roomy ? kGainWhenRoomy : kGainWhenTight;
+  std::vector<segment::SegmentInfo> best;
+  std::vector<segment::SegmentInfo> small;
+  std::uint64_t small_rows = 0;
+  stack_.segments.table.for_each([&](const segment::SegmentInfo& info) {
+    if (!is_candidate(info)) return true;
+    const double gain = gain_of(info, k);
+    const bool is_small = info.segment.rows < full_rows / 4 && small_rows < full_rows;
+    if ((gain < best_gain && !is_small) || !mover_.may_move(*info.segment.layout)) return true;
+    if (gain >= best_gain) std::tie(best_gain, best) = std::pair(gain, std::vector{info});
+    if (is_small) small.push_back(info);
+    if (is_small) small_rows += info.segment.rows;
+    return true;
+  });
+  const bool merge = best.empty() && roomy && small.size() >= (zeal == Zeal::kThorough ? 2 : 4);
+  return merge ? small : best;
+}
+
+Status Compactor::run(jobs::Pacer& pacer) {
+  pacer.progress().begin("compact", estimate());
+  RSFS_TRY(defragment_all(pacer));
+  stack_.segments.appender.end_all();
+  RSFS_TRY(stack_.commit_and_free());
+  // Users who go on writing would never let it finish, so it goes through the pool at most twice.
+  for (std::uint64_t left = 2 * stack_.segments.table.totals().data_bytes; left > 0;) {
+    const std::uint64_t bytes = RSFS_TRY(step(Zeal::kThorough));
+    if (bytes == 0) break;
+    left = minus_or_zero(left, bytes);
+    pacer.progress().advance(bytes);
+    RSFS_TRY(pacer.rest());
+  }
+  return {};
+}
+
+// Roughly the bytes that thorough steps would go through.
+std::uint64_t Compactor::estimate() const {
+  const std::uint32_t k = stack_.segments.allocator.shape().k;
+  std::uint64_t bytes = 0;
+  stack_.segments.table.for_each([&](const segment::SegmentInfo& info) {
+    if (!info.open && gain_of(info, k) >= kLeastGain) bytes += info.segment.data_bytes();
+    return true;
+  });
+  return bytes;
+}
+
+// Looks at the stretch of the file from `offset`, and moves that past it: to the maximum at the
+// end.
+Result<std::vector<Mover::Run>> Compactor::scattered_runs(InodeId file, std::uint64_t& offset) {
+  const auto extents =
+      RSFS_TRY(tree::find_extents(stack_.database.read(), tree::node_id(file), offset,
+                                  meta::kMaxFileBytes, tree::kExtentsPerTransaction));
+  offset = meta::kMaxFileBytes;
+  std::vector<Mover::Run> runs;
+  std::size_t breaks = 0;
+  std::uint64_t bytes = 0;
+  for (const tree::Mapping& extent : extents) {
+    if (bytes >= stack_.pool.budget().shard_bytes) break;
+    offset = extent.file_end();
+    // Moving bytes that another file shares could make two copies of them.
+    const auto info = stack_.segments.table.find(extent.range.segment);
+    if (!info || !info->usage.exact || info->usage.live_bytes != info->usage.referenced_bytes)
+      continue;
+    if (!mover_.may_move(*info->segment.layout) || extent.range.length >= 4 * kShortRunBytes)
+      continue;
+    if (!runs.empty() && !runs.back().range.continues_with(extent.range)) {
+      const Mover::Run& last = runs.back();
+      if (last.file_offset + last.range.length == extent.file_offset) ++breaks;
+    }
+    runs.push_back({extent.range, file, extent.file_offset});
+    bytes += extent.range.length;
+  }
+  if (breaks < kLeastBreaks || bytes / breaks >= kShortRunBytes) runs.clear();
+  return runs;
+}
+
+Status Compactor::defragment(InodeId file, jobs::Pacer& pacer) {
+  for (std::uint64_t offset = 0; offset < meta::kMaxFileBytes;) {
+    // This frees no segment by itself, so it must stay out of the mover's reserve.
+    stack_.segments.allocator.refresh_if_stale(0);
+    while (!stack_.segments.allocator.has_room(segment::Claimant::kUser,
+                                               stack_.pool.budget().shard_bytes)) {
+      if (RSFS_TRY(step(Zeal::kThorough)) == 0) return {};
+      RSFS_TRY(pacer.rest());
+    }
+    auto turn = stack_.turns.take();
+    const std::vector<Mover::Run> runs = RSFS_TRY(scattered_runs(file, offset));
+    RSFS_TRY(mover_.move(runs));
+    turn.unlock();
+    for (const Mover::Run& run : runs) pacer.progress().advance(run.range.length);
+    RSFS_TRY(pacer.rest());
+  }
+  return {};
+}
+
+Status Compactor::defragment_all(jobs::Pacer& pacer) {
+  RSFS_TRY(stack_.database.commit());
+  std::vector<InodeId> files;
+  InodeId current{};
+  std::size_t extents = 0;
+  const auto visit = [&](std::string_view key, std::string_view) -> Result<meta::Step> {
+    RSFS_TRY(pacer.check());
+    if (std::exchange(current, meta::inode_in(key)) != meta::inode_in(key)) extents = 0;
+    if (++extents == kLeastBreaks) files.push_back(current);
+    return meta::Step::kContinue;
+  };
+  RSFS_TRY(stack_.database.read_committed().scan(meta::keys_of(meta::Table::kExtent), visit));
+  for (const InodeId file : files) RSFS_TRY(defragment(file, pacer));
+  return {};
+}
+
+}  // namespace rsfs::relocate

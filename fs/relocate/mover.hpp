@@ -1,0 +1,45 @@
+#pragma once
+
+#include "fs/jobs/notebook.hpp"
+
+namespace rsfs::relocate {
+
+// Copies live data to new segments, and repoints every extent at the copy. Used during a turn.
+class Mover {
+ public:
+  Mover(jobs::Stack& stack, jobs::Notebook& notebook) : stack_(stack), notebook_(notebook) {}
+
+  // Bytes to be copied once, however many extents share them, and where the first of those has
+  // them.
+  struct Run {
+    SegmentRange range;
+    InodeId inode{};
+    std::uint64_t file_offset = 0;
+  };
+
+  // Moves the runs in their order. One that cannot be read stays where it is.
+  Status move(std::span<const Run> runs);
+  // Moves all that is live in these segments, in file order, and commits. Those that are then
+  // empty are freed.
+  Status evacuate(std::span<const SegmentId> segments);
+  // Whether data of this layout would be no less safe in a new segment than the shape asks.
+  [[nodiscard]] bool may_move(const segment::Layout& layout) const;
+
+ private:
+  struct Copy {
+    Run run;
+    bool continues_file = false;
+    segment::Appended appended;
+  };
+
+  Result<bool> copy(Copy& copy);
+  Status repoint(std::vector<Copy>& copies);
+
+  [[nodiscard]] bool is_migrating() const;
+
+  jobs::Stack& stack_;
+  jobs::Notebook& notebook_;
+  std::uint64_t bytes_since_padding_ = UINT32_MAX;
+};
+
+}  // namespace rsfs::relocate

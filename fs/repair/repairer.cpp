@@ -1,0 +1,309 @@
+#include "fs/repair/repairer.hpp"
+
+#include <fmt/format.h>
+
+#include "fs/blocks/strays.hpp"
+#include "fs/pool/file_names.hpp"
+#include "fs/repair/damage.hpp"
+
+namespace rsfs::repair {
+
+Checked Repairer::check(SegmentId segment, bool repair) {
+  return std::move(check({&segment, 1}, repair, false)[segment]);
+}
+
+Repairer::Results Repairer::check(std::span<const SegmentId> segments, bool repair,
+                                  bool side_by_side) {
+  const auto turn = stack_.turns.take();
+  std::vector<segment::Pin> pins;
+  for (const SegmentId segment : segments) {
+    if (auto pin = stack_.segments.table.pin(segment)) pins.push_back(std::move(*pin));
+  }
+  return check_in_turn(pins, repair, side_by_side);
+}
+
+Repairer::Results Repairer::check_in_turn(std::span<const segment::Pin> pins, bool repair,
+                                          bool side_by_side) {
+  for (const segment::Pin& pin : pins) {
+    if (!repair || !pin.open) continue;
+    pin.open->end();  // A patch must not share a file with its writer.
+    pin.open->flush();
+  }
+  std::vector<MendResult> found =
+      check_segments(stack_.segments.reads, pins, repair, side_by_side, allow_holes_);
+  Results results;
+  for (std::size_t i = 0; i < pins.size(); ++i) {
+    const SegmentId segment = pins[i].segment.id;
+    const Checked& result = results[segment] = settle(pins[i], repair, std::move(found[i]));
+    notebook_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
+    if (!repair) continue;
+    stack_.segments.reads.clear_damage(segment);
+    take_note(segment, result);
+  }
+  return results;
+}
+
+// Checks again while the result is stale, since a scrub does not come back to a segment.
+Checked Repairer::settle(const segment::Pin& pin, bool repair, MendResult result) {
+  for (int readings = 1; is_stale(result) && readings < kMostReadings; ++readings) {
+    const blocks::HealCounts& first = result.counts;
+    const blocks::HealCounts done{first.bytes_read, first.repaired_blocks, first.repaired_blocks};
+    result = std::move(
+        check_segments(stack_.segments.reads, {&pin, 1}, repair, false, allow_holes_).front());
+    result.counts += done;
+  }
+  const bool in_doubt = is_in_doubt(result);
+  return {std::move(result), in_doubt};
+}
+
+bool Repairer::is_stale(const MendResult& result) const {
+  return !result.lost.empty() && result.pool_version != stack_.pool.version();
+}
+
+bool Repairer::is_in_doubt(const MendResult& result) const {
+  const bool too_many_out = !stack_.pool.writable() && !stack_.pool.read_only();
+  return is_stale(result) || (too_many_out && !result.lost.empty());
+}
+
+Checked Repairer::mend(const segment::Pin& pin) {
+  return std::move(check_in_turn({&pin, 1}, true, false)[pin.segment.id]);
+}
+
+// A repair is a write too, so it takes another reading.
+Status Repairer::verify(SegmentId segment) {
+  if (const auto pin = stack_.segments.table.pin(segment); pin && pin->open) {
+    pin->open->end();
+    pin->open->flush();
+    RSFS_TRY(finish(pin->open));
+    RSFS_TRY(stack_.database.commit());  // Until then a shard may be unfinished unnoticed.
+  }
+  for (int reading = 0; reading < kMostReadings; ++reading) {
+    const auto info = stack_.segments.table.find(segment);
+    if (!info) return {};
+    uncache_segment(stack_.segments.reads, info->segment, true);
+    const Checked result = check(segment, true);
+    RSFS_TRY(result.outcome);
+    if (!result.lost.empty()) break;
+    if (result.counts.bad_blocks == 0) return {};
+  }
+  return fail(EIO, "moved data does not read back as it was written: see rsfs status");
+}
+
+Status Repairer::verify_logs() {
+  for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
+    for (int readings = 1; RSFS_TRY(stack_.logs.heal(*log, true)).bad_blocks > 0; ++readings) {
+      if (readings < kMostReadings) continue;
+      return fail(EIO, "the metadata does not read back as it was written: see rsfs status");
+    }
+  }
+  return {};
+}
+
+void Repairer::retry_losses() {
+  for (const auto& [segment, lost] : notebook_.losses()) stack_.segments.reads.note_damage(segment);
+  for (const SegmentId segment : stack_.segments.reads.holed())
+    stack_.segments.reads.note_damage(segment);
+}
+
+void Repairer::take_note(SegmentId segment, const MendResult& result) {
+  if (is_in_doubt(result)) return stack_.segments.reads.note_damage(segment);
+  if (result.mended_every_shard) stack_.segments.reads.set_holed(segment, false);
+  if (!notebook_.set_losses(segment, result.lost) || result.lost.empty()) return;
+  const auto damage = find_damage(stack_.database, {{segment, result.lost}}, SIZE_MAX);
+  if (!damage || damage->empty()) return;
+  const jobs::DamagedRange& first = damage->front();
+  stack_.pool.notify(
+      Event::Kind::kDamageUnrepairable, Priority::kCritical,
+      fmt::format("{} bytes at {} of {} cannot be recovered{}", first.length, first.offset,
+                  first.path, damage->size() > 1 ? ", and more: see rsfs status" : ""));
+}
+
+Status Repairer::allow_holes(SegmentId segment, const MendResult& result) {
+  if (is_in_doubt(result)) return would_lose_rows(segment);
+  stack_.segments.reads.set_holed(segment, true);
+  Status noted = notebook_.save();
+  if (noted) noted = stack_.database.commit();
+  // Under its own code, a lack of room would be taken for the shard's.
+  return noted ? noted : fail(EIO, "a loss cannot be put on record: {}", noted.error().text());
+}
+
+// The move gives up the old member, so the rows must not be lost merely for want of disks.
+Status Repairer::allow_holes_in_move(SegmentId segment, const MendResult& result) {
+  const pool::Root root = stack_.pool.root();
+  const segment::Layout& layout = *stack_.segments.table.find(segment)->segment.layout;
+  const auto is_unsound = [&](MemberId id) {
+    return root.find(id) == nullptr || !root.find(id)->complete;
+  };
+  if (std::ranges::count_if(layout.members, is_unsound) > long{layout.shape.m}) {
+    return would_lose_rows(segment);
+  }
+  return allow_holes(segment, result);
+}
+
+void Repairer::announce_repairs(std::uint64_t blocks) {
+  if (blocks == 0) return;
+  std::vector<std::string> paths;
+  for (const MemberId member : notebook_.take_offenders())
+    paths.push_back(stack_.pool.path_of(member));
+  stack_.pool.notify(Event::Kind::kDamageRepaired, Priority::kWarning,
+                     fmt::format("{} bad blocks were found and repaired{}{}", blocks,
+                                 paths.empty() ? "" : ". They were corrupt or unreadable on ",
+                                 fmt::join(paths, ", ")),
+                     paths.empty() ? "" : paths.front());
+}
+
+Status Repairer::repair_queued(jobs::Pacer& pacer) {
+  const bool repair = !stack_.pool.read_only();
+  std::uint64_t repaired = 0;
+  Status outcome;
+  for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
+    if (!repair || !log->needs_healing.exchange(false)) continue;
+    if (const auto counts = stack_.logs.heal(*log, true)) repaired += counts->repaired_blocks;
+  }
+  for (const SegmentId segment : stack_.segments.reads.damaged()) {
+    const auto info = stack_.segments.table.find(segment);
+    stack_.segments.reads.clear_damage(segment);
+    // Checking it again would not help a pool that cannot be written.
+    if (!info || (!repair && notebook_.losses().contains(segment))) continue;
+    uncache_segment(stack_.segments.reads, info->segment, true);
+    const Checked result = check(segment, repair);
+    if (!repair) take_note(segment, result);
+    repaired += result.counts.repaired_blocks;
+    if (result.outcome.code() == kWouldLoseRows) continue;
+    if (!result.outcome) stack_.segments.reads.note_damage(segment);
+    if (outcome) outcome = result.outcome;
+    RSFS_TRY(pacer.rest());
+  }
+  announce_repairs(repaired);
+  return outcome;
+}
+
+Status Repairer::finish_open() {
+  const jobs::Notebook::Losses losses = notebook_.losses();
+  Status outcome;
+  for (const std::shared_ptr<segment::OpenSegment>& open : stack_.segments.table.open_segments()) {
+    // Trying again is left to a scrub, or to the return of a member.
+    if (losses.contains(open->id())) continue;
+    const Status finished = finish(open);
+    if (outcome) outcome = finished;
+  }
+  return outcome;
+}
+
+Status Repairer::finish(const std::shared_ptr<segment::OpenSegment>& open) {
+  const auto unfinished = [&](const segment::Layout& layout) {
+    const segment::OpenSegment::State state = open->state();
+    std::vector<std::uint32_t> shards;
+    for (std::uint32_t i = 0;
+         state.ended && !state.being_written && state.bytes > 0 && i < state.shards.size(); ++i) {
+      const bool online = stack_.pool.member(layout.members[i]).online();
+      if (online && state.shards[i] != segment::ShardState::kFinished) shards.push_back(i);
+    }
+    return shards;
+  };
+  const auto info = stack_.segments.table.find(open->id());
+  if (!info || unfinished(*info->segment.layout).empty()) return {};
+  const auto turn = stack_.turns.take();
+  const std::optional<segment::Pin> pin = stack_.segments.table.pin(open->id());
+  if (!pin) return {};
+  const Status outcome = mend(*pin).outcome;
+  return outcome.code() == ENOSPC ? build_elsewhere(*pin, unfinished(*pin->segment.layout))
+                                  : outcome;
+}
+
+// For shards whose own members have no room.
+Status Repairer::build_elsewhere(const segment::Pin& pin, std::span<const std::uint32_t> shards) {
+  stack_.segments.allocator.refresh();
+  segment::Layout layout = *pin.segment.layout;
+  for (const std::uint32_t shard : shards) {
+    const std::optional<MemberId> spare = spare_member(layout, pin.rows());
+    if (!spare) {
+      return fail(ENOSPC, "{} has no room for a shard that it lacks",
+                  stack_.pool.path_of(layout.members[shard]));
+    }
+    layout.members[shard] = *spare;
+  }
+  return relayout(pin, layout);
+}
+
+Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
+  const std::optional<segment::Pin> pin = stack_.segments.table.pin(segment);
+  if (!pin) return {};
+  if (pin->open) return mend(*pin).outcome;
+  const segment::Layout& layout = *pin->segment.layout;
+  bool any_short = false;
+  const auto is_settled = [&](std::uint32_t shard) {
+    if (shard >= layout.members.size()) return true;
+    const pool::Member& member = stack_.pool.member(layout.members[shard]);
+    if (!member.online()) return true;
+    const Result<std::uint64_t> size = member.size_of(pool::shard_file(segment, shard));
+    if (size.code() == ENOENT) return false;
+    any_short = any_short || !size || *size < segment::ShardGeometry(pin->segment.rows).bytes();
+    return true;
+  };
+  std::erase_if(shards, is_settled);
+  // What is left of a file is patched, not replaced: it may hold the only copy of some block.
+  if (any_short) return mend(*pin).outcome;
+  if (shards.empty()) return {};
+  const MendResult result =
+      build_shards(stack_.segments.reads, *pin, layout, shards, false, allow_holes_);
+  if (!result.lost.empty()) take_note(segment, result);
+  if (result.outcome.code() != ENOSPC) return result.outcome;
+  std::erase_if(shards, is_settled);
+  return build_elsewhere(*pin, shards);
+}
+
+// Parity may go only once the rest is known to be whole without it.
+Status Repairer::check_before_shrinking(const segment::Pin& pin, const segment::Layout& layout) {
+  uncache_segment(stack_.segments.reads, pin.segment, true);
+  const Checked result = mend(pin);
+  RSFS_TRY(result.outcome);
+  if (result.lost.empty() && stack_.pool.count_out(layout.members) == 0) return {};
+  return would_lose_rows(pin.segment.id);
+}
+
+Status Repairer::relayout(const segment::Pin& pin, const segment::Layout& layout) {
+  const segment::Layout& old = *pin.segment.layout;
+  const auto stays = [&](std::size_t shard) {
+    return shard < std::min(old.members.size(), layout.members.size()) &&
+           old.members[shard] == layout.members[shard];
+  };
+  std::vector<std::uint32_t> shards;
+  for (std::uint32_t shard = 0; shard < layout.members.size(); ++shard) {
+    if (!stays(shard)) shards.push_back(shard);
+  }
+  if (layout.members.size() < old.members.size()) RSFS_TRY(check_before_shrinking(pin, layout));
+  bool has_losses = false;
+  if (!shards.empty()) {
+    const MendResult result = build_shards(stack_.segments.reads, pin, layout, shards, true,
+                                           std::bind_front(&Repairer::allow_holes_in_move, this));
+    has_losses = !result.lost.empty();
+    if (!result.lost.empty()) take_note(pin.segment.id, result);
+    if (!result.outcome) {
+      for (const std::uint32_t shard : shards) {
+        blocks::remove_in_background(stack_.pool.member(layout.members[shard]),
+                                     pool::shard_file(pin.segment.id, shard));
+      }
+      return result.outcome;
+    }
+  }
+  stack_.segments.set_layout(pin, layout, shards);
+  RSFS_TRY(stack_.database.commit());
+  for (std::uint32_t shard = 0; shard < old.members.size(); ++shard) {
+    if (stays(shard) || has_losses) continue;
+    blocks::remove_in_background(stack_.pool.member(old.members[shard]),
+                                 pool::shard_file(pin.segment.id, shard));
+  }
+  return stack_.commit_and_free();
+}
+
+std::optional<MemberId> Repairer::spare_member(const segment::Layout& layout,
+                                               std::uint32_t rows) const {
+  for (const pool::Room& room : stack_.segments.allocator.rooms(segment::Claimant::kMover)) {
+    if (!layout.has(room.member) && room.free_bytes >= segment::ShardGeometry(rows).bytes())
+      return room.member;
+  }
+  return std::nullopt;
+}
+
+}  // namespace rsfs::repair

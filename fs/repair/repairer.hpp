@@ -1,0 +1,73 @@
+#pragma once
+
+#include <functional>
+
+#include "fs/jobs/notebook.hpp"
+#include "fs/jobs/pacer.hpp"
+#include "fs/repair/mender.hpp"
+
+namespace rsfs::repair {
+
+// A member that still gives back something else at this reading does not keep what it is given.
+inline constexpr int kMostReadings = 3;
+
+struct Checked : MendResult {
+  bool in_doubt = false;  // What seems lost may not be: members came or went, or too many are out.
+};
+
+// Mends segments, and keeps account of what is lost. Thread-safe.
+class Repairer {
+ public:
+  Repairer(jobs::Stack& stack, jobs::Notebook& notebook) : stack_(stack), notebook_(notebook) {}
+
+  // Verifies a segment, which has been uncached, and with `repair` mends it. Takes a turn.
+  Checked check(SegmentId segment, bool repair);
+  // The same for several, as check_segments() does it. One that is gone has no result.
+  using Results = std::map<SegmentId, Checked>;
+  Results check(std::span<const SegmentId> segments, bool repair, bool side_by_side);
+  // These read from the media, and mend, until they find all well. They fail if they never do.
+  Status verify(SegmentId segment);
+  Status verify_logs();
+
+  // Mends what reads have found, in segments and in logs.
+  Status repair_queued(jobs::Pacer& pacer);
+  // Queues the segments that have losses or holes, for when a member has returned.
+  void retry_losses();
+  // Finishes the segments that a crash, a lost member or a full one left open.
+  Status finish_open();
+
+  // Raises the event for repairs, with the members that had the bad blocks.
+  void announce_repairs(std::uint64_t blocks);
+
+  // The rest are called during a turn.
+
+  // Writes those of the shards on online members whose files are missing or too short.
+  Status rebuild(SegmentId segment, std::vector<std::uint32_t> shards);
+  // Gives a segment a layout with other members, or more or less parity. The new shards are
+  // verified and committed before the old ones go. One that comes from a leaving member may have
+  // holes, and the old one then stays. kWouldLoseRows if that cannot be done.
+  Status relayout(const segment::Pin& pin, const segment::Layout& layout);
+  // The member with the most room that could take a shard of the segment.
+  [[nodiscard]] std::optional<MemberId> spare_member(const segment::Layout& layout,
+                                                     std::uint32_t rows) const;
+
+ private:
+  Status finish(const std::shared_ptr<segment::OpenSegment>& open);
+  Results check_in_turn(std::span<const segment::Pin> pins, bool repair, bool side_by_side);
+  Checked settle(const segment::Pin& pin, bool repair, MendResult result);
+  [[nodiscard]] bool is_stale(const MendResult& result) const;
+  [[nodiscard]] bool is_in_doubt(const MendResult& result) const;
+  Checked mend(const segment::Pin& pin);
+  Status build_elsewhere(const segment::Pin& pin, std::span<const std::uint32_t> shards);
+  Status allow_holes_in_move(SegmentId segment, const MendResult& result);
+  Status check_before_shrinking(const segment::Pin& pin, const segment::Layout& layout);
+  void take_note(SegmentId segment, const MendResult& result);
+  Status allow_holes(SegmentId segment, const MendResult& result);
+
+  jobs::Stack& stack_;
+  jobs::Notebook& notebook_;
+  const std::function<Status(SegmentId, const MendResult&)> allow_holes_ =
+      std::bind_front(&Repairer::allow_holes, this);
+};
+
+}  // namespace rsfs::repair

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "fs/repair/repairer.hpp"
+
+namespace rsfs::repair {
+
+// Fills the pool's lost rows from directories that were its members until they were replaced,
+// removed or rebuilt elsewhere. It only reads them.
+Status salvage(jobs::Stack& stack, const jobs::Notebook& notebook, Repairer& repairer,
+               const std::vector<std::string>& paths, jobs::Pacer& pacer);
+
+}  // namespace rsfs::repair

@@ -1,0 +1,287 @@
+#include "fs/repair/scrubber.hpp"
+
+#include <thread>
+
+#include "fs/base/text.hpp"
+#include "fs/repair/consistency.hpp"
+#include "fs/repair/damage.hpp"
+
+namespace rsfs::repair {
+namespace {
+
+using Outcome = jobs::ScrubReport::Outcome;
+
+// A scrub that stopped longer ago than this starts over: its first part is stale by then.
+// The next monthly scrub must come within it, or a machine that is often off would never finish.
+constexpr std::int64_t kResumeSeconds = std::int64_t{45} * 24 * 3600;
+constexpr Duration kBreakEvery = std::chrono::seconds(2);
+// Of a rebuild. Twice as many are read ahead, which a small machine must be able to cache.
+constexpr std::size_t kShardsPerBatch = 24;
+constexpr std::size_t kMostReported = 100'000;
+
+std::uint64_t stored_bytes(const segment::SegmentInfo& info) {
+  return segment::ShardGeometry(info.segment.rows).bytes() * info.segment.layout->members.size();
+}
+
+}  // namespace
+
+Scrubber::Scrubber(jobs::Stack& stack, jobs::Notebook& notebook, Repairer& repairer,
+                   Rewriter& rewriter, const jobs::ScrubOptions& options, jobs::Progress& progress)
+    : stack_(stack),
+      notebook_(notebook),
+      repairer_(repairer),
+      rewriter_(rewriter),
+      repair_(!options.dry_run && stack.pool.writable()),
+      limited_(options.bytes_per_second != 0),
+      pacer_(stack, progress, options.bytes_per_second) {}
+
+jobs::ScrubReport Scrubber::run(const blocks::HealCounts& earlier,
+                                std::span<const Error> refusals) {
+  for (const Error& refusal : refusals) note(refusal);
+  counts_ = earlier;
+  const Status status = repair_ ? scrub_all() : scrub_dry();
+  const bool cancelled = !status && !pacer_.check();
+  if (!cancelled) note(status);
+  sum_up();
+  if (cancelled) report_.outcome = Outcome::kCancelled;
+  if (!repair_) return report_;
+  if (!cancelled) {
+    notebook_.set_scrub_position(std::nullopt);
+    notebook_.set_last_scrub({Timestamp::now(), report_.outcome, report_.repaired_blocks});
+  }
+  Status saved = notebook_.save();
+  if (saved) saved = stack_.commit_and_free();
+  note(saved);
+  if (!saved && !cancelled) report_.outcome = Outcome::kDamaged;
+  if (cancelled) return report_;
+  repairer_.announce_repairs(report_.repaired_blocks);
+  const bool damaged = report_.outcome == Outcome::kDamaged;
+  stack_.pool.notify(
+      Event::Kind::kScrubFinished, damaged ? Priority::kError : Priority::kNotice,
+      fmt::format("a scrub has read {}: {}", format_bytes(report_.bytes_read),
+                  damaged ? "damage or missing redundancy remains" : "the pool is whole"));
+  return report_;
+}
+
+Status Scrubber::scrub_all() {
+  if (repair_) {
+    RSFS_TRY(stack_.close_segments());
+    note(repairer_.finish_open());
+  }
+  RSFS_TRY(scrub_labels());
+  RSFS_TRY(scrub_logs());
+  RSFS_TRY(scrub_segments());
+  if (repair_) RSFS_TRY(restore_redundancy());
+  return check_records();
+}
+
+// What it finds must not set off the writes that a read's findings do.
+Status Scrubber::scrub_dry() {
+  std::vector<std::shared_ptr<mirror::Log>> sound = stack_.logs.stored_logs();
+  std::erase_if(sound, [](const auto& log) { return log->needs_healing.load(); });
+  Status status = scrub_all();
+  for (const std::shared_ptr<mirror::Log>& log : sound) log->needs_healing = false;
+  notebook_.note_dry_run();
+  return status;
+}
+
+Status Scrubber::scrub_labels() {
+  std::uint64_t bad = 0;
+  for (pool::Member* member : stack_.pool.members()) {
+    if (member->online()) bad += stack_.pool.count_bad_label_blocks(*member);
+  }
+  counts_.bad_blocks += bad;
+  if (bad == 0 || !repair_) return {};
+  RSFS_TRY(stack_.pool.prepare());
+  RSFS_TRY(stack_.pool.publish([](pool::Root&) {}));
+  counts_.repaired_blocks += bad;
+  return {};
+}
+
+Status Scrubber::scrub_logs() {
+  if (repair_) note(stack_.logs.spread());
+  for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
+    const Result<blocks::HealCounts> counts = stack_.logs.heal(*log, repair_);
+    if (counts) counts_ += *counts;
+    if (!counts) note(counts.error());
+    RSFS_TRY(pacer_.rest(counts ? counts->bytes_read : 0));
+  }
+  return {};
+}
+
+// First those that lack a shard or have holes, and then the rest, from where the last scrub
+// stopped.
+Status Scrubber::scrub_segments() {
+  std::optional<CatchUp> catch_up;
+  std::vector<SegmentId> urgent;
+  SegmentId first{};
+  if (repair_) {
+    catch_up = RSFS_TRY(CatchUp::survey(stack_, notebook_, repairer_, true, pacer_));
+    urgent = catch_up->wanting();
+    std::set<SegmentId> holed = stack_.segments.reads.holed();
+    for (const SegmentId segment : urgent) holed.erase(segment);
+    urgent.insert(urgent.end(), holed.begin(), holed.end());
+    const auto position = notebook_.scrub_position();
+    report_.resumed =
+        position && position->saved.seconds > Timestamp::now().seconds - kResumeSeconds;
+    if (report_.resumed) first = position->next;
+  }
+  std::vector<SegmentId> sorted = urgent;
+  std::ranges::sort(sorted);
+  std::vector<SegmentId> rest;
+  std::uint64_t total = 0;
+  stack_.segments.table.for_each([&](const segment::SegmentInfo& info) {
+    const bool is_urgent = std::ranges::binary_search(sorted, info.segment.id);
+    if (!is_urgent && info.segment.id >= first) rest.push_back(info.segment.id);
+    if (is_urgent || info.segment.id >= first) total += stored_bytes(info);
+    return true;
+  });
+  pacer_.progress().begin(urgent.empty() ? "scrub" : "rebuild", total);
+  RSFS_TRY(scrub_in_order(urgent, batching_for(true), [&](SegmentId segment, bool mended) {
+    if (!mended) catch_up->note_failure(segment);
+    return Status();
+  }));
+  if (catch_up) report_.rebuilt_members = RSFS_TRY(catch_up->conclude());
+  return scrub_in_order(rest, batching_for(false), [this](SegmentId segment, bool) {
+    if (repair_) notebook_.set_scrub_position({{successor(segment), Timestamp::now()}});
+    return repair_ && Clock::now() > last_break_ + kBreakEvery ? take_a_break() : Status();
+  });
+}
+
+// A scrub can take days, and the caretaker waits for it. What is urgent must not.
+Status Scrubber::take_a_break() {
+  RSFS_TRY(notebook_.save());
+  jobs::Progress unseen;
+  jobs::Pacer aside(stack_, unseen, pacer_);
+  (void)repairer_.finish_open();
+  (void)repairer_.repair_queued(aside);
+  if (std::exchange(version_seen_, stack_.pool.version()) != stack_.pool.version()) {
+    CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, notebook_, repairer_, false, aside));
+    (void)catch_up.rebuild(aside);
+    RSFS_TRY(aside.check());
+    std::ranges::copy(RSFS_TRY(catch_up.conclude()), std::back_inserter(report_.rebuilt_members));
+  }
+  last_break_ = Clock::now();
+  return {};
+}
+
+Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching batching,
+                                FunctionRef<Status(SegmentId, bool)> after) {
+  const auto next_batch = [&] {
+    const auto batch = segments.first(std::min(segments.size(), batching.size));
+    segments = segments.subspan(batch.size());
+    std::uint64_t bytes = 0;
+    for (const SegmentId segment : batch) {
+      const auto info = stack_.segments.table.find(segment);
+      if (info) uncache_segment(stack_.segments.reads, info->segment, !limited_);
+      if (info) bytes += stored_bytes(*info);
+    }
+    return std::pair(batch, bytes);
+  };
+  for (auto next = next_batch(); !next.first.empty();) {
+    // The disks read the next while this is checked.
+    const auto [batch, bytes] = std::exchange(next, next_batch());
+    const std::uint64_t read_before = counts_.bytes_read;
+    Repairer::Results results = repairer_.check(batch, repair_, batching.side_by_side);
+    for (const SegmentId segment : batch) {
+      RSFS_TRY(after(segment, account_for(segment, std::move(results[segment]))));
+    }
+    pacer_.progress().advance(bytes);
+    RSFS_TRY(pacer_.rest(counts_.bytes_read - read_before));
+  }
+  return {};
+}
+
+Scrubber::Batching Scrubber::batching_for(bool rebuild) const {
+  // A wide segment takes too much memory to check two.
+  if (limited_ || stack_.pool.members().size() > 32) return {};
+  // A disk that is given two shards at once seeks between them, but several can share a sync.
+  if (rebuild && !stack_.pool.is_in_memory()) {
+    return {std::max<std::size_t>(kShardsPerBatch / stack_.pool.shape().width(), 1), false};
+  }
+  // One core cannot keep up with fast members.
+  if (stack_.pool.options().threads && std::thread::hardware_concurrency() > 1) return {2, true};
+  return {};
+}
+
+bool Scrubber::account_for(SegmentId segment, Checked result) {
+  ++report_.segments;
+  if (result.in_doubt) {
+    ++segments_in_doubt_;
+    result.lost.clear();
+  }
+  if (!result.lost.empty()) losses_[segment] = result.lost;
+  // Where no file has the lost bytes any more, moving the rest away clears the damage.
+  const bool unused = repair_ && !result.lost.empty() && [&] {
+    const auto damage = find_damage(stack_.database, {{segment, result.lost}}, 1);
+    return damage && damage->empty();
+  }();
+  if (unused && rewriter_.rewrite(segment) && !stack_.segments.table.find(segment)) {
+    result.counts.repaired_blocks = result.counts.bad_blocks;
+    result.outcome = {};
+  }
+  counts_ += result.counts;
+  note(result.outcome);
+  return result.outcome.ok();
+}
+
+// Segments that were written with less parity, while members were out.
+Status Scrubber::restore_redundancy() {
+  const Status restored = rewriter_.restore_parity(pacer_);
+  RSFS_TRY(pacer_.check());
+  note(restored);
+  return stack_.database.commit();
+}
+
+Status Scrubber::check_records() {
+  for (std::string& problem :
+       RSFS_TRY(check_consistency(stack_.database.read_committed(), pacer_))) {
+    report_.problems.push_back(std::move(problem));
+  }
+  return {};
+}
+
+void Scrubber::sum_up() {
+  if (repair_) losses_.merge(notebook_.losses());  // Those before where it resumed.
+  auto damage = find_damage(stack_.database, losses_, kMostReported);
+  if (damage) report_.damage = damage.take();
+  if (!damage) note(damage.error());
+
+  const pool::Root root = stack_.pool.root();
+  for (const pool::RootMember& member : root.members) {
+    if (!stack_.pool.member(member.id).online()) {
+      report_.missing_members.push_back(member.path);
+    } else if (!member.complete) {
+      note(fail(EIO, "{} lacks files, and has yet to catch up", member.path));
+    }
+  }
+  if (segments_in_doubt_ > 0)
+    note(fail(EIO, "{} segments could not be checked for want of members", segments_in_doubt_));
+  std::uint64_t weak = 0;
+  for (const auto& [layout, segments] : stack_.segments.table.layouts()) {
+    if (layout->shape.m < root.shape.m) weak += segments;
+  }
+  if (weak > 0)
+    note(fail(EIO, "{} segments have less parity than the pool's shape asks for", weak));
+  if (const std::string obstacle = stack_.pool.obstacle(); !obstacle.empty()) {
+    note(fail(EROFS, "the pool cannot be written: {}", obstacle));
+  }
+
+  report_.bytes_read = counts_.bytes_read;
+  report_.bad_blocks = counts_.bad_blocks;
+  report_.repaired_blocks = counts_.repaired_blocks;
+  const bool whole = report_.missing_members.empty() && report_.damage.empty() &&
+                     report_.problems.empty() && counts_.repaired_blocks >= counts_.bad_blocks;
+  const bool mended = counts_.repaired_blocks > 0 || !report_.rebuilt_members.empty();
+  report_.outcome = !whole ? Outcome::kDamaged : mended ? Outcome::kRepaired : Outcome::kClean;
+}
+
+void Scrubber::note(const Status& status) {
+  constexpr std::size_t kMostProblems = 200;
+  if (status || report_.problems.size() >= kMostProblems) return;
+  std::string problem = status.error().text();
+  if (std::ranges::count(report_.problems, problem) == 0)
+    report_.problems.push_back(std::move(problem));
+}
+
+}  // namespace rsfs::repair

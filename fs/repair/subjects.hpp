@@ -1,0 +1,93 @@
+#pragma once
+
+// What a pass over a segment does for one shard: it patches its file, or builds a new one.
+
+#include <deque>
+
+#include "fs/repair/mender.hpp"
+#include "fs/segment/band.hpp"
+
+namespace rsfs::repair {
+
+class Subject {
+ public:
+  const segment::ShardId id;
+  pool::Member& member;  // Where it is to be.
+  std::shared_ptr<const segment::Checksums> old_table;
+
+ protected:
+  // `segment` must outlive this, and has all the rows that the shard is to have.
+  Subject(segment::ReadContext& context, const segment::Segment& segment, std::uint32_t shard,
+          pool::Member& its_member)
+      : id{context.pool.id(), segment.id, shard},
+        member(its_member),
+        context_(context),
+        segment_(segment) {}
+
+  // Notes the checksums of the next rows, of which those that are `sound` were read as they are.
+  // Those that are lost become zeros.
+  void sum_up(segment::Slice& slice, pool::BlockMask sound);
+  void forget_cached();
+
+  segment::ReadContext& context_;
+  const segment::Segment& segment_;
+  segment::Checksums checksums_;          // Of the rows so far.
+  std::vector<std::uint32_t> lost_rows_;  // In order.
+  bool lost_unseen_ = false;              // A row was lost while its member gave no answer.
+};
+
+// Compares a file with what it should hold, and with `write` puts that right in place.
+class ShardPatcher : public Subject {
+ public:
+  ShardPatcher(segment::ReadContext& context, const segment::Segment& segment, std::uint32_t shard,
+               bool has_trailer, bool write);
+
+  // The next rows. The pass's `subjects` share a bound on memory.
+  void take(segment::Band& band, pool::BlockMask sound, std::size_t subjects);
+  // Goes on to the header and the trailer.
+  MendResult finish();
+
+ private:
+  void apply();
+
+  const bool write_;
+  blocks::Patch patch_;
+  std::optional<blocks::InnerEncoder> encoder_;  // If it has a trailer.
+  MendResult result_;
+};
+
+// Writes a file whole, as a draft until it is durable.
+class ShardBuilder : public Subject {
+ public:
+  // What there is of the shard so far.
+  enum class Source {
+    kFile,     // The new file replaces that, or lets it go.
+    kLeaving,  // A file, or none, on a member that is leaving.
+    kGap,      // Nothing, where a file should be.
+    kNothing,  // It is parity that is being added.
+  };
+
+  ShardBuilder(segment::ReadContext& context, const segment::Segment& segment, std::uint32_t shard,
+               pool::Member& target, Source its_source);
+
+  // These four are called in turn, the first for each band.
+  void take(segment::Band& band, pool::BlockMask sound, std::size_t subjects);
+  void end();
+  void start_sync(const Status& holes_allowed);
+  // Fails if it would have had holes that it may not have.
+  Status await_sync();
+
+  [[nodiscard]] bool is_worth_having_with_holes() const;
+  [[nodiscard]] bool finished() const { return writer_.finished(); }
+  // Verifies the finished file from the medium. `built` has it on its member.
+  [[nodiscard]] Status read_back(const segment::Segment& built) const;
+
+  const Source source;
+
+ private:
+  segment::ShardWriter writer_;
+  std::deque<pool::Pending<Status>> writes_;
+  Status allowed_;
+};
+
+}  // namespace rsfs::repair

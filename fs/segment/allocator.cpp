@@ -1,0 +1,213 @@
+#include "fs/segment/allocator.hpp"
+
+#include <algorithm>
+#include <bit>
+
+#include "fs/base/random.hpp"
+#include "fs/pool/space.hpp"
+
+namespace rsfs::segment {
+namespace {
+
+// Large cells keep a small read on one disk. But a stripe that is not full travels in the commits,
+// and is held in memory.
+std::uint32_t cell_blocks_for(std::uint32_t k, std::uint64_t shard_bytes) {
+  const std::uint64_t bytes =
+      std::min({256 * kKiB, shard_bytes / 16, 2 * kMiB / k, shard_bytes / k});
+  return static_cast<std::uint32_t>(
+      std::max<std::uint64_t>(std::bit_floor(bytes) / kBlockBytes, 1));
+}
+
+// The most rows, in whole stripes, whose shard file fits in `bytes`.
+std::uint32_t rows_within(std::uint64_t bytes, std::uint32_t most_rows, std::uint32_t cell_blocks) {
+  std::uint32_t rows = most_rows;
+  while (rows > 0 && ShardGeometry(rows).bytes() > bytes) rows -= cell_blocks;
+  return rows;
+}
+
+std::uint32_t full_rows(const pool::Budget& budget) {
+  return static_cast<std::uint32_t>(budget.shard_bytes / kBlockBytes);
+}
+
+}  // namespace
+
+// The random start keeps ids from recurring even when the metadata goes back in time.
+Allocator::Allocator(pool::Pool& pool, SegmentTable& table)
+    : pool_(pool), table_(table), next_id_(SegmentId{random_bits() >> 1}) {}
+
+pool::Shape Allocator::shape() const {
+  return pool::narrowed(pool_.shape(), std::max<std::size_t>(pool::find_rooms(pool_, 0).size(), 1));
+}
+
+std::uint64_t Allocator::reserve_for(Claimant claimant) const {
+  const pool::Budget budget = pool_.budget();
+  if (claimant == Claimant::kMover) return budget.last_reserve;
+  return budget.metadata_reserve + budget.mover_reserve;
+}
+
+std::vector<pool::Room> Allocator::rooms(Claimant claimant) const {
+  return rooms_above(reserve_for(claimant));
+}
+
+std::vector<pool::Room> Allocator::rooms_above(std::uint64_t reserve) const {
+  std::map<MemberId, std::uint64_t> stored = table_.stored_bytes();
+  std::map<MemberId, std::uint64_t> promised;
+  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
+    const std::optional<SegmentInfo> info = table_.find(open->id());
+    if (!info) continue;
+    const std::uint64_t bytes = open->state().promised_bytes;
+    for (const MemberId member : info->segment.layout->members) promised[member] += bytes;
+  }
+  std::vector<pool::Room> rooms = pool::find_rooms(pool_, reserve);
+  for (pool::Room& room : rooms) {
+    room.free_bytes = minus_or_zero(room.free_bytes, promised[room.member]);
+    room.stored_bytes = stored[room.member];
+  }
+  pool::sort_by_preference(rooms);
+  return rooms;
+}
+
+bool Allocator::has_room(Claimant claimant, std::uint64_t bytes) const {
+  const std::vector<pool::Room> best = rooms(claimant);
+  if (best.empty()) return false;
+  const pool::Shape now = pool::narrowed(pool_.shape(), best.size());
+  const std::uint32_t cell_blocks = cell_blocks_for(now.k, pool_.budget().shard_bytes);
+  return best[now.width() - 1].free_bytes >= ShardGeometry(cell_blocks).bytes() &&
+         pool::depth(best, now.width()) * now.k >= bytes;
+}
+
+Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) {
+  const std::lock_guard lock(mutex_);
+  RSFS_TRY(pool_.writable());
+  refresh();
+  const std::vector<pool::Room> best = rooms(claimant);
+  if (best.empty()) return fail(ENOSPC, "no member can take data");
+  const pool::Budget budget = pool_.budget();
+  SegmentRecord record;
+  Layout& layout = record.layout;
+  layout.shape = pool::narrowed(pool_.shape(), best.size());
+  layout.cell_blocks = cell_blocks_for(layout.shape.k, budget.shard_bytes);
+  const std::uint32_t width = layout.shape.width();
+  const std::uint32_t rows =
+      rows_within(best[width - 1].free_bytes, full_rows(budget), layout.cell_blocks);
+  if (rows == 0) return fail(ENOSPC, "the pool is full");
+
+  while (table_.contains(next_id_)) next_id_ = successor(next_id_);
+  const SegmentId id = std::exchange(next_id_, successor(next_id_));
+  for (std::uint32_t i = 0; i < width; ++i) layout.members.push_back(best[i].member);
+  std::ranges::sort(layout.members);
+  // Parity moves on by m members each time, so that a long read keeps every disk busy.
+  const auto turn = static_cast<long>(raw(id) % width * std::max(layout.shape.m, 1U) % width);
+  std::rotate(layout.members.begin(), layout.members.begin() + turn, layout.members.end());
+
+  if (layout.shape.m < pool_.shape().m &&
+      std::exchange(warned_version_, pool_.version()) != pool_.version()) {
+    pool_.notify(
+        Event::Kind::kRedundancyReduced, Priority::kError,
+        fmt::format("only {} members are in use, so new data survives the loss of {}, not {}",
+                    best.size(), layout.shape.m, pool_.shape().m));
+  }
+  auto open = std::make_shared<OpenSegment>(pool_, id, layout, rows);
+  table_.insert(id, record, open, true);
+  return open;
+}
+
+void Allocator::refresh() {
+  bytes_since_refresh_ = 0;
+  refreshed_ = Clock::now();
+  pool::refresh_space(pool_);
+  const pool::Budget budget = pool_.budget();
+  const std::vector<pool::Room> best = rooms_above(budget.metadata_reserve);
+  if (best.empty()) return;
+  // A log needs m+1 members, so the last of those decides.
+  const std::size_t copies = std::min<std::size_t>(best.size(), pool_.shape().m + 1);
+  const std::uint64_t room = best[copies - 1].free_bytes;
+  const std::uint64_t reserved = reserved_bytes_;
+  changes_fit_ = room > 0;
+  new_records_fit_ = room > budget.mover_reserve / 2 &&
+                     (reserved == 0 || data_that_fits(pool::find_rooms(
+                                           pool_, reserve_for(Claimant::kUser))) >= reserved);
+}
+
+void Allocator::refresh_if_stale(std::uint64_t bytes) {
+  const bool old =
+      !pool_.options().threads || Clock::now() > refreshed_.load() + std::chrono::seconds(1);
+  if ((bytes_since_refresh_ += bytes) > pool_.budget().journal_bytes / 8 || old) refresh();
+}
+
+std::uint64_t Allocator::data_that_fits(std::span<const pool::Room> rooms) const {
+  const pool::Shape now = shape();
+  const std::uint32_t rows = full_rows(pool_.budget());
+  return pool::depth(rooms, now.width()) / ShardGeometry(rows).blocks() * rows * now.k;
+}
+
+std::map<MemberId, std::uint64_t> Allocator::reclaimable_bytes() const {
+  auto gains = table_.gains();
+  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
+    const std::optional<SegmentInfo> info = table_.find(open->id());
+    if (!info) continue;
+    const Layout* layout = info->segment.layout;
+    gains.emplace_back(layout, SegmentTable::Gain(*layout, layout->rows_for(open->state().bytes),
+                                                  info->usage.live_bytes));
+  }
+  // While members are out, moved data would take more room than it did, or have less parity.
+  const pool::Shape now = shape();
+  std::map<MemberId, std::uint64_t> bytes;
+  for (const auto& [layout, gain] : gains) {
+    const bool can_move =
+        layout->shape.k <= now.k && now.m >= std::min(layout->shape.m, pool_.shape().m);
+    for (const MemberId member : layout->members) {
+      bytes[member] += gain.by_deleting + (can_move ? gain.by_compacting : 0);
+    }
+  }
+  return bytes;
+}
+
+Capacity Allocator::capacity() const {
+  // The last stripes, and the metadata that goes with the data, need room that holds no data.
+  const pool::Budget budget = pool_.budget();
+  const std::uint64_t kept = reserve_for(Claimant::kUser) + budget.journal_bytes;
+  std::map<MemberId, std::uint64_t> dead = reclaimable_bytes();
+  std::vector<pool::Room> now = pool::find_rooms(pool_, 0);
+  std::vector<pool::Room> later = now;
+  for (std::size_t i = 0; i < now.size(); ++i) {
+    const std::uint64_t free = now[i].free_bytes + pool_.member(now[i].member).bytes_being_freed();
+    now[i].free_bytes = minus_or_zero(free, kept);
+    later[i].free_bytes = minus_or_zero(free + dead[now[i].member], kept);
+  }
+
+  const std::uint64_t reserved = reserved_bytes_;
+  std::uint64_t unwritten = reserved;
+  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments())
+    unwritten += open->state().held_bytes;
+  const std::uint64_t fits = data_that_fits(later);
+  const std::uint64_t available = minus_or_zero(fits, unwritten);
+  return {table_.totals().live_bytes + reserved, available,
+          std::min(available, minus_or_zero(fits, data_that_fits(now)))};
+}
+
+bool Allocator::is_available(std::uint64_t bytes) {
+  refresh();
+  const std::uint64_t available = capacity().available_bytes;
+  // Half of what is left can be handed out without another look, even if metadata grows too.
+  admissible_bytes_ = minus_or_zero(available, bytes) / 2;
+  return bytes <= available;
+}
+
+Status Allocator::reserve(std::uint64_t bytes) {
+  const std::lock_guard lock(reserve_mutex_);
+  if (!is_available(bytes)) return fail(ENOSPC, "the pool is full");
+  reserved_bytes_ += bytes;
+  return {};
+}
+
+Status Allocator::admit(std::uint64_t bytes) {
+  if (bytes == 0 || reserved_bytes_ == 0) return {};
+  const std::lock_guard lock(reserve_mutex_);
+  if (bytes > admissible_bytes_)
+    return is_available(bytes) ? Status() : fail(ENOSPC, "the pool is full");
+  admissible_bytes_ -= bytes;
+  return {};
+}
+
+}  // namespace rsfs::segment

@@ -1,0 +1,77 @@
+#pragma once
+
+// Space for segments: whether there is any, and where.
+
+#include "fs/segment/segment_table.hpp"
+
+namespace rsfs::segment {
+
+// Who wants the space. The mover may use the reserve that is kept for it.
+enum class Claimant { kUser, kMover };
+
+// What more metadata is wanted for.
+enum class Purpose { kNewRecords, kChanges };
+
+// In bytes of files.
+struct Capacity {
+  std::uint64_t used_bytes = 0;         // With what is reserved.
+  std::uint64_t available_bytes = 0;    // Once dead data has been reclaimed.
+  std::uint64_t reclaimable_bytes = 0;  // That dead data.
+};
+
+// Thread-safe.
+class Allocator {
+ public:
+  Allocator(pool::Pool& pool, SegmentTable& table);
+
+  // Begins a segment on the members with the most room, or fails with ENOSPC.
+  Result<std::shared_ptr<OpenSegment>> open_segment(Claimant claimant);
+  // The shape that a new segment would get.
+  [[nodiscard]] pool::Shape shape() const;
+  // What each member has left for a claimant, best first, by the last figures.
+  [[nodiscard]] std::vector<pool::Room> rooms(Claimant claimant) const;
+  // Whether `bytes` of data would fit in new segments, by the last figures.
+  [[nodiscard]] bool has_room(Claimant claimant, std::uint64_t bytes) const;
+  // Asks the members for fresh figures.
+  void refresh();
+  // Does so if `bytes` more of metadata, or the time that has passed, could have changed much.
+  void refresh_if_stale(std::uint64_t bytes);
+
+  [[nodiscard]] Capacity capacity() const;
+  // Whether enough members have room for more metadata, by the last figures.
+  [[nodiscard]] bool metadata_fits(Purpose purpose) const {
+    return purpose == Purpose::kChanges ? changes_fit_ : new_records_fit_;
+  }
+
+  // Keeps room for data that is yet to be written, or fails with ENOSPC.
+  Status reserve(std::uint64_t bytes);
+  [[nodiscard]] std::uint64_t reserved_bytes() const { return reserved_bytes_; }
+  void adjust_reserved(std::uint64_t more, std::uint64_t fewer) { reserved_bytes_ += more - fewer; }
+  // For data that has no reservation: fails with ENOSPC if it would take the room of one.
+  Status admit(std::uint64_t bytes);
+
+ private:
+  [[nodiscard]] std::uint64_t reserve_for(Claimant claimant) const;
+
+  [[nodiscard]] std::vector<pool::Room> rooms_above(std::uint64_t reserve) const;
+  [[nodiscard]] std::uint64_t data_that_fits(std::span<const pool::Room> rooms) const;
+  [[nodiscard]] std::map<MemberId, std::uint64_t> reclaimable_bytes() const;
+  [[nodiscard]] bool is_available(std::uint64_t bytes);
+
+  pool::Pool& pool_;
+  SegmentTable& table_;
+  std::atomic<bool> new_records_fit_ = true;
+  std::atomic<bool> changes_fit_ = true;
+  std::atomic<std::uint64_t> reserved_bytes_ = 0;
+  std::atomic<std::uint64_t> bytes_since_refresh_ = 0;
+  std::atomic<Instant> refreshed_{};
+
+  std::mutex reserve_mutex_;            // Held while reserving or admitting. Guards the one below.
+  std::uint64_t admissible_bytes_ = 0;  // That are sure to fit beside what is reserved.
+
+  std::mutex mutex_;  // Held while a segment is placed. Guards the two below.
+  SegmentId next_id_;
+  std::uint64_t warned_version_ = 0;
+};
+
+}  // namespace rsfs::segment

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <deque>
+
+#include "fs/pool/pool.hpp"
+#include "fs/segment/open_records.hpp"
+#include "fs/segment/shard_writer.hpp"
+
+namespace rsfs::segment {
+
+// A segment that is being written, or whose shard files are not all finished. Bytes stay in memory
+// until their rows are durable, so whatever a member fails to write can be written again, and
+// until then travels in the commits. Thread-safe.
+class OpenSegment {
+ public:
+  // A new segment, of at most `capacity_rows`.
+  OpenSegment(pool::Pool& pool, SegmentId id, Layout layout, std::uint32_t capacity_rows);
+
+  // A segment as a commit left it. It takes no more bytes, and only mending can finish it.
+  static Result<std::shared_ptr<OpenSegment>> restore(pool::Pool& pool, SegmentId id,
+                                                      const SegmentRecord& record,
+                                                      const Pieces& checksums, const Pieces& tail);
+
+  [[nodiscard]] SegmentId id() const { return id_; }
+
+  // Takes as many bytes as fit, from the start of a block if `align`. None once it has ended.
+  SegmentRange append(Bytes bytes, bool align);
+  // Fixes its length, and has the rest written.
+  void end();
+  // Waits until every whole stripe is durable, or cannot become so.
+  void flush();
+  // Has its whole stripes synced, without waiting for that.
+  void hasten();
+  // Waits for the oldest of its writes. False if there are none to wait for.
+  bool wait_for_some();
+
+  struct State {
+    std::uint64_t bytes = 0;
+    std::uint32_t durable_rows = 0;
+    std::uint32_t nonce = 0;
+    bool ended = false;
+    bool closed = false;         // Every shard is finished.
+    bool being_written = false;  // Some shard still has its writer.
+    bool syncing = false;
+    std::uint64_t held_bytes = 0;      // In its tail.
+    std::uint64_t waiting_bytes = 0;   // Those that are in whole stripes, with their parity.
+    std::uint64_t run_bytes = 0;       // Of data, that no sync has been started for.
+    std::uint64_t promised_bytes = 0;  // That each of its members has yet to be sent.
+    std::vector<ShardState> shards;
+  };
+  // Hears from the writers first, so a failure of theirs may end the segment.
+  [[nodiscard]] State state();
+  // Its durable rows, as a segment, and of the tail what touches the bytes from `first` to `limit`.
+  [[nodiscard]] std::pair<Segment, Tail> view(const Layout* layout, std::uint64_t first,
+                                              std::uint64_t limit) const;
+  // Valid for the rows that view() has, or for all once it has ended.
+  [[nodiscard]] const Checksums& checksums(std::uint32_t shard) const { return checksums_[shard]; }
+  // Says that mending has written a shard whole.
+  void mark_finished(std::uint32_t shard, MemberId member);
+
+  // For the commit that covers its first `bytes`: completes `record`, and adds what else changes.
+  void describe(std::uint64_t bytes, SegmentRecord& record, RecordChanges& changes);
+  // Deletes its checksums and its tail from the metadata, once it is closed or freed. No call
+  // writes to its files after this, so those of a freed one cannot come back.
+  void retire(RecordChanges& changes);
+
+ private:
+  struct Shard {
+    pool::Member* member = nullptr;
+    std::optional<ShardWriter> writer;
+    std::uint32_t rows = 0;  // That are durable.
+    bool finished = false;
+    bool lacking = false;  // Its member went out of use: rows may become durable without it.
+  };
+  using Outcomes = std::vector<std::pair<pool::Member*, pool::Pending<Status>>>;
+  struct Sync {
+    std::uint32_t rows = 0;
+    Outcomes outcomes;
+  };
+
+  void fill(Bytes bytes);
+  void send_stripe(std::uint32_t rows);
+  Outcomes start_sync();
+  void end_locked();
+  void wait_for(Outcomes outcomes);
+  void take_stock();
+  void advance_durable_rows();
+  [[nodiscard]] std::vector<ShardState> shard_states() const;
+
+  pool::Pool& pool_;
+  const SegmentId id_;
+  const Layout layout_;  // Its members are those that it began with.
+  const std::uint32_t capacity_rows_;
+  std::uint64_t sync_bytes_ = 0;  // How much is sent between syncs.
+
+  mutable std::mutex mutex_;  // Guards all below. Never held while waiting for a drive.
+  std::vector<Shard> shards_;
+  std::vector<Checksums> checksums_;  // By shard. Sized once, so that readers need no lock.
+  Tail tail_;
+  bool ended_ = false;
+  std::uint32_t nonce_ = 0;
+  std::uint32_t sent_rows_ = 0;
+  std::uint32_t syncing_rows_ = 0;  // Those that a sync has been started for.
+  std::uint32_t durable_rows_ = 0;
+  std::deque<Sync> syncs_;
+  std::vector<std::pair<pool::Member*, Status>> failures_;  // That the pool has yet to hear of.
+  OpenRecords records_;
+};
+
+}  // namespace rsfs::segment

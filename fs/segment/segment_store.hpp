@@ -1,0 +1,70 @@
+#pragma once
+
+#include "fs/segment/appender.hpp"
+#include "fs/segment/shard_reader.hpp"
+
+namespace rsfs::segment {
+
+// File data: the segments, and their part in each commit. Thread-safe.
+class SegmentStore {
+ public:
+  explicit SegmentStore(pool::Pool& pool)
+      : allocator(pool, table), appender(pool, table, allocator), reads(pool), pool_(pool) {}
+
+  // Visits the records whose keys start with a prefix, in order.
+  using RecordVisitor = FunctionRef<Status(std::string_view key, std::string_view value)>;
+  using RecordSource = FunctionRef<Status(std::string_view prefix, RecordVisitor)>;
+  // It may be called again after a failure.
+  Status load(RecordSource source);
+  // For damaged metadata, where a scan ends at the first loss: from now on, a segment that load()
+  // did not reach is looked up when it is first read. Call it before any other thread can read.
+  using RecordLookup = std::function<Result<std::optional<std::string>>(std::string_view key)>;
+  using RecordScan = std::function<Status(std::string_view prefix, RecordVisitor)>;
+  void load_on_demand(RecordLookup lookup, RecordScan scan);
+
+  // EIO for a segment that the pool does not have.
+  Result<Pin> pin(SegmentId id);
+  Status read(const Pin& pin, std::uint64_t offset, MutableBytes out);
+  // `absent` shards are known to have no file.
+  void prefetch(const SegmentRange& range, std::span<const std::uint32_t> absent = {});
+  // Says that a segment's shards are where `layout` has them, of which `built` are new.
+  void set_layout(const Pin& pin, const Layout& layout, std::span<const std::uint32_t> built);
+
+  // A commit takes three steps, and only one is under way at a time.
+  struct Cut {
+    std::vector<SegmentTable::Change> changes;
+    std::map<SegmentId, std::uint64_t> open_bytes;
+  };
+  // First, while no extent can change: what the commit covers.
+  Cut cut();
+  // Then this makes the stripes of that durable, and gives the records that say so.
+  RecordChanges sync(const Cut& cut);
+  // Last, once those are durable too: frees the segments that they no longer have.
+  void release();
+
+  // Whether a commit would record anything, though no extent has changed.
+  [[nodiscard]] bool has_changes() const;
+
+  SegmentTable table;
+  Allocator allocator;
+  Appender appender;
+  ReadContext reads;
+  // Counts users' reads and writes, for upkeep to yield to.
+  std::atomic<std::uint64_t> user_requests = 0;
+
+ private:
+  Status load_segment(SegmentId id, const SegmentRecord& record, RecordSource source);
+  Status load_missing(SegmentId id);
+  void record(const SegmentTable::Change& change, std::uint64_t open_bytes, RecordChanges& changes);
+
+  pool::Pool& pool_;
+  bool load_begun_ = false;
+  RecordLookup lookup_;
+  RecordScan scan_;
+  std::mutex loading_mutex_;                       // Keeps two readers from loading one segment.
+  mutable std::mutex mutex_;                       // Guards the two below.
+  std::map<SegmentId, std::string> open_records_;  // As the metadata has them.
+  std::vector<Segment> dead_;
+};
+
+}  // namespace rsfs::segment

@@ -1,0 +1,138 @@
+#include "fs/segment/shard_writer.hpp"
+
+#include "fs/pool/file_names.hpp"
+
+namespace rsfs::segment {
+
+// What the drive's tasks share. They run one at a time.
+struct ShardWriter::File {
+  ShardId id;
+  std::string name;
+  std::string header;
+  std::uint64_t expected_bytes = 0;
+  std::optional<blocks::InnerEncoder> encoder;
+  std::uint32_t steps = 0;
+  std::uint32_t rows = 0;
+  bool name_is_durable = false;
+
+  std::atomic<std::uint32_t> synced_rows = 0;
+  std::atomic<bool> finished = false;
+  std::atomic<bool> failed = false;
+  Error error;  // Written once, before `failed`.
+
+  Status append(disk::Disk& disk, Bytes blocks) const {
+    return disk.write(name, (std::uint64_t{ShardGeometry::kFirstRow} + rows) * kBlockBytes, blocks);
+  }
+
+  Status write(disk::Disk& disk, Bytes blocks) {
+    if (rows == 0) {
+      RSFS_TRY(disk.create(name));
+      if (expected_bytes > 0) disk.set_aside(name, expected_bytes);
+      RSFS_TRY(disk.write(name, 0, as_bytes(header)));
+      encoder.emplace(kBlockBytes);
+    }
+    encoder->add(blocks);
+    RSFS_TRY(append(disk, blocks));
+    rows += static_cast<std::uint32_t>(blocks.size() / kBlockBytes);
+    return {};
+  }
+
+  Status sync(disk::Disk& disk) {
+    if (synced_rows == rows) return {};
+    RSFS_TRY(disk.sync(name));
+    if (!name_is_durable) RSFS_TRY(disk.sync_directory(pool::shard_directory(id.segment)));
+    name_is_durable = true;
+    synced_rows = rows;
+    return {};
+  }
+
+  Status add_trailer(disk::Disk& disk, Checksums checksums, std::uint32_t nonce) {
+    RSFS_ASSERT(checksums.size() == rows && rows > 0);
+    RSFS_TRY(append(disk, as_bytes(id.trailer(std::move(checksums), *encoder, nonce))));
+    encoder.reset();
+    if (expected_bytes > ShardGeometry(rows).bytes()) disk.trim(name);
+    disk.begin_writeback(name);
+    return {};
+  }
+
+  Status finish(disk::Disk& disk) {
+    RSFS_ASSERT(rows > 0 && !encoder);
+    RSFS_TRY(disk.sync(name));
+    const std::string final_name = pool::shard_file(id.segment, id.shard);
+    if (name != final_name) RSFS_TRY(disk.rename(name, final_name));
+    if (!name_is_durable) RSFS_TRY(disk.sync_directory(pool::shard_directory(id.segment)));
+    synced_rows = rows;
+    finished = true;
+    return {};
+  }
+};
+
+ShardWriter::ShardWriter(pool::Member& member, const ShardId& id, const Layout& layout,
+                         std::uint32_t most_rows, Name name)
+    : member_(&member), tenure_(member.tenure()), file_(std::make_shared<File>()) {
+  file_->id = id;
+  file_->name = (name == Name::kDraft ? pool::draft_file : pool::shard_file)(id.segment, id.shard);
+  file_->header = id.header(member.id(), layout);
+  // Room that is set aside counts as used, which must not make a member seem full.
+  const std::uint64_t bytes = ShardGeometry(most_rows).bytes();
+  if (member.space().free_bytes > 32 * bytes) file_->expected_bytes = bytes;
+}
+
+template <typename F>
+pool::Pending<Status> ShardWriter::enqueue(F step) {
+  if (Status status = health(); !status) return status;
+  auto task = [file = file_, number = steps_++, step = std::move(step)](disk::Disk& disk) mutable {
+    if (file->failed) return Status(file->error);
+    // A member that is marked out drops its queue, and may be back before we hear of it.
+    Status status =
+        number == file->steps++ ? step(*file, disk) : fail(ECANCELED, "writes were dropped");
+    if (!status) {
+      file->error = status.error();
+      file->failed = true;
+    }
+    return status;
+  };
+  return member_->change(std::move(task), pool::Drive::Lane::kInOrder);
+}
+
+void ShardWriter::add(std::shared_ptr<const void> owner, Bytes rows) {
+  held_back_.emplace_back(std::move(owner), rows);
+  if (held_back_.size() == kCellsAtOnce) send();
+}
+
+// A failure also shows in health(), and in whatever is asked for next.
+pool::Pending<Status> ShardWriter::send() {
+  if (held_back_.empty()) return health();
+  return enqueue([cells = std::exchange(held_back_, {})](File& file, disk::Disk& disk) -> Status {
+    for (const auto& [owner, rows] : cells) RSFS_TRY(file.write(disk, rows));
+    return {};
+  });
+}
+
+pool::Pending<Status> ShardWriter::sync() {
+  send();
+  return enqueue([](File& file, disk::Disk& disk) { return file.sync(disk); });
+}
+
+void ShardWriter::add_trailer(Checksums checksums, std::uint32_t nonce) {
+  send();
+  enqueue([checksums = std::move(checksums), nonce](File& file, disk::Disk& disk) mutable {
+    return file.add_trailer(disk, std::move(checksums), nonce);
+  });
+}
+
+pool::Pending<Status> ShardWriter::finish() {
+  return enqueue([](File& file, disk::Disk& disk) { return file.finish(disk); });
+}
+
+std::uint32_t ShardWriter::synced_rows() const { return file_->synced_rows; }
+bool ShardWriter::finished() const { return file_->finished; }
+
+Status ShardWriter::health() const {
+  if (!member_->online() || member_->tenure() != tenure_) {
+    return fail(ECANCELED, "member {} went out of use", raw(member_->id()));
+  }
+  return file_->failed ? Status(file_->error) : Status();
+}
+
+}  // namespace rsfs::segment

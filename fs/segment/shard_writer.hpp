@@ -1,0 +1,52 @@
+#pragma once
+
+#include <atomic>
+
+#include "fs/pool/member.hpp"
+#include "fs/segment/shard_format.hpp"
+
+namespace rsfs::segment {
+
+// Writes one shard file from front to back, in the background, on its member's drive. After a
+// failure it does nothing more: a failed sync is never tried again. Calls must not overlap, but
+// those that ask how far it has come are thread-safe.
+class ShardWriter {
+ public:
+  static constexpr std::size_t kCellsAtOnce = 4;
+
+  enum class Name {
+    kFinal,
+    kDraft,  // It takes the place of any file of the final name only once it is finished.
+  };
+
+  ShardWriter(pool::Member& member, const ShardId& id, const Layout& layout,
+              std::uint32_t most_rows, Name name);
+
+  // The next rows, which `owner` keeps alive. They are held back until there are kCellsAtOnce to
+  // wake the drive for, or until one of the calls below.
+  void add(std::shared_ptr<const void> owner, Bytes rows);
+  pool::Pending<Status> send();
+  pool::Pending<Status> sync();
+  void add_trailer(Checksums checksums, std::uint32_t nonce);
+  // After that: makes the file durable under its final name.
+  pool::Pending<Status> finish();
+
+  [[nodiscard]] std::uint32_t synced_rows() const;
+  [[nodiscard]] bool finished() const;
+  // ECANCELED if the member has been out of use since the file was begun.
+  [[nodiscard]] Status health() const;
+
+ private:
+  struct File;
+
+  template <typename F>
+  pool::Pending<Status> enqueue(F step);
+
+  pool::Member* member_;
+  std::uint64_t tenure_;
+  std::uint32_t steps_ = 0;
+  std::vector<std::pair<std::shared_ptr<const void>, Bytes>> held_back_;
+  std::shared_ptr<File> file_;
+};
+
+}  // namespace rsfs::segment

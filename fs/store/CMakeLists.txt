@@ -1,1 +1,0 @@
-rsfs_layer(store rsfs-pool rsfs-codec-static)

@@ -1,1 +1,0 @@
-rsfs_layer(upkeep rsfs-tree)

@@ -1,2 +1,0 @@
-rsfs_test(upkeep rsfs-test-support rsfs-control)
-set_target_properties(test-upkeep PROPERTIES UNITY_BUILD ${RSFS_UNITY} UNITY_BUILD_BATCH_SIZE 0)
