@@ -7,13 +7,13 @@
 namespace rsfs {
 
 // Ids are enums so that one kind cannot be passed as another.
-enum class PoolId : std::uint64_t {};      // Random.
-enum class RootId : std::uint64_t {};      // Random.
-enum class LogId : std::uint64_t {};       // Random.
-enum class SegmentId : std::uint64_t {};   // Counts up from a start that each mount draws anew.
-enum class MemberId : std::uint32_t {};    // Counts up from 1.
-enum class InodeId : std::uint64_t {};     // Counts up from 1.
-enum class Generation : std::uint32_t {};  // Counts up from 1, by one with each snapshot.
+enum class PoolId : std::uint64_t {};        // Random.
+enum class SuperblockId : std::uint64_t {};  // Random.
+enum class LogId : std::uint64_t {};         // Random.
+enum class SegmentId : std::uint64_t {};     // Counts up from a start that each mount draws anew.
+enum class MemberId : std::uint32_t {};      // Counts up from 1.
+enum class InodeId : std::uint64_t {};       // Counts up from 1.
+enum class Generation : std::uint32_t {};    // Counts up from 1, by one with each snapshot.
 
 template <typename Id>
 requires std::is_enum_v<Id>

@@ -1,6 +1,6 @@
 #pragma once
 
-// Parity within one file, over its own blocks. It mends bad sectors when no other disk can help.
+// Parity within one file, over its own blocks. It repairs bad sectors when no other disk can help.
 
 #include <rsfs/codec.hpp>
 #include <vector>

@@ -6,12 +6,12 @@
 
 namespace rsfs::blocks {
 
-struct HealCounts {
+struct RepairCounts {
   std::uint64_t bytes_read = 0;
   std::uint64_t bad_blocks = 0;
   std::uint64_t repaired_blocks = 0;
 
-  HealCounts& operator+=(const HealCounts& other) {
+  RepairCounts& operator+=(const RepairCounts& other) {
     bytes_read += other.bytes_read;
     bad_blocks += other.bad_blocks;
     repaired_blocks += other.repaired_blocks;

@@ -55,7 +55,7 @@ Result<Message> Client::receive(Duration timeout) {
   return message;
 }
 
-Result<Reply> Client::call(const Request& request, const Watcher& watcher) {
+Result<Reply> Client::call(const Request& request, const ProgressCallback& on_progress) {
   // If the host has gone, what it said last tells more than a failure to send.
   (void)channel_.send(RSFS_TRY(encode_request(request, host_.version)));
   const Instant sent = Clock::now();
@@ -72,7 +72,7 @@ Result<Reply> Client::call(const Request& request, const Watcher& watcher) {
     } else if (request.kind == Request::Kind::kStatus && Clock::now() - sent > kPromptLimit) {
       return silence(host_.pid);
     }
-    if (watcher && !watcher(news)) channel_.stop_sending();
+    if (on_progress && !on_progress(news)) channel_.stop_sending();
   }
   return fail(ESHUTDOWN, "the pool was closed meanwhile; run the command again");
 }

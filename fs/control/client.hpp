@@ -8,7 +8,7 @@
 namespace rsfs::control {
 
 // Follows long work. Called a few times a second, with news if there is any; false cancels.
-using Watcher = std::function<bool(const std::optional<jobs::WorkStatus>&)>;
+using ProgressCallback = std::function<bool(const std::optional<jobs::WorkStatus>&)>;
 
 // A connection to the host of a pool.
 class Client {
@@ -19,7 +19,7 @@ class Client {
   [[nodiscard]] const Greeting& host() const { return host_; }
 
   // Gives the host's error as its own. ESHUTDOWN if the host is closing the pool.
-  Result<Reply> call(const Request& request, const Watcher& watcher = {});
+  Result<Reply> call(const Request& request, const ProgressCallback& on_progress = {});
 
   // Whether the host closes the pool within this time.
   bool closes_within(Duration timeout);

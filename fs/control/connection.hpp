@@ -16,8 +16,8 @@ class Connection {
   // The engine, if the pool was opened here.
   [[nodiscard]] const engine::Engine* local() const { return engine_.get(); }
 
-  Result<Reply> call(const Request& request, const Watcher& watcher = {}) {
-    return client_.call(request, watcher);
+  Result<Reply> call(const Request& request, const ProgressCallback& on_progress = {}) {
+    return client_.call(request, on_progress);
   }
   Result<jobs::PoolStatus> status();
 

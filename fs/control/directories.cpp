@@ -23,8 +23,8 @@ bool holds_nothing(DIR* directory) {
   return true;
 }
 
-Sighting look_at_one(const std::string& path) {
-  Sighting seen{os::resolved_path(path)};
+DirectoryInfo inspect_directory(const std::string& path) {
+  DirectoryInfo seen{os::resolved_path(path)};
   const std::unique_ptr<DIR, int (*)(DIR*)> directory(::opendir(path.c_str()), ::closedir);
   if (!directory) seen.error = errno;
   struct statx facts {};
@@ -58,10 +58,11 @@ Result<std::vector<std::string>> parse_pool(std::string_view pool) {
   return paths;
 }
 
-std::vector<Sighting> look_at(const std::vector<std::string>& paths, Duration patience) {
-  std::vector<std::future<Sighting>> looks;
+std::vector<DirectoryInfo> inspect_directories(const std::vector<std::string>& paths,
+                                               Duration patience) {
+  std::vector<std::future<DirectoryInfo>> looks;
   for (const std::string& path : paths) {
-    std::packaged_task<Sighting()> look([path] { return look_at_one(path); });
+    std::packaged_task<DirectoryInfo()> look([path] { return inspect_directory(path); });
     looks.push_back(look.get_future());
     std::thread(std::move(look)).detach();
   }
@@ -72,12 +73,12 @@ std::vector<Sighting> look_at(const std::vector<std::string>& paths, Duration pa
   };
   if (count_ended(Clock::now() + patience) == 0) count_ended(Clock::now() + patience);
 
-  std::vector<Sighting> sightings;
+  std::vector<DirectoryInfo> infos;
   for (std::size_t i = 0; i < paths.size(); ++i) {
     const bool ended = looks[i].wait_for(Duration{}) == std::future_status::ready;
-    sightings.push_back(ended ? looks[i].get() : Sighting{paths[i], ETIMEDOUT});
+    infos.push_back(ended ? looks[i].get() : DirectoryInfo{paths[i], ETIMEDOUT});
   }
-  return sightings;
+  return infos;
 }
 
 Status check_apart(const std::string& member, const std::string& mountpoint) {

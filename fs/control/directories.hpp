@@ -22,7 +22,7 @@ struct DirectoryId {
 };
 
 // What a look at a directory showed.
-struct Sighting {
+struct DirectoryInfo {
   std::string path;  // Resolved, if the look ended.
   int error = 0;     // ETIMEDOUT if it did not.
   DirectoryId id;
@@ -34,8 +34,8 @@ struct Sighting {
 
 // Looks at all the paths at once, and leaves behind any that hangs. Waits twice as long if none
 // has answered.
-std::vector<Sighting> look_at(const std::vector<std::string>& paths,
-                              Duration patience = std::chrono::milliseconds(500));
+std::vector<DirectoryInfo> inspect_directories(const std::vector<std::string>& paths,
+                                               Duration patience = std::chrono::milliseconds(500));
 
 // Refuses a member that the mount would hide, and a mountpoint inside a member.
 Status check_apart(const std::string& member, const std::string& mountpoint);

@@ -21,7 +21,7 @@ bool is_trusted(const Peer& peer, uid_t owner) {
 
 // The list of locks has the mount's device, which on btrfs is not the one that stat gives. Two
 // subvolumes can thus look alike there, and the host's greeting tells them apart.
-bool is_lock_on(const disk::ListedLock& lock, const Sighting& seen,
+bool is_lock_on(const disk::ListedLock& lock, const DirectoryInfo& seen,
                 const std::vector<os::Mount>& mounts) {
   if (lock.inode != seen.id.inode && lock.inode != seen.logs_inode) return false;
   const auto mount = std::ranges::find(mounts, seen.mount_id, &os::Mount::id);
@@ -29,7 +29,7 @@ bool is_lock_on(const disk::ListedLock& lock, const Sighting& seen,
 }
 
 // ESRCH if this is not the host of that member.
-Result<Client> connect_to_holder(const Address& address, const Sighting& member) {
+Result<Client> connect_to_holder(const Address& address, const DirectoryInfo& member) {
   auto channel = Channel::connect(address.name);
   if (!channel) return fail(ESRCH);
   const Peer peer = RSFS_TRY(channel->peer());
@@ -41,13 +41,14 @@ Result<Client> connect_to_holder(const Address& address, const Sighting& member)
 }
 
 // ESRCH if there is none.
-Result<Client> connect_to_host(const std::vector<Sighting>& members, const pool::Options& options) {
+Result<Client> connect_to_host(const std::vector<DirectoryInfo>& members,
+                               const pool::Options& options) {
   const std::vector<Address> addresses = listening_hosts();
   if (addresses.empty()) return fail(ESRCH);
   const std::vector<disk::ListedLock> locks = disk::listed_locks();
   const std::vector<os::Mount> mounts = os::mount_table();
   std::set<pid_t> of_other_pools;
-  for (const Sighting& member : members) {
+  for (const DirectoryInfo& member : members) {
     for (const disk::ListedLock& lock : locks) {
       if (!is_lock_on(lock, member, mounts)) continue;
       for (const Address& address : addresses) {
@@ -79,9 +80,8 @@ bool is_leaving(Client& client) {
 Result<Location> locate(std::string_view pool) {
   Location location{.paths = RSFS_TRY(parse_pool(pool))};
   location.mount = os::pool_mount_at(os::absolute_path(pool));
-  if (!location.mount) location.sightings = look_at(location.paths);
-  if (location.sightings.size() == 1)
-    location.mount = os::pool_mount_at(location.sightings[0].path);
+  if (!location.mount) location.infos = inspect_directories(location.paths);
+  if (location.infos.size() == 1) location.mount = os::pool_mount_at(location.infos[0].path);
   if (location.mount) return Location{.mount = location.mount};
   return location;
 }
@@ -108,7 +108,7 @@ Result<Reached> reach(const Location& location, pool::Options options) {
   if (location.mount) return Reached{.host = RSFS_TRY(connect_to_daemon(*location.mount))};
   options.paths = location.paths;
   for (Instant deadline = Clock::now() + kLockWait;; std::this_thread::sleep_for(kRetryPause)) {
-    auto host = connect_to_host(location.sightings, options);
+    auto host = connect_to_host(location.infos, options);
     if (host) {
       if (!is_leaving(*host)) return Reached{.host = host.take()};
       if (!host->closes_within(kCloseWait)) return in_use_by(host->host());

@@ -18,7 +18,7 @@ namespace rsfs::control {
 struct Location {
   std::optional<os::Mount> mount;
   std::vector<std::string> paths;
-  std::vector<Sighting> sightings;  // One for each path.
+  std::vector<DirectoryInfo> infos;  // One for each path.
 };
 
 Result<Location> locate(std::string_view pool);

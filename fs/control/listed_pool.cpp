@@ -17,33 +17,34 @@ struct Fit {
 };
 
 // Takes no lock: a label that is being rewritten has intact copies all the while.
-std::vector<std::optional<pool::Root>> read_roots(const std::vector<std::string>& paths,
-                                                  const pool::Options& options) {
+std::vector<std::optional<pool::Superblock>> read_roots(const std::vector<std::string>& paths,
+                                                        const pool::Options& options) {
   std::vector<pool::Probe> probes =
       pool::open_directories(paths, paths.size(), options, options.dead_after);
-  std::vector<std::optional<pool::Root>> roots(paths.size());
+  std::vector<std::optional<pool::Superblock>> roots(paths.size());
   for (std::size_t i = 0; i < paths.size(); ++i) {
-    if (!probes[i].drive) continue;
-    const Result<pool::Contents> contents = probes[i].drive->start(pool::read_contents).wait();
-    if (contents && contents->latest() != nullptr) roots[i] = contents->latest()->root;
+    if (!probes[i].queue) continue;
+    const Result<pool::Contents> contents = probes[i].queue->start(pool::read_contents).wait();
+    if (contents && contents->latest() != nullptr) roots[i] = contents->latest()->superblock;
   }
   pool::close_directories(probes, options);
   return roots;
 }
 
-std::size_t count_known_paths(const pool::Root& root, const std::vector<Sighting>& listed) {
-  return static_cast<std::size_t>(std::ranges::count_if(listed, [&](const Sighting& seen) {
-    return std::ranges::count(root.members, seen.path, &pool::RootMember::path) > 0;
+std::size_t count_known_paths(const pool::Superblock& superblock,
+                              const std::vector<DirectoryInfo>& listed) {
+  return static_cast<std::size_t>(std::ranges::count_if(listed, [&](const DirectoryInfo& seen) {
+    return std::ranges::count(superblock.members, seen.path, &pool::MemberRecord::path) > 0;
   }));
 }
 
 }  // namespace
 
-bool is_listed_pool(const std::vector<DirectoryId>& held, const std::vector<Sighting>& listed,
+bool is_listed_pool(const std::vector<DirectoryId>& held, const std::vector<DirectoryInfo>& listed,
                     const pool::Options& options) {
   std::vector<std::string> paths;  // Those that the process holds come first.
   std::size_t others = 0;
-  for (const Sighting& seen : listed) {
+  for (const DirectoryInfo& seen : listed) {
     if (std::ranges::count(held, seen.id) > 0) {
       paths.insert(paths.begin(), seen.path);
     } else if (!seen.empty) {

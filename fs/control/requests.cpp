@@ -29,7 +29,8 @@ void shorten(std::vector<jobs::DamagedRange>& damage, std::vector<std::string>& 
 
 Status check_new_members(const std::vector<std::string>& paths, const MountControls& mount) {
   if (mount.mountpoint.empty()) return {};
-  for (const Sighting& seen : look_at(paths)) RSFS_TRY(check_apart(seen.path, mount.mountpoint));
+  for (const DirectoryInfo& seen : inspect_directories(paths))
+    RSFS_TRY(check_apart(seen.path, mount.mountpoint));
   return {};
 }
 

@@ -90,9 +90,9 @@ class Daemon {
       return fail(ECANCELED, "{}: stopped while it waited for its members", mountpoint_);
     }
     // A program may have written there while we waited.
-    hides_files_ = hides_files_ || !control::look_at({mountpoint_}).front().empty;
+    hides_files_ = hides_files_ || !control::inspect_directories({mountpoint_}).front().empty;
     location_ = RSFS_TRY(control::locate(given_.pool));
-    for (const control::Sighting& member : location_.sightings) {
+    for (const control::DirectoryInfo& member : location_.infos) {
       RSFS_TRY(control::check_apart(member.path, mountpoint_));
     }
     if (!options_.log.empty()) log_file_ = RSFS_TRY(os::file_log(options_.log));
@@ -159,7 +159,8 @@ class Daemon {
                                  .source = os::join_escaped(location_.paths, ':'),
                                  .read_only = engine_->read_only(),
                                  .kernel_options = options_.kernel};
-    // Root gets what any other filesystem gives, unless the options that follow say otherwise.
+    // Superblock gets what any other filesystem gives, unless the options that follow say
+    // otherwise.
     const bool root = ::geteuid() == 0;
     if (root) session.kernel_options.insert(session.kernel_options.begin(), {"suid", "dev"});
     if (options_.allow_other.value_or(root)) {

@@ -14,12 +14,13 @@ std::vector<std::string> all_members(const std::vector<std::string>& paths) {
       {.paths = paths, .read_only = true, .force = true, .on_event = [](const Event&) {}});
   if (!pool) return paths;
   std::vector<std::string> members;
-  for (const pool::RootMember& member : (*pool)->root().members) members.push_back(member.path);
+  for (const pool::MemberRecord& member : (*pool)->superblock().members)
+    members.push_back(member.path);
   return members;
 }
 
 std::optional<std::string> first_absent(const std::vector<std::string>& paths) {
-  for (const control::Sighting& seen : control::look_at(paths)) {
+  for (const control::DirectoryInfo& seen : control::inspect_directories(paths)) {
     if (seen.error != 0 || seen.empty) return seen.path;
   }
   return std::nullopt;
@@ -55,7 +56,8 @@ Result<bool> prepare_mountpoint(const std::string& mountpoint, const MountOption
                 "or choose another directory",
                 mountpoint, mount->is_pool() ? "a pool" : "a " + mount->type + " filesystem");
   }
-  const control::Sighting seen = control::look_at({mountpoint}, std::chrono::seconds(15)).front();
+  const control::DirectoryInfo seen =
+      control::inspect_directories({mountpoint}, std::chrono::seconds(15)).front();
   if (seen.error != 0) {
     return fail(seen.error, "{}: {}; the mountpoint must be a directory, which `mkdir` makes",
                 mountpoint, fail(seen.error).text());

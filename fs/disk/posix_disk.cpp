@@ -309,7 +309,7 @@ class PosixDisk final : public Disk {
   }
 
   // What root adds to a user's pool must stay that user's, also in an empty directory of theirs
-  // that is rebuilt or added. Root's own pool stays closed to whoever owns its directories.
+  // that is rebuilt or added. Superblock's own pool stays closed to whoever owns its directories.
   Status give_to_owner(const std::string& name) {
     if (::geteuid() != 0 || identity_.owner == 0 || identity_.owner != *pool_owner_) return {};
     const int result = ::fchownat(directory_.get(), name.c_str(), identity_.owner,

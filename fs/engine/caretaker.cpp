@@ -1,7 +1,7 @@
 #include "fs/engine/caretaker.hpp"
 
 #include "fs/base/checksum.hpp"
-#include "fs/repair/catch_up.hpp"
+#include "fs/repair/resync.hpp"
 
 namespace rsfs::engine {
 namespace {
@@ -16,16 +16,16 @@ constexpr Duration kQuietBeforeDefragmenting = std::chrono::minutes(2);
 void Caretaker::start() {
   if (!stack_.pool.options().background_upkeep) return;
   worker_.start("rsfs-upkeep", [this] {
-    (void)keep_house(pool::Retry::kWhenDue);
+    (void)run_once(pool::Retry::kWhenDue);
     return kChoresEvery;
   });
 }
 
-Status Caretaker::tend(pool::Retry retry) {
-  RSFS_TRY(keep_house(retry));
+Status Caretaker::run_until_idle(pool::Retry retry) {
+  RSFS_TRY(run_once(retry));
   if (stack_.pool.read_only()) return {};
   if (retry != pool::Retry::kAlways) return stack_.database.commit_unasked(retry);
-  RSFS_TRY(notebook_.save());
+  RSFS_TRY(state_.save());
   return stack_.commit_and_free();
 }
 
@@ -37,7 +37,7 @@ pool::Backoff Caretaker::new_backoff(bool counts_damage) const {
   return {stack_.pool, kRetryAfter, input};
 }
 
-Status Caretaker::keep_house(pool::Retry retry) {
+Status Caretaker::run_once(pool::Retry retry) {
   const std::lock_guard lock(house_mutex_);
   const auto progress = std::make_shared<jobs::Progress>();
   {
@@ -58,7 +58,7 @@ Status Caretaker::keep_house(pool::Retry retry) {
 Status Caretaker::look_for_damage(jobs::Pacer& pacer) {
   const std::uint64_t version = stack_.pool.version();
   if (retried_version_ != version)
-    RSFS_TRY(repair::CatchUp::survey(stack_, notebook_, repairer_, !swept_, pacer));
+    RSFS_TRY(repair::Resync::survey(stack_, state_, repairer_, !swept_, pacer));
   retried_version_ = version;
   swept_ = true;
   return repairer_.repair_queued(pacer);
@@ -83,30 +83,30 @@ Status Caretaker::do_chores(jobs::Pacer& pacer, pool::Retry retry) {
   RSFS_TRY(attempt(finishing_, [&] { return repairer_.finish_open(); }));
   if (std::exchange(retried_version_, stack_.pool.version()) != stack_.pool.version())
     repairer_.retry_losses();
-  if (is_any_behind() || !swept_) RSFS_TRY(attempt(catching_up_, [&] { return catch_up(pacer); }));
+  if (is_any_behind() || !swept_) RSFS_TRY(attempt(resyncing_, [&] { return resync(pacer); }));
   RSFS_TRY(attempt(repairing_, [&] { return repairer_.repair_queued(pacer); }));
   if (migrator_.has_work()) RSFS_TRY(attempt(migrating_, [&] { return migrator_.run(pacer); }));
   RSFS_TRY(attempt(purging_, [&] { return purge(pacer); }));
   if (stack_.all_online())
     RSFS_TRY(attempt(compacting_, [&] { return compact(pacer, retry != pool::Retry::kWhenDue); }));
-  RSFS_TRY(attempt(saving_, [&] { return notebook_.save_news(); }));
+  RSFS_TRY(attempt(saving_, [&] { return state_.save_news(); }));
   return outcome;
 }
 
 bool Caretaker::is_any_behind() const {
-  const pool::Root root = stack_.pool.root();
-  return std::ranges::any_of(root.members, [this](const pool::RootMember& member) {
+  const pool::Superblock superblock = stack_.pool.superblock();
+  return std::ranges::any_of(superblock.members, [this](const pool::MemberRecord& member) {
     return !member.complete && stack_.pool.member(member.id).online();
   });
 }
 
-Status Caretaker::catch_up(jobs::Pacer& pacer) {
+Status Caretaker::resync(jobs::Pacer& pacer) {
   const std::uint64_t version = stack_.pool.version();
-  repair::CatchUp catch_up =
-      RSFS_TRY(repair::CatchUp::survey(stack_, notebook_, repairer_, !swept_, pacer));
-  const Status rebuilt = catch_up.rebuild(pacer);
+  repair::Resync resync =
+      RSFS_TRY(repair::Resync::survey(stack_, state_, repairer_, !swept_, pacer));
+  const Status rebuilt = resync.rebuild(pacer);
   RSFS_TRY(pacer.check());
-  RSFS_TRY(catch_up.conclude());
+  RSFS_TRY(resync.conclude());
   swept_ = true;
   RSFS_TRY(rebuilt);
   if (version != stack_.pool.version() || !is_any_behind()) return {};
@@ -135,7 +135,7 @@ Status Caretaker::compact(jobs::Pacer& pacer, bool at_once) {
   if (now == compacted_at_ && !at_once) return {};
   // A few steps at a time, since a repair may be waiting.
   for (int steps = 0; at_once || steps < 16; ++steps) {
-    const std::uint64_t bytes = RSFS_TRY(compactor_.step(relocate::Compactor::Zeal::kThrifty));
+    const std::uint64_t bytes = RSFS_TRY(compactor_.step(relocate::Compactor::Effort::kWorthwhile));
     if (bytes == 0 && !RSFS_TRY(migrator_.balance())) {
       compacted_at_ = now;
       return {};

@@ -10,10 +10,10 @@ namespace rsfs::engine {
 // pool does no disk I/O. Thread-safe.
 class Caretaker {
  public:
-  Caretaker(jobs::Stack& stack, jobs::Notebook& notebook, repair::Repairer& repairer,
+  Caretaker(jobs::Stack& stack, jobs::PersistentState& state, repair::Repairer& repairer,
             relocate::Compactor& compactor, relocate::Migrator& migrator)
       : stack_(stack),
-        notebook_(notebook),
+        state_(state),
         repairer_(repairer),
         compactor_(compactor),
         migrator_(migrator) {}
@@ -22,7 +22,7 @@ class Caretaker {
   void stop() { worker_.stop(); }
   void wake() { worker_.wake(); }
   // All of its thread's work, at once and to its end.
-  Status tend(pool::Retry retry);
+  Status run_until_idle(pool::Retry retry);
 
   // While one exists, it leaves the pool to a command.
   class Pause {
@@ -41,11 +41,11 @@ class Caretaker {
  private:
   static constexpr Duration kRetryAfter = std::chrono::seconds(30);
 
-  Status keep_house(pool::Retry retry);
+  Status run_once(pool::Retry retry);
   Status do_chores(jobs::Pacer& pacer, pool::Retry retry);
   Status look_for_damage(jobs::Pacer& pacer);
   [[nodiscard]] bool is_any_behind() const;
-  Status catch_up(jobs::Pacer& pacer);
+  Status resync(jobs::Pacer& pacer);
   Status purge(jobs::Pacer& pacer);
   Status compact(jobs::Pacer& pacer, bool at_once);
   // A chore that has failed gets a new chance when files have come or gone. New damage is a chance
@@ -53,7 +53,7 @@ class Caretaker {
   [[nodiscard]] pool::Backoff new_backoff(bool counts_damage = false) const;
 
   jobs::Stack& stack_;
-  jobs::Notebook& notebook_;
+  jobs::PersistentState& state_;
   repair::Repairer& repairer_;
   relocate::Compactor& compactor_;
   relocate::Migrator& migrator_;
@@ -62,7 +62,7 @@ class Caretaker {
   bool swept_ = false;
   std::uint64_t retried_version_ = 0;
   pool::Backoff finishing_ = new_backoff();
-  pool::Backoff catching_up_ = new_backoff();
+  pool::Backoff resyncing_ = new_backoff();
   pool::Backoff repairing_ = new_backoff(true);
   pool::Backoff migrating_ = new_backoff();
   pool::Backoff purging_ = new_backoff();

@@ -5,15 +5,15 @@
 #include <unistd.h>
 
 #include "fs/engine/caretaker.hpp"
-#include "fs/engine/health.hpp"
+#include "fs/engine/health_thread.hpp"
+#include "fs/engine/status.hpp"
 #include "fs/engine/takeover.hpp"
-#include "fs/engine/watcher.hpp"
 #include "fs/pool/label_file.hpp"
 #include "fs/pool/space.hpp"
 #include "fs/relocate/membership.hpp"
 #include "fs/relocate/reclaim.hpp"
-#include "fs/repair/catch_up.hpp"
 #include "fs/repair/margin.hpp"
+#include "fs/repair/resync.hpp"
 #include "fs/repair/salvage.hpp"
 #include "fs/repair/scrubber.hpp"
 #include "fs/tree/paths.hpp"
@@ -102,12 +102,12 @@ struct Engine::Parts {
       : layers(std::move(opened)),
         tree(*layers.database, *layers.segments),
         stack{*layers.pool, *layers.logs, *layers.segments, *layers.database, tree},
-        notebook(stack),
-        repairer(stack, notebook),
-        compactor(stack, notebook),
-        migrator(stack, notebook, repairer, compactor),
-        caretaker(stack, notebook, repairer, compactor, migrator),
-        watcher(stack, [this] { caretaker.wake(); }),
+        state(stack),
+        repairer(stack, state),
+        compactor(stack, state),
+        migrator(stack, state, repairer, compactor),
+        caretaker(stack, state, repairer, compactor, migrator),
+        health(stack, [this] { caretaker.wake(); }),
         warnings(stack.pool.warnings()) {}
 
   ~Parts() { stop_threads(); }
@@ -115,7 +115,7 @@ struct Engine::Parts {
   void stop_threads() {
     stack.closing = true;
     caretaker.stop();
-    watcher.stop();
+    health.stop();
   }
 
   Status start();
@@ -123,46 +123,46 @@ struct Engine::Parts {
   // Runs a command's long work, if no other command's is running.
   Status run(jobs::Progress& progress, FunctionRef<Status(jobs::Pacer&)> work);
 
-  Status empty(const pool::RootMember& leaver, jobs::Pacer& pacer);
-  Status rebuild_in_place(const pool::RootMember& member, bool force, jobs::Pacer& pacer);
+  Status empty(const pool::MemberRecord& draining, jobs::Pacer& pacer);
+  Status rebuild_in_place(const pool::MemberRecord& member, bool force, jobs::Pacer& pacer);
   Result<jobs::ScrubReport> scrub(const jobs::ScrubOptions& options, jobs::Pacer& pacer);
   Status save_notes();
 
   Layers layers;
   tree::Tree tree;
   jobs::Stack stack;
-  jobs::Notebook notebook;
+  jobs::PersistentState state;
   repair::Repairer repairer;
   relocate::Compactor compactor;
   relocate::Migrator migrator;
   Caretaker caretaker;
-  Watcher watcher;
+  HealthThread health;
   std::vector<std::string> warnings;
   bool started_full = false;
 
-  std::mutex command_mutex;            // Held by a command's long work. Guards the one below.
-  blocks::HealCounts mended_at_start;  // For a scrub that the pool was opened for.
-  std::mutex progress_mutex;           // Guards the one below.
+  std::mutex command_mutex;                // Held by a command's long work. Guards the one below.
+  blocks::RepairCounts repaired_at_start;  // For a scrub that the pool was opened for.
+  std::mutex progress_mutex;               // Guards the one below.
   jobs::Progress* command = nullptr;
 };
 
 Status Engine::Parts::start() {
   pool::Pool& pool = stack.pool;
-  if (const Status loaded = notebook.load(); !loaded) warnings.push_back(loaded.error().text());
+  if (const Status loaded = state.load(); !loaded) warnings.push_back(loaded.error().text());
   if (pool.options().survey) {
     jobs::Progress unseen;
-    RSFS_TRY(repair::CatchUp::survey(stack, notebook, repairer, true, jobs::Pacer(stack, unseen)));
+    RSFS_TRY(repair::Resync::survey(stack, state, repairer, true, jobs::Pacer(stack, unseen)));
   }
   if (pool.read_only()) return {};
-  RSFS_TRY(check_adopted(stack, notebook, repairer));
-  if (!pool.root().host.empty()) {
+  RSFS_TRY(check_adopted(stack, state, repairer));
+  if (!pool.superblock().host.empty()) {
     log(Priority::kNotice, "the pool was not closed: recovering its last commit");
   }
-  for (const pool::RootMember& member : pool.root().members) {
+  for (const pool::MemberRecord& member : pool.superblock().members) {
     if (pool.options().background_upkeep || !member.complete) continue;
-    mended_at_start.bad_blocks += pool.count_bad_label_blocks(pool.member(member.id));
+    repaired_at_start.bad_blocks += pool.count_bad_label_blocks(pool.member(member.id));
   }
-  mended_at_start.repaired_blocks = mended_at_start.bad_blocks;
+  repaired_at_start.repaired_blocks = repaired_at_start.bad_blocks;
   stack.database.set_reclaimer([this](FunctionRef<bool()> enough) {
     const Result<bool> freed = relocate::reclaim(stack, repairer, compactor, migrator, enough);
     return freed && *freed;
@@ -188,14 +188,14 @@ Status Engine::Parts::stop() {
   stop_threads();
   const std::lock_guard no_command(command_mutex);
   if (stack.pool.read_only()) return stack.database.commit();
-  watcher.check_members();
-  if (!stack.pool.writable()) watcher.take_back_returned();
+  health.check_members();
+  if (!stack.pool.writable()) health.take_back_returned();
   // The members still hold the last commit, and no user has changed anything since.
   if (started_full && stack.logs.make_durable().code() == ENOSPC) return {};
 
   // What fails here stays for the next mount, and loses nothing.
   (void)tree.orphans.release_all();
-  (void)notebook.save();
+  (void)state.save();
   RSFS_TRY(stack.close_segments());
   (void)repairer.finish_open();
   return stack.database.close();
@@ -225,34 +225,36 @@ Status Engine::Parts::run(jobs::Progress& progress, FunctionRef<Status(jobs::Pac
 }
 
 Status Engine::Parts::save_notes() {
-  RSFS_TRY(notebook.save());
+  RSFS_TRY(state.save());
   return stack.database.commit();
 }
 
-Status Engine::Parts::empty(const pool::RootMember& leaver, jobs::Pacer& pacer) {
+Status Engine::Parts::empty(const pool::MemberRecord& draining, jobs::Pacer& pacer) {
   RSFS_TRY(migrator.run(pacer));
-  if (const pool::Root root = stack.pool.root(); root.find(leaver.id) == nullptr) return {};
+  if (const pool::Superblock superblock = stack.pool.superblock();
+      superblock.find(draining.id) == nullptr)
+    return {};
   return fail(ENXIO,
               "{} cannot be spared yet: too few other members are in use. It leaves once those "
               "that rsfs status shows as out are back or replaced, or after rsfs add",
-              leaver.path);
+              draining.path);
 }
 
 // A new disk in the old one's place takes over its identity too. One scrub writes its files, and
 // the next reads them back.
-Status Engine::Parts::rebuild_in_place(const pool::RootMember& member, bool force,
+Status Engine::Parts::rebuild_in_place(const pool::MemberRecord& member, bool force,
                                        jobs::Pacer& pacer) {
-  watcher.take_back_returned();
+  health.take_back_returned();
   RSFS_TRY(stack.pool.writable());
   const std::vector<Error> refusals = RSFS_TRY(
-      take_over(stack, notebook, repairer, watcher, {.only = member.id, .force = force}, pacer));
+      take_over(stack, state, repairer, health, {.only = member.id, .force = force}, pacer));
   if (!refusals.empty()) return refusals.front();
   if (const pool::Member& found = stack.pool.member(member.id); !found.online()) {
     return fail(ENODEV, "{} cannot be taken over: {}", member.path, found.reason());
   }
   for (int scrubs = 0; scrubs <= repair::kMostReadings; ++scrubs) {
     const jobs::ScrubReport report =
-        repair::Scrubber(stack, notebook, repairer, migrator, {}, pacer.progress()).run();
+        repair::Scrubber(stack, state, repairer, migrator, {}, pacer.progress()).run();
     RSFS_TRY(pacer.check());
     if (!RSFS_TRY(relocate::find_member(stack.pool, member.path)).complete) break;
     if (report.resumed || report.repaired_blocks > 0) continue;
@@ -268,17 +270,17 @@ Result<jobs::ScrubReport> Engine::Parts::scrub(const jobs::ScrubOptions& options
   if (!options.dry_run) {
     // A member that has lost a file which is being written fails here, in time to be taken back.
     (void)stack.close_segments();
-    watcher.check_members();
-    watcher.take_back_returned();
+    health.check_members();
+    health.take_back_returned();
   }
   if (!options.dry_run && !stack.pool.read_only()) {
     const Takeover takeover{.paths = options.paths, .force = options.force};
     if (options.rebuild)
-      refusals = RSFS_TRY(take_over(stack, notebook, repairer, watcher, takeover, pacer));
-    RSFS_TRY(repair::salvage(stack, notebook, repairer, options.salvage, pacer));
+      refusals = RSFS_TRY(take_over(stack, state, repairer, health, takeover, pacer));
+    RSFS_TRY(repair::salvage(stack, state, repairer, options.salvage, pacer));
   }
-  repair::Scrubber scrubber(stack, notebook, repairer, migrator, options, pacer.progress());
-  return scrubber.run(std::exchange(mended_at_start, {}), refusals);
+  repair::Scrubber scrubber(stack, state, repairer, migrator, options, pacer.progress());
+  return scrubber.run(std::exchange(repaired_at_start, {}), refusals);
 }
 
 Engine::Engine(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
@@ -301,7 +303,7 @@ Result<std::unique_ptr<Engine>> Engine::open(const pool::Options& options) {
   RSFS_TRY(layers.open());
   auto parts = std::make_unique<Parts>(std::move(layers));
   // Writing without that member may fork the pool, which a request that is refused must not do.
-  const Result<pool::RootMember> given_up =
+  const Result<pool::MemberRecord> given_up =
       relocate::find_member(parts->stack.pool, options.giving_up);
   if (given_up && !parts->stack.pool.member(given_up->id).online()) {
     RSFS_TRY(relocate::check_replace(parts->stack, *given_up, options.replacement,
@@ -309,7 +311,7 @@ Result<std::unique_ptr<Engine>> Engine::open(const pool::Options& options) {
   }
   RSFS_TRY(parts->start());
   if (options.threads) {
-    parts->watcher.start();
+    parts->health.start();
     parts->caretaker.start();
   }
   return std::unique_ptr<Engine>(new Engine(std::move(parts)));
@@ -332,14 +334,14 @@ Status Engine::writable() const {
   return fail(EROFS, "{}", kMountedFull);
 }
 
-Status Engine::tend(pool::Retry retry) {
-  parts_->watcher.watch(retry);
-  return parts_->caretaker.tend(retry);
+Status Engine::run_until_idle(pool::Retry retry) {
+  parts_->health.watch(retry);
+  return parts_->caretaker.run_until_idle(retry);
 }
 
 jobs::PoolStatus Engine::status() {
   pool::mark_out_absent(parts_->stack.pool);
-  jobs::PoolStatus status = assess(parts_->stack, parts_->notebook);
+  jobs::PoolStatus status = assess(parts_->stack, parts_->state);
   if (parts_->started_full && status.read_only_reason.empty()) {
     status.read_only_reason = "its disks were full when it was mounted";
     status.state = std::max(status.state, jobs::PoolStatus::State::kDegraded);
@@ -388,8 +390,8 @@ Status Engine::replace(const std::string& member, const std::string& path, jobs:
                        bool force) {
   Parts& parts = *parts_;
   return parts.run(progress, [&](jobs::Pacer& pacer) -> Status {
-    parts.watcher.check_members();
-    const pool::RootMember old = RSFS_TRY(relocate::find_member(parts.stack.pool, member));
+    parts.health.check_members();
+    const pool::MemberRecord old = RSFS_TRY(relocate::find_member(parts.stack.pool, member));
     const bool is_whole = old.complete && parts.stack.pool.member(old.id).online();
     if (old.path == path && !is_whole) return parts.rebuild_in_place(old, force, pacer);
     RSFS_TRY(relocate::begin_replace(parts.stack, old, path, force));
@@ -400,9 +402,9 @@ Status Engine::replace(const std::string& member, const std::string& path, jobs:
 Status Engine::remove(const std::string& member, jobs::Progress& progress) {
   Parts& parts = *parts_;
   return parts.run(progress, [&](jobs::Pacer& pacer) -> Status {
-    const pool::RootMember leaver = RSFS_TRY(relocate::find_member(parts.stack.pool, member));
-    RSFS_TRY(relocate::begin_remove(parts.stack, leaver));
-    return parts.empty(leaver, pacer);
+    const pool::MemberRecord draining = RSFS_TRY(relocate::find_member(parts.stack.pool, member));
+    RSFS_TRY(relocate::begin_remove(parts.stack, draining));
+    return parts.empty(draining, pacer);
   });
 }
 
@@ -416,11 +418,11 @@ Status Engine::reshape(pool::Shape shape, jobs::Progress& progress) {
 
 Status Engine::take_offline(const std::string& name, bool force) {
   Parts& parts = *parts_;
-  const pool::RootMember record = RSFS_TRY(relocate::find_member(parts.stack.pool, name));
+  const pool::MemberRecord record = RSFS_TRY(relocate::find_member(parts.stack.pool, name));
   pool::Member& member = parts.stack.pool.member(record.id);
   pool::mark_out_absent(parts.stack.pool);
   if (member.online()) {
-    if (!force && repair::measure_margin(parts.stack, parts.notebook, record.id).at_worst < 0) {
+    if (!force && repair::measure_margin(parts.stack, parts.state, record.id).at_worst < 0) {
       return fail(EBUSY,
                   "some data could not be read without {}. Bring the other disks back first, or "
                   "use --force",
@@ -431,15 +433,15 @@ Status Engine::take_offline(const std::string& name, bool force) {
     parts.stack.pool.notify(Event::Kind::kMemberLost, Priority::kWarning,
                             record.path + " was taken offline", record.path);
   }
-  parts.watcher.take_offline(member);
+  parts.health.take_offline(member);
   return {};
 }
 
 Status Engine::bring_online(const std::string& name) {
-  const pool::RootMember record = RSFS_TRY(relocate::find_member(parts_->stack.pool, name));
+  const pool::MemberRecord record = RSFS_TRY(relocate::find_member(parts_->stack.pool, name));
   pool::Member& member = parts_->stack.pool.member(record.id);
   member.offline = false;
-  parts_->watcher.take_back_returned();
+  parts_->health.take_back_returned();
   if (member.online()) return {};
   return fail(ENODEV,
               "{} cannot be used yet: {}. The pool takes the old disk back when it returns. For a "
@@ -448,21 +450,21 @@ Status Engine::bring_online(const std::string& name) {
 }
 
 Status Engine::clear_errors(const std::string& name) {
-  const pool::RootMember record = RSFS_TRY(relocate::find_member(parts_->stack.pool, name));
+  const pool::MemberRecord record = RSFS_TRY(relocate::find_member(parts_->stack.pool, name));
   RSFS_TRY(parts_->stack.pool.writable());
-  parts_->notebook.clear_errors(record.id);
+  parts_->state.clear_errors(record.id);
   return parts_->save_notes();
 }
 
 Status Engine::set_private_snapshots(bool is_private) {
-  return parts_->stack.pool.publish([&](pool::Root& root) {
-    root.features_to_read &= ~pool::kPrivateSnapshots;
-    if (is_private) root.features_to_read |= pool::kPrivateSnapshots;
+  return parts_->stack.pool.publish([&](pool::Superblock& superblock) {
+    superblock.features_to_read &= ~pool::kPrivateSnapshots;
+    if (is_private) superblock.features_to_read |= pool::kPrivateSnapshots;
   });
 }
 
 void Engine::note_lost_write(tree::NodeId file, const Error& error) {
-  if (!parts_->notebook.add_lost_write(tree::inode_of(file))) return;
+  if (!parts_->state.add_lost_write(tree::inode_of(file))) return;
   parts_->caretaker.wake();
   const auto path = tree::path_of(parts_->stack.database.read(), file);
   parts_->stack.pool.notify(
@@ -473,7 +475,7 @@ void Engine::note_lost_write(tree::NodeId file, const Error& error) {
 
 Status Engine::clear_lost_writes() {
   RSFS_TRY(parts_->stack.pool.writable());
-  parts_->notebook.clear_lost_writes();
+  parts_->state.clear_lost_writes();
   return parts_->save_notes();
 }
 

@@ -72,7 +72,7 @@ class Engine {
 
   // Does, to the end, the upkeep that the pool's threads do unasked: takes back members that have
   // returned, repairs, frees, and finishes interrupted work. For a pool without threads.
-  Status tend(pool::Retry retry = pool::Retry::kAlways);
+  Status run_until_idle(pool::Retry retry = pool::Retry::kAlways);
 
  private:
   struct Parts;

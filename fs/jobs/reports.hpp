@@ -49,7 +49,7 @@ struct ScrubReport {
 struct ExtractReport {
   std::uint64_t files = 0;  // Of every type.
   std::uint64_t bytes = 0;
-  std::vector<DamagedRange> damage;   // Left as holes.
+  std::vector<DamagedRange> damage;   // Left as lost rows.
   std::vector<std::string> problems;  // Names that were not saved.
   std::vector<std::string> notes;     // Attributes that the target did not allow.
 };

@@ -1,6 +1,6 @@
 #include "fs/jobs/stack.hpp"
 
-#include "fs/blocks/strays.hpp"
+#include "fs/blocks/unknown_files.hpp"
 
 namespace rsfs::jobs {
 

@@ -35,8 +35,8 @@ struct Stack {
 
   // Whether every member is in use, but for those that are leaving.
   [[nodiscard]] bool all_online() const {
-    const pool::Root root = pool.root();
-    return std::ranges::all_of(root.members, [this](const pool::RootMember& member) {
+    const pool::Superblock superblock = pool.superblock();
+    return std::ranges::all_of(superblock.members, [this](const pool::MemberRecord& member) {
       return member.leaving || pool.member(member.id).online();
     });
   }

@@ -1,6 +1,6 @@
 #include "fs/meta/database.hpp"
 
-#include "fs/blocks/strays.hpp"
+#include "fs/blocks/unknown_files.hpp"
 
 namespace rsfs::meta {
 namespace {
@@ -35,7 +35,7 @@ Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, mirror::LogSt
   Status loaded = open_store(pool.read_only());
   if (loaded) loaded = database->load();
   if (loaded && !database->store_->has_lost_tables()) return database;
-  if (pool.root().sequence == 0) return loaded.error();  // A pool that is being created.
+  if (pool.superblock().sequence == 0) return loaded.error();  // A pool that is being created.
 
   if (!pool.read_only() || !database->store_) {
     RSFS_TRY(open_store(true));
@@ -65,7 +65,8 @@ Status Database::load() {
   const auto next = reader.load<Number>(state_key(kNextInodeState));
   if (next && *next) {
     saved_next_inode_ = InodeId{(*next)->value};
-    next_inode_ = InodeId{(*next)->value + (pool_.root().host.empty() ? 0 : kUncommittedInodes)};
+    next_inode_ =
+        InodeId{(*next)->value + (pool_.superblock().host.empty() ? 0 : kUncommittedInodes)};
   }
   const auto generation = reader.load<Number>(state_key(kGenerationState));
   if (generation && *generation) timeline_.current = static_cast<Generation>((*generation)->value);
@@ -173,8 +174,8 @@ Status Database::commit() {
   if (durable_changes_ >= wanted && !batch_in_doubt_ && !segments_.has_changes()) return {};
   RSFS_TRY(pool_.writable());
   const std::uint64_t covered = changes_;
-  // The root must know every member that the batch names. And while the logs cannot be written,
-  // batches must not pile up in memory behind them.
+  // The superblock must know every member that the batch names. And while the logs cannot be
+  // written, batches must not pile up in memory behind them.
   RSFS_TRY(logs_.make_durable());
   batch_in_doubt_ = true;
   RSFS_TRY(write_batch());

@@ -108,7 +108,7 @@ rocksdb::BlockBasedTableOptions table_options() {
 rocksdb::Options options_for(const pool::Pool& pool) {
   const pool::Budget budget = pool.budget();
   rocksdb::Options options;
-  options.create_if_missing = pool.root().sequence == 0;
+  options.create_if_missing = pool.superblock().sequence == 0;
   options.fail_if_options_file_error = false;
   options.info_log = std::make_shared<SilentLogger>();
 

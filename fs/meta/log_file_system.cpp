@@ -111,7 +111,7 @@ class WritableFile final : public rocksdb::FSWritableFile {
     if (!is_journal(name_))
       return as_io_status(logs_.seal(name_, GetIOPriority() == rocksdb::Env::IO_LOW));
     logs_.sync(*log_);
-    if (name_.starts_with(kManifestPrefix)) logs_.forget_echoes();
+    if (name_.starts_with(kManifestPrefix)) logs_.drop_cached_copies();
     return IOStatus::OK();
   }
 

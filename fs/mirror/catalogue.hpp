@@ -24,7 +24,7 @@ struct LogRecord {
   std::uint64_t frames = 0;  // Without parity. These two are recorded only once it is sealed.
   std::uint64_t bytes = 0;
 
-  // The form in which the root record tells where the catalogue is.
+  // The form in which the superblock tells where the catalogue is.
   [[nodiscard]] std::string encode() const;
   static Result<LogRecord> decode(std::string_view bytes);
 };

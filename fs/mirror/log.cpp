@@ -96,8 +96,8 @@ Status Log::read_frames(std::uint64_t first, MutableBytes out) {
   std::unique_lock lock(mutex_);
   const std::uint64_t limit = first + out.size() / kBlockBytes;
   if (limit > stored_blocks_ + held_blocks()) return fail(EIO, "a metadata log ends too soon");
-  if (!echo_.empty()) {
-    std::ranges::copy(blocks_of(as_bytes(echo_), first, limit - first), out.begin());
+  if (!cached_copy_.empty()) {
+    std::ranges::copy(blocks_of(as_bytes(cached_copy_), first, limit - first), out.begin());
     return {};
   }
   const std::uint64_t split = std::clamp(stored_blocks_, first, limit);
@@ -111,7 +111,7 @@ Status Log::read_frames(std::uint64_t first, MutableBytes out) {
 
   LogReader reader(pool_, *then);
   Status status = reader.read(first, blocks_of(out, 0, split - first));
-  if (reader.met_damage() || !status) needs_healing = true;
+  if (reader.met_damage() || !status) needs_repair = true;
   if (!status && record() != then) return read_frames(first, out);  // Its copies have moved.
   return status;
 }
@@ -177,10 +177,10 @@ Result<std::string> Log::blocks(std::uint64_t first, std::uint64_t limit) {
   return blocks;
 }
 
-void Log::keep_echo(bool keep) {
+void Log::keep_cached_copy(bool keep) {
   const std::lock_guard lock(mutex_);
-  keep_echo_ = keep;
-  if (!keep) std::string().swap(echo_);
+  keep_cached_copy_ = keep;
+  if (!keep) std::string().swap(cached_copy_);
 }
 
 void Log::set_copies(std::vector<LogCopy> copies, std::uint64_t blocks) {
@@ -189,7 +189,7 @@ void Log::set_copies(std::vector<LogCopy> copies, std::uint64_t blocks) {
   record->copies = std::move(copies);
   if (!record->sealed) record->frames = blocks;
   record_ = std::move(record);
-  if (keep_echo_ && stored_blocks_ == 0) echo_.swap(held_);
+  if (keep_cached_copy_ && stored_blocks_ == 0) cached_copy_.swap(held_);
   held_.erase(0, (blocks - stored_blocks_) * kBlockBytes);
   if (held_.empty() && held_.capacity() > 64 * kKiB) held_.shrink_to_fit();
   stored_blocks_ = blocks;

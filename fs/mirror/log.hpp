@@ -46,9 +46,9 @@ class Log {
   void set_copies(std::vector<LogCopy> copies, std::uint64_t blocks);
 
   // Whether a sealed log keeps its frames in memory once they are stored.
-  void keep_echo(bool keep);
+  void keep_cached_copy(bool keep);
 
-  std::atomic<bool> needs_healing = false;
+  std::atomic<bool> needs_repair = false;
   // Whether load() found that frames which had been synced are lost.
   bool lost_its_end = false;
 
@@ -65,8 +65,8 @@ class Log {
   std::string partial_;              // The payload of the frame after those.
   std::uint64_t ended_blocks_ = 0;   // Stored or held, up to the end of the last append.
   std::uint64_t bytes_ = 0;
-  bool keep_echo_ = false;
-  std::string echo_;
+  bool keep_cached_copy_ = false;
+  std::string cached_copy_;
 };
 
 }  // namespace rsfs::mirror

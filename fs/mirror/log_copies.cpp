@@ -63,15 +63,15 @@ class Persister {
   void choose_members() {
     chosen_ = true;
     // A sealed copy stays good while its member is away. An open one falls behind.
-    const pool::Root root = pool_.root();
+    const pool::Superblock superblock = pool_.superblock();
     std::erase_if(targets_, [&](const Target& target) {
-      const pool::RootMember* member = root.find(target.copy.member);
+      const pool::MemberRecord* member = superblock.find(target.copy.member);
       if (member == nullptr || (member->leaving && !pool_.takes_files(member->id))) return true;
       return !record_->sealed && !pool_.member(member->id).online();
     });
     std::vector<pool::Room> rooms = pool::find_rooms(pool_, 0);
-    least_members_ = std::clamp<std::size_t>(rooms.size(), 1, root.shape.m + 1);
-    const std::size_t wanted = root.shape.m + 2;
+    least_members_ = std::clamp<std::size_t>(rooms.size(), 1, superblock.shape.m + 1);
+    const std::size_t wanted = superblock.shape.m + 2;
     const long copies_each = !record_->sealed && rooms.size() < wanted ? 2 : 1;
     pool::sort_by_preference(rooms);
     std::set<MemberId> members = usable_members();
@@ -96,7 +96,8 @@ class Persister {
     if (!record_->sealed) return true;
     const pool::Budget budget = pool_.budget();
     const std::uint64_t left = minus_or_zero(room.free_bytes, log_.stored_bytes());
-    if (usable >= least_members_) return left >= budget.metadata_reserve + budget.mover_reserve;
+    if (usable >= least_members_)
+      return left >= budget.metadata_reserve + budget.relocation_reserve;
     return targets_.size() < least_members_ || left >= budget.metadata_reserve;
   }
 
@@ -167,14 +168,14 @@ void remove_copy(pool::Pool& pool, LogId log, const LogCopy& copy) {
   (void)pool.member(copy.member).change(remove).wait();
 }
 
-Result<blocks::HealCounts> heal(pool::Pool& pool, Log& log, bool repair,
-                                std::optional<MemberId> only) {
+Result<blocks::RepairCounts> check_copies(pool::Pool& pool, Log& log, bool repair,
+                                          std::optional<MemberId> only) {
   const std::shared_ptr<const LogRecord> record = log.record();
   std::vector<LogCopy> copies = record->copies;
   std::erase_if(copies, [&](const LogCopy& copy) {
     return !pool.member(copy.member).online() || copy.member != only.value_or(copy.member);
   });
-  blocks::HealCounts counts;
+  blocks::RepairCounts counts;
   if (copies.empty()) return counts;
   const std::string image = RSFS_TRY(log.blocks(0, log.progress().first));
   for (const LogCopy& copy : copies) {
@@ -187,7 +188,7 @@ Result<blocks::HealCounts> heal(pool::Pool& pool, Log& log, bool repair,
     counts.bad_blocks += patch.blocks();
     if (repair && patch.apply(pool, member)) counts.repaired_blocks += patch.blocks();
   }
-  if (repair && !only) log.needs_healing = false;
+  if (repair && !only) log.needs_repair = false;
   return counts;
 }
 

@@ -28,7 +28,7 @@ void remove_copy(pool::Pool& pool, LogId log, const LogCopy& copy);
 
 // Compares the copies on online members, or on `only` that one, with what they should hold, and
 // with `repair` rewrites the blocks that differ.
-Result<blocks::HealCounts> heal(pool::Pool& pool, Log& log, bool repair,
-                                std::optional<MemberId> only);
+Result<blocks::RepairCounts> check_copies(pool::Pool& pool, Log& log, bool repair,
+                                          std::optional<MemberId> only);
 
 }  // namespace rsfs::mirror

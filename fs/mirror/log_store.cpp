@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "fs/blocks/strays.hpp"
+#include "fs/blocks/unknown_files.hpp"
 #include "fs/mirror/spare_copies.hpp"
 #include "fs/pool/file_names.hpp"
 #include "fs/pool/space.hpp"
@@ -11,9 +11,9 @@ namespace rsfs::mirror {
 
 Result<std::unique_ptr<LogStore>> LogStore::open(pool::Pool& pool) {
   std::unique_ptr<LogStore> store(new LogStore(pool));
-  const pool::Root root = pool.root();
-  if (root.sequence == 0) return store;  // A pool that is being created.
-  const Status loaded = store->load(root.catalogue);
+  const pool::Superblock superblock = pool.superblock();
+  if (superblock.sequence == 0) return store;  // A pool that is being created.
+  const Status loaded = store->load(superblock.catalogue);
   if (loaded) return store;
   return fail(loaded.code(),
               "the pool's metadata cannot be read: {}. Bring back any missing members",
@@ -39,7 +39,7 @@ Result<std::shared_ptr<Log>> LogStore::load_log(const LogRecord& record) {
   }
   if (!log->lost_its_end) return log;
   if (pool_.options().force && !pool_.read_only()) {
-    pool_.keep_strays();
+    pool_.keep_unknown_files();
   } else {
     pool_.note_damaged_metadata(
         "its latest metadata is damaged on every member that is here. Bring back any that are "
@@ -141,7 +141,7 @@ Status LogStore::seal(const std::string& name, bool optional) {
   if (!log) return fail(ENOENT, "no metadata log is named {}", name);
   if (log->record()->sealed) return {};
   RSFS_TRY(log->seal());
-  if (!optional) log->keep_echo(true);
+  if (!optional) log->keep_cached_copy(true);
   if (optional && (attached_ || trouble_)) {
     Status stored = attached_ ? persist(pool_, *log, Spread::kKeep, leftovers_) : *trouble_;
     if (stored.code() == ENOSPC) {
@@ -154,8 +154,8 @@ Status LogStore::seal(const std::string& name, bool optional) {
   return {};
 }
 
-void LogStore::forget_echoes() {
-  for (const auto& [name, log] : listed_logs()) log->keep_echo(false);
+void LogStore::drop_cached_copies() {
+  for (const auto& [name, log] : listed_logs()) log->keep_cached_copy(false);
 }
 
 Status LogStore::trouble() const {
@@ -197,9 +197,9 @@ Status LogStore::save_catalogue(bool closing) {
 
   std::string location = catalogue_->record()->encode();
   if (location != saved_location_) {
-    RSFS_TRY(pool_.publish([&](pool::Root& root) {
-      root.catalogue = location;
-      root.host = closing ? "" : pool_.options().host;
+    RSFS_TRY(pool_.publish([&](pool::Superblock& superblock) {
+      superblock.catalogue = location;
+      superblock.host = closing ? "" : pool_.options().host;
     }));
     saved_location_ = std::move(location);
   }
@@ -210,7 +210,7 @@ Status LogStore::save_catalogue(bool closing) {
   return {};
 }
 
-// Nothing here touches a file that the members' catalogue names, so until the root changes, a
+// Nothing here touches a file that the members' catalogue names, so until the superblock changes, a
 // crash finds what it would have found before.
 Status LogStore::try_to_attach(bool closing) {
   attached_ = false;
@@ -295,7 +295,8 @@ Status LogStore::save_again(Catalogue catalogue) {
 
   give_up(*interim.record());  // It goes when the store attaches.
   saved_location_.clear();
-  RSFS_TRY(pool_.publish([&](pool::Root& root) { root.catalogue = interim.record()->encode(); }));
+  RSFS_TRY(pool_.publish(
+      [&](pool::Superblock& superblock) { superblock.catalogue = interim.record()->encode(); }));
   saved_logs_ = std::move(catalogue);
   return {};
 }
@@ -368,14 +369,16 @@ Status LogStore::spread() {
   return outcome;
 }
 
-Result<blocks::HealCounts> LogStore::heal(Log& log, bool repair, std::optional<MemberId> only) {
+Result<blocks::RepairCounts> LogStore::check_copies(Log& log, bool repair,
+                                                    std::optional<MemberId> only) {
   const std::lock_guard writing(write_mutex_);
   const auto logs = stored_logs();
-  if (std::ranges::count(logs, &log, &std::shared_ptr<Log>::get) == 0) return blocks::HealCounts();
-  Result<blocks::HealCounts> counts = mirror::heal(pool_, log, repair, only);
+  if (std::ranges::count(logs, &log, &std::shared_ptr<Log>::get) == 0)
+    return blocks::RepairCounts();
+  Result<blocks::RepairCounts> counts = mirror::check_copies(pool_, log, repair, only);
   if (counts || !repair || !is_beyond_doubt(*log.record())) return counts;
   const std::uint64_t version = pool_.version();
-  counts = mirror::heal(pool_, log, repair, only);
+  counts = mirror::check_copies(pool_, log, repair, only);
   if (!counts && is_beyond_doubt(*log.record()) && version == pool_.version()) {
     pool_.note_damaged_metadata(
         fmt::format("its metadata is damaged beyond repair ({}). Save the files with rsfs extract",
@@ -410,7 +413,7 @@ Status LogStore::sweep(pool::Member& member) {
   for (const std::string& name : found) {
     const std::string file = fmt::format("{}/{}", pool::kLogDirectory, name);
     if (pool::parse_file_name(name) && !known.contains(file)) {
-      RSFS_TRY(blocks::dispose_of_stray(pool_, member, file));
+      RSFS_TRY(blocks::dispose_of_unknown_file(pool_, member, file));
     }
   }
   return {};

@@ -8,8 +8,9 @@ namespace rsfs::mirror {
 //
 // A failed write would be fatal to RocksDB, so it never sees one. Instead the store *detaches*:
 // from then on changes stay in memory, and the members keep the state that a crash at that moment
-// would have left. make_durable() attaches it again, with new files and one change of the root.
-// The store also starts detached, so that recovery, and a read-only pool, write nothing.
+// would have left. make_durable() attaches it again, with new files and one change of the
+// superblock. The store also starts detached, so that recovery, and a read-only pool, write
+// nothing.
 class LogStore {
  public:
   static Result<std::unique_ptr<LogStore>> open(pool::Pool& pool);
@@ -23,16 +24,16 @@ class LogStore {
   // These end an append, or the log, and while attached make it durable.
   void sync(Log& log);
   // A log that is `optional` fails with ENOSPC and is dropped, rather than detach the store. Any
-  // other stays readable from memory until forget_echoes().
+  // other stays readable from memory until drop_cached_copies().
   Status seal(const std::string& name, bool optional);
-  void forget_echoes();
+  void drop_cached_copies();
 
   // Succeeds once all that has been synced is durable, with every open log on healthy members.
   Status make_durable();
   // How that last went.
   [[nodiscard]] Status trouble() const;
   void detach();
-  // Seals every log, and has the root say that the pool is closed. No change may follow.
+  // Seals every log, and has the superblock say that the pool is closed. No change may follow.
   Status close();
 
   // Brings the sealed logs to a full set of members too, and to no more than that.
@@ -48,7 +49,8 @@ class LogStore {
   [[nodiscard]] bool has_room() const;
   // Every log that is on the members, the catalogue included.
   [[nodiscard]] std::vector<std::shared_ptr<Log>> stored_logs() const;
-  Result<blocks::HealCounts> heal(Log& log, bool repair, std::optional<MemberId> only = {});
+  Result<blocks::RepairCounts> check_copies(Log& log, bool repair,
+                                            std::optional<MemberId> only = {});
   // Disposes of the files on a member that belong to no log.
   Status sweep(pool::Member& member);
 

@@ -34,7 +34,7 @@ bool shed_copies(pool::Pool& pool, Log& log, const LogRecord& saved, std::size_t
   std::size_t whole = 0;
   for (const pool::Room& holder : holders) {
     const auto is_whole = [&] {
-      const Result<blocks::HealCounts> counts = heal(pool, log, false, holder.member);
+      const Result<blocks::RepairCounts> counts = check_copies(pool, log, false, holder.member);
       return counts && counts->bytes_read > 0 && counts->bad_blocks == 0;
     };
     if (whole < members && is_whole()) {
@@ -66,8 +66,8 @@ void shed_parity(pool::Pool& pool, Log& log, std::uint64_t bytes) {
       RSFS_TRY(disk.truncate(name, size));
       return disk.sync(name);
     };
-    const Result<blocks::HealCounts> counts = heal(pool, log, false, copy.member);
-    if (counts && counts->bad_blocks == 0 && member.change(cut).wait()) log.needs_healing = true;
+    const Result<blocks::RepairCounts> counts = check_copies(pool, log, false, copy.member);
+    if (counts && counts->bad_blocks == 0 && member.change(cut).wait()) log.needs_repair = true;
   }
   pool::refresh_space(pool);
 }

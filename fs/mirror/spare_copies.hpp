@@ -13,7 +13,7 @@ namespace rsfs::mirror {
 bool shed_copies(pool::Pool& pool, Log& log, const LogRecord& saved, std::size_t members);
 
 // Cuts the inner parity off a sealed log's copies on members that have less than `bytes` free.
-// Healing the log puts it back.
+// Repairing the log puts it back.
 void shed_parity(pool::Pool& pool, Log& log, std::uint64_t bytes);
 
 // Where a member holds an open log twice, and the two files are equal, deletes one.

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "fs/pool/intake.hpp"
+#include "fs/pool/join_check.hpp"
 
 namespace rsfs::pool {
 namespace {
@@ -16,7 +16,7 @@ const Label* label_of(const Probe& probe) { return probe.contents.latest(); }
 std::vector<disk::Identity> identities_of(std::span<const Probe> probes) {
   std::vector<disk::Identity> identities;
   for (const Probe& probe : probes) {
-    if (probe.drive) identities.push_back(probe.drive->identity());
+    if (probe.queue) identities.push_back(probe.queue->identity());
   }
   return identities;
 }
@@ -46,22 +46,22 @@ const Label* any_label_of(const Probe& probe) {
   return probe.locked_label ? &*probe.locked_label : label_of(probe);
 }
 
-// The latest root of the pool that the directories are meant for: the one that has most members
-// among them, and most of their paths on record.
-Result<Root> identify(std::span<const Probe> probes) {
+// The latest superblock of the pool that the directories are meant for: the one that has most
+// members among them, and most of their paths on record.
+Result<Superblock> identify(std::span<const Probe> probes) {
   std::map<PoolId, std::vector<Label>> pools;
   for (const Probe& probe : probes) {
-    if (const Label* label = any_label_of(probe)) pools[label->root.pool].push_back(*label);
+    if (const Label* label = any_label_of(probe)) pools[label->superblock.pool].push_back(*label);
   }
-  std::optional<Root> best;
+  std::optional<Superblock> best;
   long best_score = 0;
   for (const auto& [pool, labels] : pools) {
-    Root root = elect(labels).root;
+    Superblock superblock = elect(labels).superblock;
     const auto is_on_record = [&](const Probe& probe) {
-      return root.find(probe.real_path()) != nullptr;
+      return superblock.find(probe.real_path()) != nullptr;
     };
     const long score = std::ssize(labels) + std::ranges::count_if(probes, is_on_record);
-    if (score > best_score) std::tie(best, best_score) = std::pair(std::move(root), score);
+    if (score > best_score) std::tie(best, best_score) = std::pair(std::move(superblock), score);
   }
   if (best) return std::move(*best);
   for (const Probe& probe : probes) RSFS_TRY(check_usable(probe));
@@ -70,11 +70,12 @@ Result<Root> identify(std::span<const Probe> probes) {
 
 // Another pool's disk that is mounted at a member's place leaves that member missing. Anywhere
 // else on a list that was typed, it is a mistake.
-Status leave_out_other_pools(std::span<Probe> probes, const Root& root, const Options& options) {
+Status leave_out_other_pools(std::span<Probe> probes, const Superblock& superblock,
+                             const Options& options) {
   for (Probe& probe : probes) {
     const Label* label = any_label_of(probe);
-    if (label == nullptr || label->root.pool == root.pool) continue;
-    if (!options.follow && root.find(probe.real_path()) == nullptr) {
+    if (label == nullptr || label->superblock.pool == superblock.pool) continue;
+    if (!options.follow && superblock.find(probe.real_path()) == nullptr) {
       return fail(EINVAL, "{} is a member of another pool: leave it out of the list", probe.path);
     }
     probe.contents = {};
@@ -88,21 +89,22 @@ Status leave_out_other_pools(std::span<Probe> probes, const Root& root, const Op
 Status open_listed(std::vector<Probe>& probes, const Options& options, std::size_t pool_members) {
   probes = open_directories(options.paths, pool_members, options, options.dead_after);
   RSFS_TRY(check_distinct(identities_of(probes)));
-  look_into(probes, options);
+  lock_and_read(probes, options);
   return leave_out_other_pools(probes, RSFS_TRY(identify(probes)), options);
 }
 
-bool has_moved(const Probe& probe, const Root& root) {
-  const RootMember* member =
-      label_of(probe) != nullptr ? root.find(label_of(probe)->member) : nullptr;
+bool has_moved(const Probe& probe, const Superblock& superblock) {
+  const MemberRecord* member =
+      label_of(probe) != nullptr ? superblock.find(label_of(probe)->member) : nullptr;
   return member != nullptr && member->path != probe.real_path();
 }
 
-// Adds the directories where the latest root says that its members are, and says if any was new.
+// Adds the directories where the latest superblock says that its members are, and says if any was
+// new.
 Result<bool> follow(std::vector<Probe>& probes, const Options& options) {
-  const Root root = RSFS_TRY(identify(probes));
+  const Superblock superblock = RSFS_TRY(identify(probes));
   std::vector<std::string> paths;
-  for (const RootMember& member : root.members) {
+  for (const MemberRecord& member : superblock.members) {
     const auto is_it = [&](const Probe& probe) {
       return probe.path == member.path || probe.real_path() == member.path;
     };
@@ -110,14 +112,14 @@ Result<bool> follow(std::vector<Probe>& probes, const Options& options) {
         std::ranges::any_of(probes, is_it) || std::ranges::count(paths, member.path) > 0;
     if (member.path_trusted && !seen) paths.push_back(member.path);
   }
-  auto found = open_directories(paths, root.members.size(), options, options.dead_after);
+  auto found = open_directories(paths, superblock.members.size(), options, options.dead_after);
   for (Probe& probe : found) {  // A path may have become another name for one that we hold.
     const auto is_it = [&](const Probe& held) { return held.real_path() == probe.real_path(); };
-    if (std::ranges::any_of(probes, is_it)) probe.drive = nullptr;
+    if (std::ranges::any_of(probes, is_it)) probe.queue = nullptr;
   }
-  look_into(found, options);
+  lock_and_read(found, options);
   std::ranges::move(found, std::back_inserter(probes));
-  RSFS_TRY(leave_out_other_pools(probes, root, options));
+  RSFS_TRY(leave_out_other_pools(probes, superblock, options));
   return !paths.empty();
 }
 
@@ -125,17 +127,19 @@ Status survey(std::vector<Probe>& probes, const Options& options) {
   RSFS_TRY(open_listed(probes, options, options.paths.size()));
   const bool single = options.paths.size() == 1;
   if (!single && !options.follow) return {};
-  const Root root = RSFS_TRY(identify(probes));
-  if (std::ranges::any_of(probes, [&](const Probe& probe) { return has_moved(probe, root); })) {
+  const Superblock superblock = RSFS_TRY(identify(probes));
+  if (std::ranges::any_of(probes,
+                          [&](const Probe& probe) { return has_moved(probe, superblock); })) {
     if (!single) return {};
     return fail(EINVAL,
                 "{} was last at {}, so where the other members are is not known: give all of "
                 "them, joined by colons",
-                probes[0].path, root.find(label_of(probes[0])->member)->path);
+                probes[0].path, superblock.find(label_of(probes[0])->member)->path);
   }
-  if (root.members.size() > 2 * probes.size() + 16) {  // Its share of descriptors was too large.
+  if (superblock.members.size() >
+      2 * probes.size() + 16) {  // Its share of descriptors was too large.
     close_directories(probes, options);
-    RSFS_TRY(open_listed(probes, options, root.members.size()));
+    RSFS_TRY(open_listed(probes, options, superblock.members.size()));
   }
   for (bool more = true; more;) more = RSFS_TRY(follow(probes, options));
   return {};
@@ -146,7 +150,7 @@ Result<Election> hold_election(std::span<const Probe> probes) {
   std::vector<Label> labels;
   for (const Probe& probe : probes) {
     for (const std::optional<Label>& label : probe.contents.labels) {
-      if (label && label->root.pool == pool) labels.push_back(*label);
+      if (label && label->superblock.pool == pool) labels.push_back(*label);
     }
   }
   Election election = elect(labels);
@@ -163,30 +167,35 @@ Result<Election> hold_election(std::span<const Probe> probes) {
       fmt::join(sides[0], ":"), fmt::join(sides[1], ":"));
 }
 
-// Gives each directory its seat, if it has one.
-class Usher {
+// Gives each directory its match, if it has one.
+class MemberMatcher {
  public:
-  Usher(Assembly& assembly, std::vector<Probe>& probes, const Options& options)
-      : assembly_(assembly), root_(assembly.election.root), probes_(probes), options_(options) {}
+  MemberMatcher(Assembly& assembly, std::vector<Probe>& probes, const Options& options)
+      : assembly_(assembly),
+        superblock_(assembly.election.superblock),
+        probes_(probes),
+        options_(options) {}
 
-  void seat_all() {
-    for (const RootMember& member : root_.members) assembly_.seats[member.id];
-    // Of a member and its clone, the later one gets the seat, or else the one that has not moved.
+  void match_all() {
+    for (const MemberRecord& member : superblock_.members) assembly_.matches[member.id];
+    // Of a member and its clone, the later one gets the match, or else the one that has not moved.
     std::ranges::stable_sort(probes_, std::greater(), [this](const Probe& probe) {
       const Label* label = label_of(probe);
-      return std::pair(label != nullptr ? label->rank() : Label().rank(), !has_moved(probe, root_));
+      return std::pair(label != nullptr ? label->rank() : Label().rank(),
+                       !has_moved(probe, superblock_));
     });
-    const bool moved = std::ranges::any_of(probes_, [&](auto& p) { return has_moved(p, root_); });
-    std::erase_if(probes_, [this](Probe& probe) { return seat_by_contents(probe); });
-    for (RootMember& member : root_.members) {
+    const bool moved =
+        std::ranges::any_of(probes_, [&](auto& p) { return has_moved(p, superblock_); });
+    std::erase_if(probes_, [this](Probe& probe) { return match_by_contents(probe); });
+    for (MemberRecord& member : superblock_.members) {
       const auto at_its_path = [&](const Probe& probe) { return probe.real_path() == member.path; };
       explain_absence(member, std::ranges::find_if(probes_, at_its_path));
     }
-    for (RootMember& member : root_.members) {
+    for (MemberRecord& member : superblock_.members) {
       if (!is_open(member.id)) continue;
       member.path_trusted = member.path_trusted && !moved;
       if (moved || options_.adopt) explain_absence(member, probes_.begin());
-      if (is_open(member.id)) assembly_.seats[member.id].reason = "it was not among those given";
+      if (is_open(member.id)) assembly_.matches[member.id].reason = "it was not among those given";
     }
     for (const Probe& probe : probes_) warn("{} is not a member, and is left alone", probe.path);
     close_directories(probes_, options_);
@@ -199,40 +208,42 @@ class Usher {
   }
 
   [[nodiscard]] bool is_open(MemberId member) const {
-    const auto seat = assembly_.seats.find(member);
-    return seat != assembly_.seats.end() && seat->second.probe.path.empty();
+    const auto match = assembly_.matches.find(member);
+    return match != assembly_.matches.end() && match->second.probe.path.empty();
   }
 
-  void seat(MemberId id, Probe& probe, State state, std::string reason) {
-    RootMember& member = *root_.find(id);
+  void match(MemberId id, Probe& probe, State state, std::string reason) {
+    MemberRecord& member = *superblock_.find(id);
     const bool adopted = options_.adopt && !options_.read_only && !member.leaving &&
                          state != State::kOnline &&
-                         check_intake(probe, {&root_, &member, options_.force});
+                         check_can_join(probe, {&superblock_, &member, options_.force});
     if (state != State::kMissing || adopted) {
-      member.mountpoint = probe.drive->identity().mountpoint;
+      member.mountpoint = probe.queue->identity().mountpoint;
     } else if (member.mountpoint == member.path) {
       member.mountpoint = probe.real_path();  // It is still to be a mountpoint, at its new place.
     }
     member.path = probe.real_path();
     member.path_trusted = true;
     if (state == State::kMissing && !adopted) close_directories({&probe, 1}, options_);
-    assembly_.seats[id] = {state, std::move(reason), std::move(probe), adopted};
+    assembly_.matches[id] = {state, std::move(reason), std::move(probe), adopted};
   }
 
-  bool seat_by_contents(Probe& probe) {
+  bool match_by_contents(Probe& probe) {
     const std::optional<ShardHeader>& header = probe.contents.header;
-    if (header && header->pool == root_.pool && is_open(header->member)) {
-      seat(header->member, probe, State::kUnlabelled, "its labels are lost");
+    if (header && header->pool == superblock_.pool && is_open(header->member)) {
+      match(header->member, probe, State::kUnlabelled, "its labels are lost");
       return true;
     }
     const Label* label = label_of(probe);
     if (label == nullptr) return false;
     if (is_open(label->member)) {
-      // A member whose last root is not the pool's has been away, or was put back from a copy.
-      if (label->root.sequence < root_.sequence) root_.find(label->member)->complete = false;
-      seat(label->member, probe, State::kOnline, "");
+      // A member whose last superblock is not the pool's has been away, or was put back from a
+      // copy.
+      if (label->superblock.sequence < superblock_.sequence)
+        superblock_.find(label->member)->complete = false;
+      match(label->member, probe, State::kOnline, "");
     } else {
-      const RootMember* twin = root_.find(label->member);
+      const MemberRecord* twin = superblock_.find(label->member);
       warn("{} {}, and is left alone", probe.path,
            twin != nullptr ? "is a copy of " + twin->path : "is no longer a member");
       close_directories({&probe, 1}, options_);
@@ -241,73 +252,74 @@ class Usher {
   }
 
   // Takes a directory that holds no member to be where `member` should have been.
-  void explain_absence(const RootMember& member, std::vector<Probe>::iterator probe) {
+  void explain_absence(const MemberRecord& member, std::vector<Probe>::iterator probe) {
     if (probe == probes_.end() || !is_open(member.id)) return;
-    std::string reason = describe_vacancy(*probe, root_, member);
-    seat(member.id, *probe, State::kMissing, std::move(reason));
+    std::string reason = describe_absence(*probe, superblock_, member);
+    match(member.id, *probe, State::kMissing, std::move(reason));
     probes_.erase(probe);
   }
 
   Assembly& assembly_;
-  Root& root_;
+  Superblock& superblock_;
   std::vector<Probe>& probes_;
   const Options& options_;
 };
 
 // Who is there, as each rule counts them.
-struct Roll {
+struct Tally {
   std::set<MemberId> labelled;
   std::set<MemberId> accounted_for;  // Labelled, or declared lost by whoever opens the pool.
   std::vector<std::string> missing;
   std::size_t unwritable = 0;
 };
 
-Roll call_roll(Assembly& assembly, const Options& options) {
-  Roll roll;
-  Root& root = assembly.election.root;
-  for (RootMember& member : root.members) {
-    const Seat& seat = assembly.seats.at(member.id);
-    const bool online = seat.state == State::kOnline;
-    if (online) roll.labelled.insert(member.id);
-    if (online || seat.adopted || &member == root.find(options.giving_up)) {
-      roll.accounted_for.insert(member.id);
+Tally count_members(Assembly& assembly, const Options& options) {
+  Tally tally;
+  Superblock& superblock = assembly.election.superblock;
+  for (MemberRecord& member : superblock.members) {
+    const Match& match = assembly.matches.at(member.id);
+    const bool online = match.state == State::kOnline;
+    if (online) tally.labelled.insert(member.id);
+    if (online || match.adopted || &member == superblock.find(options.giving_up)) {
+      tally.accounted_for.insert(member.id);
     }
-    if (seat.state == State::kMissing) roll.missing.push_back(member.path);
+    if (match.state == State::kMissing) tally.missing.push_back(member.path);
     if (online) continue;
     member.complete = false;
-    if (seat.adopted) continue;
-    ++roll.unwritable;
+    if (match.adopted) continue;
+    ++tally.unwritable;
     assembly.warnings.push_back(
         fmt::format("{} is {}: {}", member.path,
-                    seat.state == State::kMissing ? "missing" : "not in use", seat.reason));
+                    match.state == State::kMissing ? "missing" : "not in use", match.reason));
   }
-  return roll;
+  return tally;
 }
 
 Status decide_access(Assembly& assembly, const Options& options) {
-  const Root& root = assembly.election.root;
-  const Roll roll = call_roll(assembly, options);
-  const bool too_few = roll.missing.size() > root.shape.m;
-  if (too_few && !(options.force && (options.read_only || roll.unwritable <= root.shape.m))) {
+  const Superblock& superblock = assembly.election.superblock;
+  const Tally tally = count_members(assembly, options);
+  const bool too_few = tally.missing.size() > superblock.shape.m;
+  if (too_few &&
+      !(options.force && (options.read_only || tally.unwritable <= superblock.shape.m))) {
     return fail(ENXIO,
                 "{} members are missing ({}), and a {}+{} pool can do without {}. Bring them "
                 "back, or mount with -o ro,force to save what is left",
-                roll.missing.size(), fmt::join(roll.missing, ", "), root.shape.k, root.shape.m,
-                root.shape.m);
+                tally.missing.size(), fmt::join(tally.missing, ", "), superblock.shape.k,
+                superblock.shape.m, superblock.shape.m);
   }
-  const bool elsewhere = !root.host.empty() && root.host != options.host;
-  if (elsewhere && !options.force) return open_elsewhere(root);
-  assembly.forced = too_few || elsewhere || !assembly.election.has_majority(roll.labelled);
-  if (root.features_to_write != 0) {
+  const bool elsewhere = !superblock.host.empty() && superblock.host != options.host;
+  if (elsewhere && !options.force) return open_elsewhere(superblock);
+  assembly.forced = too_few || elsewhere || !assembly.election.has_majority(tally.labelled);
+  if (superblock.features_to_write != 0) {
     assembly.read_only_reason = fmt::format(
-        "writing needs features ({:#x}) of a later release of rsfs", root.features_to_write);
+        "writing needs features ({:#x}) of a later release of rsfs", superblock.features_to_write);
 
-  } else if (roll.unwritable > root.shape.m && !too_few) {
+  } else if (tally.unwritable > superblock.shape.m && !too_few) {
     assembly.read_only_reason = "too many members have lost their labels: run rsfs-scrub --rebuild";
   } else if (too_few && options.read_only) {
     assembly.read_only_reason =
-        fmt::format("too many disks are out ({})", fmt::join(roll.missing, ", "));
-  } else if (!assembly.election.has_majority(roll.accounted_for) &&
+        fmt::format("too many disks are out ({})", fmt::join(tally.missing, ", "));
+  } else if (!assembly.election.has_majority(tally.accounted_for) &&
              (options.read_only || !options.force)) {
     assembly.read_only_reason =
         "no majority of the members is here, and the others may hold later changes. Bring them "
@@ -318,11 +330,11 @@ Status decide_access(Assembly& assembly, const Options& options) {
 
 }  // namespace
 
-Error open_elsewhere(const Root& root) {
+Error open_elsewhere(const Superblock& superblock) {
   return fail(EREMOTE,
               "the pool is open on another host, {}. Unmount it there, or if that host has "
               "stopped, use -o force",
-              root.host);
+              superblock.host);
 }
 
 Result<Assembly> assemble(const Options& options) {
@@ -336,11 +348,11 @@ Result<Assembly> assemble(const Options& options) {
     RSFS_TRY(survey(probes, options));
     for (const Probe& probe : probes) assembly.paths.push_back(probe.path);
     assembly.election = RSFS_TRY(hold_election(probes));
-    Usher(assembly, probes, options).seat_all();
+    MemberMatcher(assembly, probes, options).match_all();
     return decide_access(assembly, options);
   }();
   if (status) return assembly;
-  for (auto& [id, seat] : assembly.seats) probes.push_back(std::move(seat.probe));
+  for (auto& [id, match] : assembly.matches) probes.push_back(std::move(match.probe));
   close_directories(probes, options);
   return status.error();
 }

@@ -11,7 +11,7 @@
 namespace rsfs::pool {
 
 // A member, and the directory that was found for it.
-struct Seat {
+struct Match {
   Member::State state = Member::State::kMissing;
   std::string reason;
   Probe probe;
@@ -19,8 +19,8 @@ struct Seat {
 };
 
 struct Assembly {
-  Election election;  // Its root has the members' paths and completeness as they were found.
-  std::map<MemberId, Seat> seats;
+  Election election;  // Its superblock has the members' paths and completeness as they were found.
+  std::map<MemberId, Match> matches;
   std::vector<std::string> paths;  // Where a missing member may turn up.
   std::vector<std::string> warnings;
   std::string read_only_reason;  // Empty if the pool may be written.
@@ -29,7 +29,7 @@ struct Assembly {
 
 Result<Assembly> assemble(const Options& options);
 
-// The refusal of a pool whose root names another host.
-Error open_elsewhere(const Root& root);
+// The refusal of a pool whose superblock names another host.
+Error open_elsewhere(const Superblock& superblock);
 
 }  // namespace rsfs::pool

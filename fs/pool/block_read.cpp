@@ -15,7 +15,7 @@ BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t 
   if (whole.code() == ENOENT) return {};
   BlocksRead result{.failed = true};
   for (std::size_t i = 0; i < count; ++i) {
-    Drive::note_answer();
+    IoQueue::note_answer();
     auto one = disk.read_direct(name, first_block + i, blocks_of(out, i));
     if (one.code() == ENOTSUP && count > 1) {
       one = disk.read(name, (first_block + i) * kBlockBytes, blocks_of(out, i));
@@ -27,14 +27,14 @@ BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t 
 
 BlockRead::BlockRead(Member& member, std::string name, std::uint64_t first_block, MutableBytes out)
     : member_(&member), out_(out) {
-  const std::shared_ptr<Drive> drive = member.drive();
-  if (!drive) return;
-  if (!drive->identity().in_memory) {
-    if (drive->hung()) return;
+  const std::shared_ptr<IoQueue> queue = member.queue();
+  if (!queue) return;
+  if (!queue->identity().in_memory) {
+    if (queue->hung()) return;
     staging_ = borrow_buffer(out.size());
     out = staging_->bytes().first(out.size());
   }
-  pending_ = drive->start([name = std::move(name), first_block, out,
+  pending_ = queue->start([name = std::move(name), first_block, out,
                            keep = staging_](disk::Disk& disk) -> Result<BlocksRead> {
     return read_blocks(disk, name, first_block, out);
   });

@@ -23,7 +23,7 @@ Status overwrite(disk::Disk& disk, const std::string& name, const std::string& b
 }
 
 std::uint64_t count_bad_blocks(disk::Disk& disk, const std::string& name, MemberId member,
-                               const Root& root) {
+                               const Superblock& superblock) {
   disk.uncache(name);
   const auto size = disk.size(name);
   std::string found(size ? std::min<std::uint64_t>(*size, kMaxLabelFileBytes) : 0, '\0');
@@ -32,8 +32,8 @@ std::uint64_t count_bad_blocks(disk::Disk& disk, const std::string& name, Member
     read_blocks(disk, name, block, blocks_of(bytes, block));
   }
   const Result<Label> label = decode_label_file(found);
-  const bool ours = label && label->member == member && label->root.pool == root.pool;
-  const std::string expected = encode_label_file(member, ours ? label->root : root);
+  const bool ours = label && label->member == member && label->superblock.pool == superblock.pool;
+  const std::string expected = encode_label_file(member, ours ? label->superblock : superblock);
   found.resize(expected.size(), '\xff');
   std::uint64_t bad = 0;
   for (std::size_t at = 0; at < expected.size(); at += kBlockBytes) {
@@ -60,9 +60,10 @@ Status write_label_file(disk::Disk& disk, std::size_t slot, const std::string& b
   return status;
 }
 
-Result<std::uint64_t> count_bad_label_blocks(disk::Disk& disk, MemberId member, const Root& root) {
+Result<std::uint64_t> count_bad_label_blocks(disk::Disk& disk, MemberId member,
+                                             const Superblock& superblock) {
   std::uint64_t bad = 0;
-  for (const char* name : kLabelFiles) bad += count_bad_blocks(disk, name, member, root);
+  for (const char* name : kLabelFiles) bad += count_bad_blocks(disk, name, member, superblock);
   return bad;
 }
 

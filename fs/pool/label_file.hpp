@@ -2,7 +2,7 @@
 
 // Making a directory a member, and keeping it one. These run on a member's drive.
 
-#include "fs/pool/root.hpp"
+#include "fs/pool/superblock.hpp"
 
 namespace rsfs::pool {
 
@@ -13,7 +13,8 @@ Status make_directories(disk::Disk& disk);
 Status write_label_file(disk::Disk& disk, std::size_t slot, const std::string& bytes);
 
 // Counts the blocks of both label files that hold no copy of a label of this member and pool.
-Result<std::uint64_t> count_bad_label_blocks(disk::Disk& disk, MemberId member, const Root& root);
+Result<std::uint64_t> count_bad_label_blocks(disk::Disk& disk, MemberId member,
+                                             const Superblock& superblock);
 
 // Whether it has no log and no shard file.
 Result<bool> holds_no_files(disk::Disk& disk);

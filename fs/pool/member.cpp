@@ -7,16 +7,16 @@ std::string Member::reason() const {
   return reason_;
 }
 
-std::shared_ptr<Drive> Member::drive() const {
+std::shared_ptr<IoQueue> Member::queue() const {
   const std::lock_guard lock(mutex_);
-  return drive_;
+  return queue_;
 }
 
-void Member::set(State state, std::shared_ptr<Drive> drive, std::string reason) {
+void Member::set(State state, std::shared_ptr<IoQueue> queue, std::string reason) {
   const std::lock_guard lock(mutex_);
-  drive_.swap(drive);
+  queue_.swap(queue);
   reason_ = std::move(reason);
-  ++tenure_;
+  ++epoch_;
   state_ = state;
 }
 
@@ -28,7 +28,7 @@ void Member::set_reason(std::string reason) {
 bool Member::slow() const {
   Instant since = slow_since_;
   if (since == Instant{}) return false;
-  const std::shared_ptr<Drive> held = drive();
+  const std::shared_ptr<IoQueue> held = queue();
   const Duration waited = Clock::now() - since;
   if (held && held->silence() > waited) return true;
   slow_since_.compare_exchange_strong(since, Instant{});

@@ -3,7 +3,7 @@
 #include <atomic>
 
 #include "fs/base/ids.hpp"
-#include "fs/pool/drive.hpp"
+#include "fs/pool/io_queue.hpp"
 
 namespace rsfs::pool {
 
@@ -30,22 +30,22 @@ class Member {
   [[nodiscard]] bool online() const { return state_ == State::kOnline; }
   // Changes whenever the state does: what was begun under one value is not to be continued
   // under another, since the member may have lost unsynced writes in between.
-  [[nodiscard]] std::uint64_t tenure() const { return tenure_; }
+  [[nodiscard]] std::uint64_t epoch() const { return epoch_; }
   // Why it is not online.
   [[nodiscard]] std::string reason() const;
-  [[nodiscard]] std::shared_ptr<Drive> drive() const;
+  [[nodiscard]] std::shared_ptr<IoQueue> queue() const;
 
   // For the Pool alone, which must hear of every change.
-  void set(State state, std::shared_ptr<Drive> drive, std::string reason);
+  void set(State state, std::shared_ptr<IoQueue> queue, std::string reason);
 
   // Gives a better reason for being out of use.
   void set_reason(std::string reason);
 
   // Runs a task that changes nothing on the disk.
   template <typename F>
-  auto ask(F task, Drive::Lane lane = Drive::Lane::kAtOnce) const
+  auto ask(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
-    const std::shared_ptr<Drive> held = drive();
+    const std::shared_ptr<IoQueue> held = queue();
     if (!held) return {fail(ECANCELED, "member {} is not there", raw(id_))};
     if (held->hung()) return {fail(ETIMEDOUT, "{}: no answer", held->identity().path)};
     return held->start(std::move(task), lane);
@@ -53,7 +53,7 @@ class Member {
 
   // Runs a task that may write. Its outcome belongs in Pool::check_write().
   template <typename F>
-  auto change(F task, Drive::Lane lane = Drive::Lane::kAtOnce) const
+  auto change(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     if (!online()) return {fail(ECANCELED, "member {} is out of use", raw(id_))};
     return ask(std::move(task), lane);
@@ -86,7 +86,7 @@ class Member {
   // Which label file holds the older label, and is the one to overwrite first.
   std::atomic<std::size_t> spare_label = 0;
   // It has been taken on, and has no confirmed label yet. Until then it gets no files and no vote.
-  std::atomic<bool> newcomer = false;
+  std::atomic<bool> joining = false;
   std::atomic<bool> has_ballast = false;
   std::atomic<bool> has_aside = false;
   // Its owner has taken it out of use, and it is not to be taken back unasked.
@@ -95,7 +95,7 @@ class Member {
  private:
   const MemberId id_;
   std::atomic<State> state_ = State::kMissing;
-  std::atomic<std::uint64_t> tenure_ = 0;
+  std::atomic<std::uint64_t> epoch_ = 0;
   mutable std::atomic<Instant> slow_since_{};
 
   // Shared with the tickets, which a stuck drive may keep for longer than the pool lasts.
@@ -103,7 +103,7 @@ class Member {
       std::make_shared<std::atomic<std::uint64_t>>(0);
 
   mutable std::mutex mutex_;  // Guards all below.
-  std::shared_ptr<Drive> drive_;
+  std::shared_ptr<IoQueue> queue_;
   std::string reason_;
   disk::Space space_;
   std::uint64_t bytes_to_free_ = 0;  // Ever.

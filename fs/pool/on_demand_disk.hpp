@@ -1,12 +1,12 @@
 #pragma once
 
-#include "fs/pool/drive.hpp"
+#include "fs/pool/io_queue.hpp"
 #include "fs/pool/options.hpp"
 
 namespace rsfs::pool {
 
 // A drive that only reads, and opens its directory for each call. Between calls it holds nothing,
 // so the disk can be unmounted, and yet it still serves the reads that no other member can.
-std::shared_ptr<Drive> open_on_demand(const disk::Identity& identity, const Options& options);
+std::shared_ptr<IoQueue> open_on_demand(const disk::Identity& identity, const Options& options);
 
 }  // namespace rsfs::pool

@@ -21,7 +21,7 @@ struct Shape {
   auto operator<=>(const Shape&) const = default;
 };
 
-// This machine, as a root record names it.
+// This machine, as a superblock names it.
 std::string this_host();
 
 // How to open a pool.
@@ -52,7 +52,7 @@ struct Options {
   Duration dead_after = std::chrono::seconds(30);
 
   // Without threads of its own a pool commits only when asked to or when its overlay is
-  // full, and looks after itself only in Engine::tend(). A run can then be replayed.
+  // full, and looks after itself only in Engine::run_until_idle(). A run can then be replayed.
   bool threads = true;
   // Whether those threads also repair, compact and move data unasked. A command that opens the
   // pool for one job turns this off.

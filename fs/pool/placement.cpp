@@ -11,7 +11,7 @@ Budget::Budget(std::uint64_t smallest_member_bytes, std::uint64_t metadata_bytes
       journal_bytes(std::max(shard_bytes / 2, 256 * kKiB)),
       // For the writes that were under way when the disk filled, and for recovering them.
       ballast_bytes(std::clamp(4 * shard_bytes, 3 * kMiB / 2, 16 * kMiB)),
-      mover_reserve(3 * shard_bytes) {
+      relocation_reserve(3 * shard_bytes) {
   const std::uint64_t for_commits =
       std::max({3 * shard_bytes, 2 * kMiB, std::min(smallest_member_bytes / 256, 2 * kGiB)});
   // Dead records go only when their tables are rewritten, a dozen at a time. The room for commits

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "fs/base/random.hpp"
-#include "fs/pool/intake.hpp"
+#include "fs/pool/join_check.hpp"
 #include "fs/pool/label_file.hpp"
 #include "fs/pool/space.hpp"
 
@@ -17,7 +17,7 @@ void occupy(Member& member, Member::State state, Probe probe, std::string reason
   member.has_ballast = probe.contents.has_ballast;
   member.has_aside = probe.contents.has_aside;
   member.set_space(probe.contents.space, member.freed_bytes());
-  member.set(state, state == Member::State::kMissing ? nullptr : std::move(probe.drive),
+  member.set(state, state == Member::State::kMissing ? nullptr : std::move(probe.queue),
              std::move(reason));
 }
 
@@ -27,17 +27,17 @@ Result<std::unique_ptr<Pool>> Pool::create(const Options& options, Shape shape) 
   RSFS_TRY(check_shape(shape, options.paths.size()));
   std::vector<Probe> probes = RSFS_TRY(claim_empty(options.paths, {}, {}, options));
   std::unique_ptr<Pool> pool(new Pool(options, PoolId{random_bits()}));
-  pool->root_ = {.pool = pool->id_, .shape = shape, .host = options.host};
-  for (Probe& probe : probes) pool->enrol(std::move(probe));
+  pool->superblock_ = {.pool = pool->id_, .shape = shape, .host = options.host};
+  for (Probe& probe : probes) pool->add_record(std::move(probe));
   const std::lock_guard lock(pool->mutex_);
-  pool->reconsider();
+  pool->update_writability();
   return pool;
 }
 
 Result<std::unique_ptr<Pool>> Pool::open(const Options& options) {
   Assembly assembly = RSFS_TRY(assemble(options));
   Election& election = assembly.election;
-  std::unique_ptr<Pool> pool(new Pool(options, election.root.pool));
+  std::unique_ptr<Pool> pool(new Pool(options, election.superblock.pool));
   pool->read_only_ = options.read_only || !assembly.read_only_reason.empty();
   pool->read_only_reason_ = assembly.read_only_reason;
   pool->warnings_ = std::move(assembly.warnings);
@@ -45,41 +45,41 @@ Result<std::unique_ptr<Pool>> Pool::open(const Options& options) {
   if (pool->read_only_ && !options.read_only) {
     pool->warnings_.push_back("the pool is read-only: " + assembly.read_only_reason);
   }
-  pool->root_ = election.root;
-  for (const Root& proposal : election.proposals) descend(pool->root_, proposal);
+  pool->superblock_ = election.superblock;
+  for (const Superblock& proposal : election.proposals) descend(pool->superblock_, proposal);
   if (assembly.forced) {
-    pool->root_.keep_strays = true;
+    pool->superblock_.keep_unknown_files = true;
   } else {
     pool->electorates_ = std::move(election.proposals);
-    pool->electorates_.push_back(election.root);
+    pool->electorates_.push_back(election.superblock);
   }
-  for (auto& [id, seat] : assembly.seats) {
-    const bool adopted = seat.adopted && !pool->read_only_;
-    if (adopted && seat.state == Member::State::kMissing) pool->adopted_.push_back(id);
-    occupy(pool->member(id), adopted ? Member::State::kOnline : seat.state, std::move(seat.probe),
-           adopted ? "" : std::move(seat.reason));
+  for (auto& [id, match] : assembly.matches) {
+    const bool adopted = match.adopted && !pool->read_only_;
+    if (adopted && match.state == Member::State::kMissing) pool->adopted_.push_back(id);
+    occupy(pool->member(id), adopted ? Member::State::kOnline : match.state, std::move(match.probe),
+           adopted ? "" : std::move(match.reason));
   }
   const std::lock_guard lock(pool->mutex_);
-  pool->reconsider();
+  pool->update_writability();
   return pool;
 }
 
 void Pool::let_go() {
-  std::vector<std::shared_ptr<Drive>> drives;
+  std::vector<std::shared_ptr<IoQueue>> queues;
   for (const Member* each : members()) {
-    if (auto drive = each->drive()) drives.push_back(std::move(drive));
+    if (auto queue = each->queue()) queues.push_back(std::move(queue));
   }
-  close_drives(drives, options_);
+  close_queues(queues, options_);
 }
 
-Root Pool::root() const {
+Superblock Pool::superblock() const {
   const std::lock_guard lock(mutex_);
-  return root_;
+  return superblock_;
 }
 
 Shape Pool::shape() const {
   const std::lock_guard lock(mutex_);
-  return root_.shape;
+  return superblock_.shape;
 }
 
 Budget Pool::budget() const {
@@ -94,7 +94,7 @@ void Pool::set_metadata_bytes(std::uint64_t bytes) {
 
 bool Pool::has_feature(ReadFeature feature) const {
   const std::lock_guard lock(mutex_);
-  return (root_.features_to_read & feature) != 0;
+  return (superblock_.features_to_read & feature) != 0;
 }
 
 Member& Pool::member(MemberId id) const {
@@ -105,25 +105,25 @@ Member& Pool::member(MemberId id) const {
 std::vector<Member*> Pool::members() const {
   const std::lock_guard lock(mutex_);
   std::vector<Member*> all;
-  for (const RootMember& each : root_.members) all.push_back(&members_.at(each.id));
+  for (const MemberRecord& each : superblock_.members) all.push_back(&members_.at(each.id));
   return all;
 }
 
 std::string Pool::path_of(MemberId id) const {
   const std::lock_guard lock(mutex_);
-  const RootMember* found = root_.find(id);
+  const MemberRecord* found = superblock_.find(id);
   return found != nullptr ? found->path : fmt::format("member {}", raw(id));
 }
 
 bool Pool::takes_files(MemberId id) const {
   const std::lock_guard lock(mutex_);
-  const RootMember* found = root_.find(id);
+  const MemberRecord* found = superblock_.find(id);
   return found != nullptr && is_ready(id) && !(found->leaving && can_spare(*found));
 }
 
 bool Pool::is_leaving(MemberId id) const {
   const std::lock_guard lock(mutex_);
-  const RootMember* found = root_.find(id);
+  const MemberRecord* found = superblock_.find(id);
   return found != nullptr && found->leaving;
 }
 
@@ -134,25 +134,28 @@ std::uint32_t Pool::count_out(std::span<const MemberId> ids) const {
 
 bool Pool::is_in_memory() const {
   return std::ranges::all_of(members(), [](const Member* each) {
-    const auto drive = each->drive();
-    return !drive || drive->identity().in_memory;
+    const auto queue = each->queue();
+    return !queue || queue->identity().in_memory;
   });
 }
 
 bool Pool::is_ready(MemberId id) const {
-  return members_.at(id).online() && !members_.at(id).newcomer;
+  return members_.at(id).online() && !members_.at(id).joining;
 }
 
-// Its heir must be able to serve, or that one's if it is leaving too. With no heir, the others must
-// be enough for the shape.
-bool Pool::can_spare(const RootMember& leaver) const {
-  const RootMember* heir = root_.find(leaver.heir);
-  for (std::size_t steps = 0; heir != nullptr && steps < root_.members.size(); ++steps) {
-    if (!heir->leaving) return is_ready(heir->id);
-    heir = root_.find(heir->heir);
+// Its replacement must be able to serve, or that one's if it is leaving too. With no replacement,
+// the others must be enough for the shape.
+bool Pool::can_spare(const MemberRecord& draining) const {
+  const MemberRecord* replacement = superblock_.find(draining.replacement);
+  for (std::size_t steps = 0; replacement != nullptr && steps < superblock_.members.size();
+       ++steps) {
+    if (!replacement->leaving) return is_ready(replacement->id);
+    replacement = superblock_.find(replacement->replacement);
   }
-  const auto stays = [this](const RootMember& each) { return !each.leaving && is_ready(each.id); };
-  return std::ranges::count_if(root_.members, stays) >= long{root_.shape.width()};
+  const auto stays = [this](const MemberRecord& each) {
+    return !each.leaving && is_ready(each.id);
+  };
+  return std::ranges::count_if(superblock_.members, stays) >= long{superblock_.shape.width()};
 }
 
 std::vector<std::string> Pool::paths() const {
@@ -185,9 +188,9 @@ void Pool::note_damaged_metadata(const std::string& reason) {
   make_read_only(reason);
 }
 
-void Pool::keep_strays() {
+void Pool::keep_unknown_files() {
   const std::lock_guard lock(mutex_);
-  root_.keep_strays = true;
+  superblock_.keep_unknown_files = true;
 }
 
 Status Pool::check_write(Member& member, Status outcome) {
@@ -205,79 +208,79 @@ Status Pool::check_write(Member& member, Status outcome) {
 void Pool::mark_out(Member& member, const std::string& reason) {
   const std::lock_guard lock(mutex_);
   if (!member.online()) return;
-  const std::shared_ptr<Drive> drive = member.drive();
-  member.set(Member::State::kFailed, drive, reason);
-  drive->cancel();
-  if (RootMember* record = root_.find(member.id())) {
+  const std::shared_ptr<IoQueue> queue = member.queue();
+  member.set(Member::State::kFailed, queue, reason);
+  queue->cancel();
+  if (MemberRecord* record = superblock_.find(member.id())) {
     record->complete = false;
     notify(Event::Kind::kMemberLost, Priority::kError,
            fmt::format("{} is out of use: {}", record->path, reason), record->path);
   }
   ++version_;
-  reconsider();
+  update_writability();
 }
 
 void Pool::mark_incomplete(MemberId id) {
   const std::lock_guard lock(mutex_);
-  if (RootMember* record = root_.find(id)) record->complete = false;
+  if (MemberRecord* record = superblock_.find(id)) record->complete = false;
   published_version_ = 0;
 }
 
 void Pool::note_lost_files(Member& member) {
   if (!read_only_) (void)check_write(member, member.change(make_directories).wait());
   const std::lock_guard lock(mutex_);
-  RootMember* record = root_.find(member.id());
+  MemberRecord* record = superblock_.find(member.id());
   if (record == nullptr || !member.online()) return;
   record->complete = false;
-  member.set(Member::State::kOnline, member.drive(), "");
+  member.set(Member::State::kOnline, member.queue(), "");
   ++version_;
 }
 
-void Pool::seat(Member& member, Member::State state, Probe probe, std::string reason) {
+void Pool::set_state(Member& member, Member::State state, Probe probe, std::string reason) {
   const std::lock_guard lock(mutex_);
-  RootMember* record = root_.find(member.id());
+  MemberRecord* record = superblock_.find(member.id());
   if (record == nullptr) return;
   record->complete = false;
   if (state == Member::State::kOnline) {
-    member.newcomer = probe.contents.latest() == nullptr;
+    member.joining = probe.contents.latest() == nullptr;
     record->path = probe.real_path();
     record->path_trusted = true;
-    record->mountpoint = probe.drive->identity().mountpoint;
+    record->mountpoint = probe.queue->identity().mountpoint;
     if (std::ranges::count(paths_, probe.path) == 0) paths_.push_back(probe.path);
     notify(Event::Kind::kMemberReturned, Priority::kNotice, record->path + " is in use again",
            record->path);
   }
   occupy(member, state, std::move(probe), std::move(reason));
   ++version_;
-  reconsider();
+  update_writability();
 }
 
-void Pool::enrol(Probe probe) {
+void Pool::add_record(Probe probe) {
   const std::lock_guard lock(mutex_);
-  const MemberId id = std::exchange(root_.next_member, successor(root_.next_member));
-  root_.members.push_back(
-      {.id = id, .path = probe.real_path(), .mountpoint = probe.drive->identity().mountpoint});
+  const MemberId id = std::exchange(superblock_.next_member, successor(superblock_.next_member));
+  superblock_.members.push_back(
+      {.id = id, .path = probe.real_path(), .mountpoint = probe.queue->identity().mountpoint});
   paths_.push_back(probe.path);
   occupy(members_.try_emplace(id, id).first->second, Member::State::kOnline, std::move(probe), "");
 }
 
 Status Pool::add(std::vector<Probe> probes,
-                 FunctionRef<void(Root&, const std::vector<MemberId>&)> change) {
+                 FunctionRef<void(Superblock&, const std::vector<MemberId>&)> change) {
   RSFS_TRY(writable());
   // A directory that cannot be written to is refused here, and does not become a failed member.
-  for (const Probe& probe : probes) RSFS_TRY(probe.drive->start(make_directories).wait());
+  for (const Probe& probe : probes) RSFS_TRY(probe.queue->start(make_directories).wait());
   const std::lock_guard publishing(publish_mutex_);
   std::vector<MemberId> ids;
   for (Probe& probe : probes) {
-    ids.push_back(root().next_member);
-    member(ids.back()).newcomer = true;
-    enrol(std::move(probe));
+    ids.push_back(superblock().next_member);
+    member(ids.back()).joining = true;
+    add_record(std::move(probe));
   }
   {
     const std::lock_guard lock(mutex_);
-    change(root_, ids);
+    change(superblock_, ids);
     ++version_;
-    reconsider();
+    update_writability();
   }
   return publish_locked();
 }
@@ -292,35 +295,37 @@ Status Pool::prepare() {
   return writable();
 }
 
-Status Pool::publish(FunctionRef<void(Root&)> change) {
+Status Pool::publish(FunctionRef<void(Superblock&)> change) {
   const std::lock_guard publishing(publish_mutex_);
   RSFS_TRY(writable());
   {
     const std::lock_guard lock(mutex_);
     const auto plan = [this] {
-      return std::tuple(root_.shape, root_.members.size(),
-                        std::ranges::count(root_.members, true, &RootMember::leaving));
+      return std::tuple(superblock_.shape, superblock_.members.size(),
+                        std::ranges::count(superblock_.members, true, &MemberRecord::leaving));
     };
     const auto before = plan();
-    change(root_);
+    change(superblock_);
     if (plan() != before) ++version_;
     published_version_ = 0;
-    reconsider();
+    update_writability();
   }
   return publish_locked();
 }
 
 Status Pool::drop(MemberId id, bool erase) {
-  RSFS_TRY(publish([&](Root& root) {
-    if (const RootMember* going = root.find(id)) std::erase(paths_, std::string(going->path));
-    std::erase_if(root.members, [&](const RootMember& each) { return each.id == id; });
+  RSFS_TRY(publish([&](Superblock& superblock) {
+    if (const MemberRecord* going = superblock.find(id))
+      std::erase(paths_, std::string(going->path));
+    std::erase_if(superblock.members, [&](const MemberRecord& each) { return each.id == id; });
   }));
   Member& gone = member(id);
-  const Status erased = erase ? gone.change(erase_member, Drive::Lane::kInOrder).wait() : Status();
+  const Status erased =
+      erase ? gone.change(erase_member, IoQueue::Lane::kInOrder).wait() : Status();
   if (!erased && gone.online()) log(Priority::kWarning, "{}", erased.error().text());
-  const std::shared_ptr<Drive> drive = gone.drive();
+  const std::shared_ptr<IoQueue> queue = gone.queue();
   gone.set(Member::State::kMissing, nullptr, "it was removed");
-  if (drive) close_drives({&drive, 1}, options_);
+  if (queue) close_queues({&queue, 1}, options_);
   return {};
 }
 
@@ -337,35 +342,35 @@ Status Pool::publish_locked() {
     std::unique_lock lock(mutex_);
     const std::uint64_t version = version_;
     const std::set<MemberId> to = online();
-    std::set<MemberId> newcomers = to;
-    std::erase_if(newcomers, [this](MemberId id) { return !members_.at(id).newcomer; });
-    propose(root_, RootId{random_bits()}, to, newcomers);
-    Root root = root_;
-    electorates_.push_back(root);
+    std::set<MemberId> joining = to;
+    std::erase_if(joining, [this](MemberId id) { return !members_.at(id).joining; });
+    propose(superblock_, SuperblockId{random_bits()}, to, joining);
+    Superblock superblock = superblock_;
+    electorates_.push_back(superblock);
     lock.unlock();
 
-    if (!send(root, to, 0)) continue;
-    root.confirmed = true;
-    if (!send(root, to, 1) || !send(root, to, 0)) continue;
+    if (!send(superblock, to, 0)) continue;
+    superblock.confirmed = true;
+    if (!send(superblock, to, 1) || !send(superblock, to, 0)) continue;
 
     lock.lock();
-    root_.confirmed = true;
-    electorates_ = {std::move(root)};
-    reconsider();
+    superblock_.confirmed = true;
+    electorates_ = {std::move(superblock)};
+    update_writability();
     published_version_ = version;
-    if (newcomers.empty()) return {};
-    for (const MemberId id : newcomers) members_.at(id).newcomer = false;
+    if (joining.empty()) return {};
+    for (const MemberId id : joining) members_.at(id).joining = false;
     ++version_;
   }
 }
 
 // Turn 0 goes to each member's spare label file, and turn 1 to its other one.
-bool Pool::send(const Root& root, const std::set<MemberId>& to, std::size_t turn) {
+bool Pool::send(const Superblock& superblock, const std::set<MemberId>& to, std::size_t turn) {
   std::vector<std::pair<Member*, Pending<Status>>> writes;
   for (const MemberId id : to) {
     Member& target = member(id);
     const std::size_t slot = (target.spare_label + turn) % 2;
-    const auto write = [slot, bytes = encode_label_file(id, root)](disk::Disk& disk) {
+    const auto write = [slot, bytes = encode_label_file(id, superblock)](disk::Disk& disk) {
       return write_label_file(disk, slot, bytes);
     };
     writes.emplace_back(&target, target.change(write));
@@ -382,8 +387,8 @@ bool Pool::send(const Root& root, const std::set<MemberId>& to, std::size_t turn
 std::uint64_t Pool::count_bad_label_blocks(Member& member) {
   const std::lock_guard publishing(publish_mutex_);
   const auto count = member
-                         .ask([id = member.id(), root = root()](disk::Disk& disk) {
-                           return pool::count_bad_label_blocks(disk, id, root);
+                         .ask([id = member.id(), superblock = superblock()](disk::Disk& disk) {
+                           return pool::count_bad_label_blocks(disk, id, superblock);
                          })
                          .wait();
   return count ? *count : 1;
@@ -391,18 +396,18 @@ std::uint64_t Pool::count_bad_label_blocks(Member& member) {
 
 std::set<MemberId> Pool::online() const {
   std::set<MemberId> ids;
-  for (const RootMember& each : root_.members) {
+  for (const MemberRecord& each : superblock_.members) {
     if (members_.at(each.id).online()) ids.insert(each.id);
   }
   return ids;
 }
 
 // Works out again all that follows from the members' states.
-void Pool::reconsider() {
+void Pool::update_writability() {
   const std::set<MemberId> present = online();
   std::vector<std::string> out;
   std::vector<Member*> in;
-  for (const RootMember& each : root_.members) {
+  for (const MemberRecord& each : superblock_.members) {
     if (present.contains(each.id)) {
       in.push_back(&members_.at(each.id));
     } else {
@@ -412,10 +417,10 @@ void Pool::reconsider() {
   if (!in.empty()) smallest_member_bytes_ = smallest_share(in);
 
   std::string reason;
-  if (out.size() > root_.shape.m || present.empty()) {
+  if (out.size() > superblock_.shape.m || present.empty()) {
     reason = fmt::format("too many disks are out ({})", fmt::join(out, ", "));
-  } else if (!std::ranges::all_of(electorates_,
-                                  [&](auto& root) { return has_half(root, present); })) {
+  } else if (!std::ranges::all_of(
+                 electorates_, [&](auto& superblock) { return has_half(superblock, present); })) {
     reason = fmt::format("more than half of the members are out ({})", fmt::join(out, ", "));
   }
   if (!read_only_ && stopped_reason_.empty() && !reason.empty()) {

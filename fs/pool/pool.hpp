@@ -8,7 +8,7 @@
 
 namespace rsfs::pool {
 
-// The members, their states, and the root record that makes those states durable. Thread-safe.
+// The members, their states, and the superblock that makes those states durable. Thread-safe.
 class Pool {
  public:
   // Neither writes anything.
@@ -24,7 +24,7 @@ class Pool {
   // The lost members whose empty directories Options::adopt has taken.
   [[nodiscard]] const std::vector<MemberId>& adopted() const { return adopted_; }
 
-  [[nodiscard]] Root root() const;
+  [[nodiscard]] Superblock superblock() const;
   [[nodiscard]] Shape shape() const;
   [[nodiscard]] Budget budget() const;
   // Tells the budget the size of one copy of the sealed logs.
@@ -58,8 +58,8 @@ class Pool {
   // Does that too.
   void note_damaged_metadata(const std::string& reason);
   [[nodiscard]] bool metadata_damaged() const { return metadata_damaged_; }
-  // Sets Root::keep_strays, from the next root on.
-  void keep_strays();
+  // Sets Superblock::keep_unknown_files, from the next superblock on.
+  void keep_unknown_files();
 
   // Gives the outcome of a write back, having drawn the conclusion: a full member loses its
   // ballast, and one that failed in any other way is marked out. ECANCELED is no news: it says
@@ -71,20 +71,20 @@ class Pool {
   // For one whose files another program has deleted. What is being written there starts again.
   void note_lost_files(Member& member);
   // Changes a member's state. One that comes online is taken to lack files.
-  void seat(Member& member, Member::State state, Probe probe, std::string reason);
+  void set_state(Member& member, Member::State state, Probe probe, std::string reason);
 
   // Makes the directories that the online members lack. Comes before any other write.
   Status prepare();
-  // Changes the root, and makes it durable on every online member. After a failure the change
+  // Changes the superblock, and makes it durable on every online member. After a failure the change
   // stays, to be published with the next.
-  Status publish(FunctionRef<void(Root&)> change);
+  Status publish(FunctionRef<void(Superblock&)> change);
   // Publishes, if any member's state has changed since the last time.
   Status settle();
   // Makes members of empty directories, together with `change`, which gets their ids.
   Status add(std::vector<Probe> probes,
-             FunctionRef<void(Root&, const std::vector<MemberId>&)> change);
-  // Takes a member that holds nothing of use out of the root, and then with `erase` empties its
-  // directory.
+             FunctionRef<void(Superblock&, const std::vector<MemberId>&)> change);
+  // Takes a member that holds nothing of use out of the superblock, and then with `erase` empties
+  // its directory.
   Status drop(MemberId id, bool erase);
   // Counts the bad blocks of an online member's labels.
   std::uint64_t count_bad_label_blocks(Member& member);
@@ -97,13 +97,13 @@ class Pool {
  private:
   Pool(Options options, PoolId id) : options_(std::move(options)), id_(id) {}
 
-  void enrol(Probe probe);
-  void reconsider();
+  void add_record(Probe probe);
+  void update_writability();
   [[nodiscard]] std::set<MemberId> online() const;
   [[nodiscard]] bool is_ready(MemberId id) const;
-  [[nodiscard]] bool can_spare(const RootMember& leaver) const;
+  [[nodiscard]] bool can_spare(const MemberRecord& draining) const;
   Status publish_locked();
-  bool send(const Root& root, const std::set<MemberId>& to, std::size_t turn);
+  bool send(const Superblock& superblock, const std::set<MemberId>& to, std::size_t turn);
 
   const Options options_;
   const PoolId id_;
@@ -120,9 +120,10 @@ class Pool {
 
   mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
   mutable std::map<MemberId, Member> members_;
-  Root root_;
-  // The last confirmed root and the proposals since: a new root needs half the voters of each.
-  std::vector<Root> electorates_;
+  Superblock superblock_;
+  // The last confirmed superblock and the proposals since: a new superblock needs half the voters
+  // of each.
+  std::vector<Superblock> electorates_;
   std::vector<std::string> paths_;
   std::string read_only_reason_;
   std::string stopped_reason_;

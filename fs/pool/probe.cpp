@@ -50,7 +50,7 @@ const Label* Contents::latest() const {
 std::size_t Contents::spare_label() const {
   if (!labels[0] || !labels[1]) return labels[0] ? 1 : 0;
   const auto worth = [](const Label& label) {
-    return std::pair(label.root.confirmed, label.root.sequence);
+    return std::pair(label.superblock.confirmed, label.superblock.sequence);
   };
   return worth(*labels[0]) > worth(*labels[1]) ? 1 : 0;
 }
@@ -62,7 +62,7 @@ Result<Contents> read_contents(disk::Disk& disk) {
     contents.empty = false;
     if (name == kBallastFile) contents.has_ballast = true;
     if (name == kAsideDirectory) contents.has_aside = true;
-    if (!is_top_level_name(name)) contents.stranger = name;
+    if (!is_top_level_name(name)) contents.foreign_name = name;
   }
   contents.space = RSFS_TRY(disk.space());
   for (std::size_t slot = 0; slot < kLabelFiles.size(); ++slot) {
@@ -73,7 +73,8 @@ Result<Contents> read_contents(disk::Disk& disk) {
     if (label) contents.labels.at(slot) = label.take();
   }
   const auto& [a, b] = contents.labels;
-  if (a && b && a->root.pool == b->root.pool && a->member != b->member) contents.labels = {};
+  if (a && b && a->superblock.pool == b->superblock.pool && a->member != b->member)
+    contents.labels = {};
   if (contents.latest() == nullptr && !contents.empty) {
     // Labels that we may not read are not lost.
     if (const auto logs = disk.list(kLogDirectory); logs.code() == EACCES) return logs.error();
@@ -84,7 +85,7 @@ Result<Contents> read_contents(disk::Disk& disk) {
 
 std::vector<Probe> open_directories(std::span<const std::string> paths, std::size_t pool_members,
                                     const Options& options, Duration patience) {
-  using Opened = Result<std::shared_ptr<Drive>>;
+  using Opened = Result<std::shared_ptr<IoQueue>>;
   // A large pool has few descriptors for each member, and each busy thread holds one.
   const std::size_t threads = pool_members > 64 ? 2 : 4;
   std::vector<std::future<Opened>> opening;
@@ -93,7 +94,7 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
                                        threaded = options.threads]() -> Opened {
       auto disk = RSFS_TRY(disks->open(path, pool_members));
       const bool direct = !threaded && disk->identity().in_memory;
-      return std::make_shared<Drive>(std::move(disk), direct ? 0 : threads, dead_after);
+      return std::make_shared<IoQueue>(std::move(disk), direct ? 0 : threads, dead_after);
     });
     opening.push_back(open.get_future());
     if (options.threads) {
@@ -106,23 +107,23 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
   std::vector<Probe> probes(paths.size());
   for (std::size_t i = 0; i < paths.size(); ++i) {
     const bool answered = opening[i].wait_until(deadline) == std::future_status::ready;
-    Opened drive = answered ? opening[i].get() : fail(ETIMEDOUT, "{}: no answer", paths[i]);
+    Opened queue = answered ? opening[i].get() : fail(ETIMEDOUT, "{}: no answer", paths[i]);
     probes[i].path = paths[i];
-    if (drive) {
-      probes[i].drive = drive.take();
+    if (queue) {
+      probes[i].queue = queue.take();
     } else {
-      probes[i].status = drive.error();
+      probes[i].status = queue.error();
     }
   }
   return probes;
 }
 
-void look_into(std::span<Probe> probes, const Options& options) {
+void lock_and_read(std::span<Probe> probes, const Options& options) {
   const disk::Lock lock = options.read_only ? disk::Lock::kShared : disk::Lock::kExclusive;
   std::vector<std::pair<Probe*, Pending<Result<Contents>>>> looking;
   for (Probe& probe : probes) {
-    if (!probe.drive) continue;
-    looking.emplace_back(&probe, probe.drive->start([lock](disk::Disk& disk) -> Result<Contents> {
+    if (!probe.queue) continue;
+    looking.emplace_back(&probe, probe.queue->start([lock](disk::Disk& disk) -> Result<Contents> {
       RSFS_TRY(disk.lock(lock));
       return read_contents(disk);
     }));
@@ -135,7 +136,7 @@ void look_into(std::span<Probe> probes, const Options& options) {
       probe->status = contents.error();
     }
     if (probe->status.code() != EWOULDBLOCK) continue;
-    const Result<Contents> locked = probe->drive->start(read_contents).wait();
+    const Result<Contents> locked = probe->queue->start(read_contents).wait();
     if (locked && locked->latest() != nullptr) probe->locked_label = *locked->latest();
   }
 }
@@ -166,20 +167,20 @@ Status check_distinct(std::span<const disk::Identity> directories) {
   return {};
 }
 
-void close_drives(std::span<const std::shared_ptr<Drive>> drives, const Options& options) {
-  for (const auto& drive : drives) drive->close();
+void close_queues(std::span<const std::shared_ptr<IoQueue>> queues, const Options& options) {
+  for (const auto& queue : queues) queue->close();
   const Instant deadline = Clock::now() + options.slow_after;
-  for (const auto& drive : drives) {
-    if (drive->silence() < options.slow_after) drive->wait_until_closed(deadline);
+  for (const auto& queue : queues) {
+    if (queue->silence() < options.slow_after) queue->wait_until_closed(deadline);
   }
 }
 
 void close_directories(std::span<Probe> probes, const Options& options) {
-  std::vector<std::shared_ptr<Drive>> drives;
+  std::vector<std::shared_ptr<IoQueue>> queues;
   for (Probe& probe : probes) {
-    if (probe.drive) drives.push_back(std::move(probe.drive));
+    if (probe.queue) queues.push_back(std::move(probe.queue));
   }
-  close_drives(drives, options);
+  close_queues(queues, options);
 }
 
 }  // namespace rsfs::pool

@@ -2,9 +2,9 @@
 
 #include <span>
 
-#include "fs/pool/drive.hpp"
-#include "fs/pool/root.hpp"
+#include "fs/pool/io_queue.hpp"
 #include "fs/pool/shard_header.hpp"
+#include "fs/pool/superblock.hpp"
 
 namespace rsfs::pool {
 
@@ -13,7 +13,7 @@ struct Contents {
   std::array<std::optional<Label>, 2> labels;  // By label file.
   std::optional<ShardHeader> header;           // Of one of its shard files, if it has no label.
   bool empty = true;                           // But for lost+found.
-  std::string stranger;                        // A name in it that rsfs does not give, if any.
+  std::string foreign_name;                    // A name in it that rsfs does not give, if any.
   disk::Space space;
   bool has_ballast = false;
   bool has_aside = false;
@@ -28,19 +28,19 @@ Result<Contents> read_contents(disk::Disk& disk);
 
 // A directory that has been opened and looked into.
 struct Probe {
-  std::string path;              // As it was given.
-  std::shared_ptr<Drive> drive;  // Null if it could not be opened.
+  std::string path;                // As it was given.
+  std::shared_ptr<IoQueue> queue;  // Null if it could not be opened.
   Status status;
   Contents contents;
   std::optional<Label> locked_label;  // Of a directory that another process holds.
 
-  [[nodiscard]] bool has_shards_of(const RootMember& member) const {
+  [[nodiscard]] bool has_shards_of(const MemberRecord& member) const {
     return contents.header && contents.header->member == member.id;
   }
 
   // The path to record for it.
   [[nodiscard]] const std::string& real_path() const {
-    return drive ? drive->identity().path : path;
+    return queue ? queue->identity().path : path;
   }
 };
 
@@ -50,7 +50,7 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
 
 // Takes the lock that `options` call for, and then reads the contents, of each that is open.
 // A directory that another process has locked gets the status EWOULDBLOCK.
-void look_into(std::span<Probe> probes, const Options& options);
+void lock_and_read(std::span<Probe> probes, const Options& options);
 
 // EBUSY if another process holds the directory.
 Status check_not_in_use(const Probe& probe);
@@ -62,7 +62,7 @@ bool is_inside(const std::string& inner, const std::string& outer);
 Status check_distinct(std::span<const disk::Identity> directories);
 
 // Lets go of the directories, waiting briefly for that to be done.
-void close_drives(std::span<const std::shared_ptr<Drive>> drives, const Options& options);
+void close_queues(std::span<const std::shared_ptr<IoQueue>> queues, const Options& options);
 void close_directories(std::span<Probe> probes, const Options& options);
 
 }  // namespace rsfs::pool

@@ -16,7 +16,7 @@ struct Share {
 std::vector<Share> divide_filesystems(std::span<Member* const> members) {
   std::map<std::uint64_t, std::vector<Member*>> by_device;
   for (Member* member : members) {
-    if (const auto drive = member->drive()) by_device[drive->identity().device].push_back(member);
+    if (const auto queue = member->queue()) by_device[queue->identity().device].push_back(member);
   }
   std::vector<Share> shares;
   for (const auto& [device, sharers] : by_device) {
@@ -69,7 +69,7 @@ std::uint64_t measure_aside(const Member& member) {
   auto answer = member.ask([](disk::Disk& disk) -> Result<std::uint64_t> {
     std::uint64_t bytes = 0;
     for (const std::string& name : RSFS_TRY(disk.list(kAsideDirectory))) {
-      Drive::note_answer();
+      IoQueue::note_answer();
       if (const auto size = disk.size(fmt::format("{}/{}", kAsideDirectory, name))) bytes += *size;
     }
     return bytes;

@@ -16,23 +16,23 @@ constexpr std::uint64_t kShortRunBytes = 256 * kKiB;
 
 }  // namespace
 
-Result<std::uint64_t> Compactor::step(Zeal zeal) {
+Result<std::uint64_t> Compactor::step(Effort effort) {
   const auto turn = stack_.turns.take();
   RSFS_TRY(stack_.pool.writable());
-  if (std::exchange(stubborn_version_, stack_.pool.version()) != stack_.pool.version())
-    stubborn_.clear();
+  if (std::exchange(not_emptied_version_, stack_.pool.version()) != stack_.pool.version())
+    not_emptied_.clear();
   RSFS_TRY(count_shared_bytes());
   std::vector<SegmentId> victims;
   std::uint64_t bytes = 0;
-  for (const segment::SegmentInfo& info : choose(zeal)) {
+  for (const segment::SegmentInfo& info : choose(effort)) {
     victims.push_back(info.segment.id);
     bytes += info.segment.data_bytes();
   }
   if (victims.empty()) return bytes;
-  RSFS_TRY(mover_.evacuate(victims));
+  RSFS_TRY(copier_.evacuate(victims));
   for (const SegmentId victim : victims) {
     if (const auto left = stack_.segments.table.find(victim))
-      stubborn_[victim] = left->usage.referenced_bytes;
+      not_emptied_[victim] = left->usage.referenced_bytes;
   }
   return bytes;
 }
@@ -59,9 +59,9 @@ Status Compactor::count_shared_bytes() {
 }
 
 bool Compactor::is_candidate(const segment::SegmentInfo& info) const {
-  const auto tried = stubborn_.find(info.segment.id);
+  const auto tried = not_emptied_.find(info.segment.id);
   return !info.open && info.usage.referenced_bytes > 0 &&
-         (tried == stubborn_.end() || tried->second != info.usage.referenced_bytes);
+         (tried == not_emptied_.end() || tried->second != info.usage.referenced_bytes);
 }
 
 // On each member, with new segments of `k` data shards.
@@ -73,14 +73,16 @@ double Compactor::gain_of(const segment::SegmentInfo& info, std::uint32_t k) con
   return static_cast<double>(segment::rows_to_gain(info.segment.rows, rows)) / info.segment.rows;
 }
 
-std::vector<segment::SegmentInfo> Compactor::choose(Zeal zeal) {
+std::vector<segment::SegmentInfo> Compactor::choose(Effort effort) {
   const segment::Allocator& allocator = stack_.segments.allocator;
   const std::uint32_t k = allocator.shape().k;
   const std::uint64_t full_rows = stack_.pool.budget().shard_bytes / kBlockBytes;
   const bool roomy =
       allocator.has_room(segment::Claimant::kUser, stack_.segments.table.totals().data_bytes / 8 +
                                                        2 * full_rows * kBlockBytes * k);
-  double best_gain = zeal == Zeal::kThorough ? kLeastGain : roomy ? kGainWhenRoomy : kGainWhenTight;
+  double best_gain = effort == Effort::kThorough ? kLeastGain
+                     : roomy                     ? kGainWhenRoomy
+                                                 : kGainWhenTight;
   std::vector<segment::SegmentInfo> best;
   std::vector<segment::SegmentInfo> small;
   std::uint64_t small_rows = 0;
@@ -88,13 +90,13 @@ std::vector<segment::SegmentInfo> Compactor::choose(Zeal zeal) {
     if (!is_candidate(info)) return true;
     const double gain = gain_of(info, k);
     const bool is_small = info.segment.rows < full_rows / 4 && small_rows < full_rows;
-    if ((gain < best_gain && !is_small) || !mover_.may_move(*info.segment.layout)) return true;
+    if ((gain < best_gain && !is_small) || !copier_.may_move(*info.segment.layout)) return true;
     if (gain >= best_gain) std::tie(best_gain, best) = std::pair(gain, std::vector{info});
     if (is_small) small.push_back(info);
     if (is_small) small_rows += info.segment.rows;
     return true;
   });
-  const bool merge = best.empty() && roomy && small.size() >= (zeal == Zeal::kThorough ? 2 : 4);
+  const bool merge = best.empty() && roomy && small.size() >= (effort == Effort::kThorough ? 2 : 4);
   return merge ? small : best;
 }
 
@@ -105,7 +107,7 @@ Status Compactor::run(jobs::Pacer& pacer) {
   RSFS_TRY(stack_.commit_and_free());
   // Users who go on writing would never let it finish, so it goes through the pool at most twice.
   for (std::uint64_t left = 2 * stack_.segments.table.totals().data_bytes; left > 0;) {
-    const std::uint64_t bytes = RSFS_TRY(step(Zeal::kThorough));
+    const std::uint64_t bytes = RSFS_TRY(step(Effort::kThorough));
     if (bytes == 0) break;
     left = minus_or_zero(left, bytes);
     pacer.progress().advance(bytes);
@@ -127,12 +129,13 @@ std::uint64_t Compactor::estimate() const {
 
 // Looks at the stretch of the file from `offset`, and moves that past it: to the maximum at the
 // end.
-Result<std::vector<Mover::Run>> Compactor::scattered_runs(InodeId file, std::uint64_t& offset) {
+Result<std::vector<ExtentCopier::Run>> Compactor::scattered_runs(InodeId file,
+                                                                 std::uint64_t& offset) {
   const auto extents =
       RSFS_TRY(tree::find_extents(stack_.database.read(), tree::node_id(file), offset,
                                   meta::kMaxFileBytes, tree::kExtentsPerTransaction));
   offset = meta::kMaxFileBytes;
-  std::vector<Mover::Run> runs;
+  std::vector<ExtentCopier::Run> runs;
   std::size_t breaks = 0;
   std::uint64_t bytes = 0;
   for (const tree::Mapping& extent : extents) {
@@ -142,10 +145,10 @@ Result<std::vector<Mover::Run>> Compactor::scattered_runs(InodeId file, std::uin
     const auto info = stack_.segments.table.find(extent.range.segment);
     if (!info || !info->usage.exact || info->usage.live_bytes != info->usage.referenced_bytes)
       continue;
-    if (!mover_.may_move(*info->segment.layout) || extent.range.length >= 4 * kShortRunBytes)
+    if (!copier_.may_move(*info->segment.layout) || extent.range.length >= 4 * kShortRunBytes)
       continue;
     if (!runs.empty() && !runs.back().range.continues_with(extent.range)) {
-      const Mover::Run& last = runs.back();
+      const ExtentCopier::Run& last = runs.back();
       if (last.file_offset + last.range.length == extent.file_offset) ++breaks;
     }
     runs.push_back({extent.range, file, extent.file_offset});
@@ -157,18 +160,18 @@ Result<std::vector<Mover::Run>> Compactor::scattered_runs(InodeId file, std::uin
 
 Status Compactor::defragment(InodeId file, jobs::Pacer& pacer) {
   for (std::uint64_t offset = 0; offset < meta::kMaxFileBytes;) {
-    // This frees no segment by itself, so it must stay out of the mover's reserve.
+    // This frees no segment by itself, so it must stay out of the copier's reserve.
     stack_.segments.allocator.refresh_if_stale(0);
     while (!stack_.segments.allocator.has_room(segment::Claimant::kUser,
                                                stack_.pool.budget().shard_bytes)) {
-      if (RSFS_TRY(step(Zeal::kThorough)) == 0) return {};
+      if (RSFS_TRY(step(Effort::kThorough)) == 0) return {};
       RSFS_TRY(pacer.rest());
     }
     auto turn = stack_.turns.take();
-    const std::vector<Mover::Run> runs = RSFS_TRY(scattered_runs(file, offset));
-    RSFS_TRY(mover_.move(runs));
+    const std::vector<ExtentCopier::Run> runs = RSFS_TRY(scattered_runs(file, offset));
+    RSFS_TRY(copier_.move(runs));
     turn.unlock();
-    for (const Mover::Run& run : runs) pacer.progress().advance(run.range.length);
+    for (const ExtentCopier::Run& run : runs) pacer.progress().advance(run.range.length);
     RSFS_TRY(pacer.rest());
   }
   return {};

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "fs/base/text.hpp"
-#include "fs/pool/intake.hpp"
+#include "fs/pool/join_check.hpp"
 #include "fs/pool/space.hpp"
 
 namespace rsfs::relocate {
@@ -13,11 +13,11 @@ Result<std::vector<pool::Probe>> claim(const pool::Pool& pool,
                                        const std::vector<std::string>& paths, bool force) {
   std::vector<disk::Identity> others;
   for (const pool::Member* member : pool.members()) {
-    if (const auto drive = member->drive()) others.push_back(drive->identity());
+    if (const auto queue = member->queue()) others.push_back(queue->identity());
   }
-  const pool::Root root = pool.root();
+  const pool::Superblock superblock = pool.superblock();
   const auto check_vacant = [&](const std::string& path) -> Status {
-    const pool::RootMember* known = root.find(path);
+    const pool::MemberRecord* known = superblock.find(path);
     if (known == nullptr) return {};
     if (pool.member(known->id).online()) return fail(EEXIST, "{} is a member already", path);
     return fail(EEXIST,
@@ -26,8 +26,8 @@ Result<std::vector<pool::Probe>> claim(const pool::Pool& pool,
                 path);
   };
   for (const std::string& path : paths) RSFS_TRY(check_vacant(path));
-  std::vector<pool::Probe> probes = RSFS_TRY(
-      pool::claim_empty(paths, std::move(others), {.root = &root, .force = force}, pool.options()));
+  std::vector<pool::Probe> probes = RSFS_TRY(pool::claim_empty(
+      paths, std::move(others), {.superblock = &superblock, .force = force}, pool.options()));
   for (const pool::Probe& probe : probes) RSFS_TRY(check_vacant(probe.real_path()));
   return probes;
 }
@@ -49,16 +49,16 @@ std::vector<pool::Room> rooms_after(jobs::Stack& stack, const Change& change) {
   std::map<MemberId, std::uint64_t> stored = stack.segments.table.stored_bytes();
   for (const MemberId member : change.blank) stored[member] = 0;
   for (const pool::Member* member : stack.pool.members()) {
-    const auto drive = member->drive();
-    if (!member->online() || !drive) continue;
-    Filesystem& filesystem = filesystems[drive->identity().device];
+    const auto queue = member->queue();
+    if (!member->online() || !queue) continue;
+    Filesystem& filesystem = filesystems[queue->identity().device];
     filesystem.free_bytes = member->space().free_bytes;
     filesystem.stored_bytes += stored[member->id()];
     if (member->id() != change.going && stack.pool.takes_files(member->id()))
       seat(filesystem, member->has_ballast);
   }
   if (change.coming != nullptr) {
-    Filesystem& filesystem = filesystems[change.coming->drive->identity().device];
+    Filesystem& filesystem = filesystems[change.coming->queue->identity().device];
     filesystem.free_bytes = change.coming->contents.space.free_bytes;
     seat(filesystem, false);
   }
@@ -98,9 +98,9 @@ std::vector<std::string> warnings_for(const pool::Pool& pool) {
   std::map<std::string, std::vector<std::string>> by_device;
   const std::vector<pool::Member*> members = pool.members();
   for (const pool::Member* member : members) {
-    const auto drive = member->drive();
-    if (!drive) continue;
-    const disk::Identity& identity = drive->identity();
+    const auto queue = member->queue();
+    if (!queue) continue;
+    const disk::Identity& identity = queue->identity();
     const bool is_known = !identity.hardware.empty();
     by_device[is_known ? identity.hardware : std::to_string(identity.device)].push_back(
         identity.path);
@@ -144,9 +144,9 @@ Status check_fit(jobs::Stack& stack, pool::Shape shape, const Change& change) {
                                 : too_small.front() + " is too small");
 }
 
-Result<pool::RootMember> find_member(const pool::Pool& pool, const std::string& name) {
-  const pool::Root root = pool.root();
-  const pool::RootMember* member = root.find(name);
+Result<pool::MemberRecord> find_member(const pool::Pool& pool, const std::string& name) {
+  const pool::Superblock superblock = pool.superblock();
+  const pool::MemberRecord* member = superblock.find(name);
   if (member == nullptr)
     return fail(ENOENT, "{} is not a member of this pool: rsfs status lists them", name);
   return *member;
@@ -155,7 +155,7 @@ Result<pool::RootMember> find_member(const pool::Pool& pool, const std::string& 
 Status add_members(jobs::Stack& stack, const std::vector<std::string>& paths, bool force) {
   RSFS_TRY(stack.pool.writable());
   RSFS_TRY(stack.pool.add(RSFS_TRY(claim(stack.pool, paths, force)),
-                          [](pool::Root&, const std::vector<MemberId>&) {}));
+                          [](pool::Superblock&, const std::vector<MemberId>&) {}));
   (void)pool::restore_ballast(stack.pool);
   if (stack.logs.make_durable().code() == ENOSPC) (void)stack.logs.move_copies_to_room();
   const Status committed = stack.commit_and_free();
@@ -166,19 +166,19 @@ Status add_members(jobs::Stack& stack, const std::vector<std::string>& paths, bo
               stack.pool.shape().m + 1);
 }
 
-Status check_replace(jobs::Stack& stack, const pool::RootMember& member, const std::string& path,
+Status check_replace(jobs::Stack& stack, const pool::MemberRecord& member, const std::string& path,
                      bool force) {
-  if (member.leaving && stack.pool.path_of(member.heir) == path) return {};
+  if (member.leaving && stack.pool.path_of(member.replacement) == path) return {};
   const pool::Options& options = stack.pool.options();
   std::vector<pool::Probe> probes;
   Status fit;
   if (member.path == path) {
-    const pool::Root root = stack.pool.root();
+    const pool::Superblock superblock = stack.pool.superblock();
     probes = pool::open_directories({&path, 1}, 1, options, options.dead_after);
     // An unlabelled member's directory is held already, and keeps its own files.
-    if (stack.pool.member(member.id).drive()) return {};
-    pool::look_into(probes, options);
-    fit = pool::check_intake(probes.front(), {&root, &member, force});
+    if (stack.pool.member(member.id).queue()) return {};
+    pool::lock_and_read(probes, options);
+    fit = pool::check_can_join(probes.front(), {&superblock, &member, force});
   } else {
     probes = RSFS_TRY(claim(stack.pool, {path}, force));
   }
@@ -187,9 +187,9 @@ Status check_replace(jobs::Stack& stack, const pool::RootMember& member, const s
   return fit;
 }
 
-Status check_remove(jobs::Stack& stack, const pool::RootMember& member) {
+Status check_remove(jobs::Stack& stack, const pool::MemberRecord& member) {
   const pool::Shape shape = stack.pool.shape();
-  if (member.leaving && stack.pool.takes_files(member.heir)) return {};
+  if (member.leaving && stack.pool.takes_files(member.replacement)) return {};
   // A member that takes files only because this one is out would not be there to help.
   const auto stays = [&](const pool::Member* other) {
     return other->id() != member.id && stack.pool.takes_files(other->id()) &&
@@ -206,32 +206,32 @@ Status check_remove(jobs::Stack& stack, const pool::RootMember& member) {
   return check_fit(stack, shape, {.going = member.id});
 }
 
-Status begin_replace(jobs::Stack& stack, const pool::RootMember& member, const std::string& path,
+Status begin_replace(jobs::Stack& stack, const pool::MemberRecord& member, const std::string& path,
                      bool force) {
   RSFS_TRY(stack.pool.writable());
-  if (member.leaving && stack.pool.path_of(member.heir) == path) return {};  // It goes on.
+  if (member.leaving && stack.pool.path_of(member.replacement) == path) return {};  // It goes on.
   std::vector<pool::Probe> probes = RSFS_TRY(claim(stack.pool, {path}, force));
   // The new disk may be just what a commit lacks.
   if (const Status freed = stack.commit_and_free(); freed.code() != ENOSPC) RSFS_TRY(freed);
   RSFS_TRY(check_fit(stack, stack.pool.shape(), {member.id, probes.data()}));
-  RSFS_TRY(
-      stack.pool.add(std::move(probes), [&](pool::Root& root, const std::vector<MemberId>& added) {
-        if (pool::RootMember* old = root.find(member.id)) {
-          old->leaving = true;
-          old->heir = added.front();
-        }
-      }));
+  RSFS_TRY(stack.pool.add(std::move(probes),
+                          [&](pool::Superblock& superblock, const std::vector<MemberId>& added) {
+                            if (pool::MemberRecord* old = superblock.find(member.id)) {
+                              old->leaving = true;
+                              old->replacement = added.front();
+                            }
+                          }));
   (void)pool::restore_ballast(stack.pool);
   return {};
 }
 
-Status begin_remove(jobs::Stack& stack, const pool::RootMember& member) {
+Status begin_remove(jobs::Stack& stack, const pool::MemberRecord& member) {
   RSFS_TRY(stack.pool.writable());
   if (member.leaving) return {};  // It goes on.
   RSFS_TRY(stack.commit_and_free());
   RSFS_TRY(check_remove(stack, member));
-  return stack.pool.publish([&](pool::Root& root) {
-    if (pool::RootMember* going = root.find(member.id)) going->leaving = true;
+  return stack.pool.publish([&](pool::Superblock& superblock) {
+    if (pool::MemberRecord* going = superblock.find(member.id)) going->leaving = true;
   });
 }
 
@@ -255,7 +255,7 @@ Status begin_reshape(jobs::Stack& stack, pool::Shape shape) {
   }
   RSFS_TRY(stack.commit_and_free());
   RSFS_TRY(check_fit(stack, shape, {}));
-  return stack.pool.publish([&](pool::Root& root) { root.shape = shape; });
+  return stack.pool.publish([&](pool::Superblock& superblock) { superblock.shape = shape; });
 }
 
 }  // namespace rsfs::relocate

@@ -5,7 +5,7 @@ namespace rsfs::relocate {
 struct Migrator::Goal {
   pool::Shape shape;                     // That a new segment would get.
   bool any_shape_matters = false;        // Otherwise only too little parity does.
-  std::map<MemberId, MemberId> leaving;  // With their heirs.
+  std::map<MemberId, MemberId> leaving;  // With their replacements.
 
   [[nodiscard]] bool wants_shape(const segment::Layout& layout) const {
     return any_shape_matters ? layout.shape != shape : layout.shape.m < shape.m;
@@ -19,11 +19,11 @@ struct Migrator::Goal {
 
 Migrator::Goal Migrator::goal() const {
   Goal goal{stack_.segments.allocator.shape()};
-  const pool::Root root = stack_.pool.root();
-  goal.any_shape_matters = stack_.all_online() && goal.shape == root.shape;
-  for (const pool::RootMember& member : root.members) {
+  const pool::Superblock superblock = stack_.pool.superblock();
+  goal.any_shape_matters = stack_.all_online() && goal.shape == superblock.shape;
+  for (const pool::MemberRecord& member : superblock.members) {
     if (member.leaving && !stack_.pool.takes_files(member.id))
-      goal.leaving[member.id] = member.heir;
+      goal.leaving[member.id] = member.replacement;
   }
   return goal;
 }
@@ -36,7 +36,7 @@ bool Migrator::has_members_out(SegmentId segment) const {
 bool Migrator::has_work() const {
   const Goal now = goal();
   const auto must_wait = [this](SegmentId segment) { return has_members_out(segment); };
-  return !now.leaving.empty() || !std::ranges::all_of(notebook_.unverified(), must_wait) ||
+  return !now.leaving.empty() || !std::ranges::all_of(state_.unverified(), must_wait) ||
          std::ranges::any_of(stack_.segments.table.layouts(),
                              [&](auto& each) { return now.wants(*each.first); });
 }
@@ -45,7 +45,7 @@ Status Migrator::run(jobs::Pacer& pacer) {
   RSFS_TRY(stack_.logs.spread());
   RSFS_TRY(reach(goal(), pacer));
   RSFS_TRY(repairer_.verify_logs());
-  return drop_leavers();
+  return drop_drained();
 }
 
 Status Migrator::restore_parity(jobs::Pacer& pacer) {
@@ -55,10 +55,10 @@ Status Migrator::restore_parity(jobs::Pacer& pacer) {
 Status Migrator::rewrite(SegmentId segment) {
   const auto turn = stack_.turns.take();
   const auto info = stack_.segments.table.find(segment);
-  if (info && !mover_.may_move(*info->segment.layout)) {
+  if (info && !copier_.may_move(*info->segment.layout)) {
     return fail(ENXIO, "too few members are in use to move data without losing redundancy");
   }
-  return mover_.evacuate({&segment, 1});
+  return copier_.evacuate({&segment, 1});
 }
 
 Status Migrator::reach(const Goal& goal, jobs::Pacer& pacer) {
@@ -89,13 +89,17 @@ Status Migrator::run_pass(const Goal& goal, jobs::Pacer& pacer) {
     return true;
   });
   std::ranges::sort(work);  // The least protected first.
-  const bool has_heir =
+  const bool has_replacement =
       std::ranges::any_of(goal.leaving, [](auto& each) { return each.second != MemberId{}; });
-  pacer.progress().begin(goal.leaving.empty() ? "reshape" : has_heir ? "replace" : "remove", total);
+  pacer.progress().begin(goal.leaving.empty() ? "reshape"
+                         : has_replacement    ? "replace"
+                                              : "remove",
+                         total);
   for (const auto& [margin, segment, bytes] : work) {
     Status status = migrate(segment, goal);
-    while (status.code() == ENOSPC && (RSFS_TRY(compactor_.step(Compactor::Zeal::kThorough)) > 0 ||
-                                       RSFS_TRY(balance()) || stack_.logs.shed_spare_copies())) {
+    while (status.code() == ENOSPC &&
+           (RSFS_TRY(compactor_.step(Compactor::Effort::kThorough)) > 0 || RSFS_TRY(balance()) ||
+            stack_.logs.shed_spare_copies())) {
       RSFS_TRY(pacer.rest());
       status = migrate(segment, goal);
     }
@@ -127,13 +131,13 @@ Status Migrator::migrate(SegmentId segment, const Goal& goal) {
     }
     if (const std::optional<segment::Layout> layout = plan(*pin, goal)) {
       stack_.segments.prefetch({segment, 0, pin->segment.data_bytes()});
-      // What cannot be read stays where it is, and the mover takes the rest.
+      // What cannot be read stays where it is, and the copier takes the rest.
       Status moved = repairer_.relayout(*pin, *layout);
       if (moved.code() != repair::kWouldLoseRows) return moved;
     }
     const segment::Layout& layout = *pin->segment.layout;
 
-    // Data that will take more space than it frees must stay out of the mover's reserve.
+    // Data that will take more space than it frees must stay out of the copier's reserve.
     const bool grows = std::uint64_t{goal.shape.width()} * layout.shape.k >
                        std::uint64_t{layout.shape.width()} * goal.shape.k;
     if (grows && !stack_.segments.allocator.has_room(segment::Claimant::kUser, 0))
@@ -154,17 +158,18 @@ std::optional<segment::Layout> Migrator::plan(const segment::Pin& pin, const Goa
     layout.shape = shape;
     layout.members.resize(shape.width());
   }
-  const std::vector<pool::Room> rooms = stack_.segments.allocator.rooms(segment::Claimant::kMover);
+  const std::vector<pool::Room> rooms =
+      stack_.segments.allocator.rooms(segment::Claimant::kRelocation);
   for (MemberId& member : layout.members) {
-    const auto leaver = goal.leaving.find(member);
-    if (member != MemberId{} && leaver == goal.leaving.end()) continue;
-    const auto heir = leaver == goal.leaving.end()
-                          ? rooms.end()
-                          : std::ranges::find(rooms, leaver->second, &pool::Room::member);
-    const bool inherits = heir != rooms.end() && !layout.has(heir->member) &&
-                          heir->free_bytes >= segment::ShardGeometry(rows).bytes();
+    const auto draining = goal.leaving.find(member);
+    if (member != MemberId{} && draining == goal.leaving.end()) continue;
+    const auto replacement = draining == goal.leaving.end()
+                                 ? rooms.end()
+                                 : std::ranges::find(rooms, draining->second, &pool::Room::member);
+    const bool inherits = replacement != rooms.end() && !layout.has(replacement->member) &&
+                          replacement->free_bytes >= segment::ShardGeometry(rows).bytes();
     const std::optional<MemberId> target =
-        inherits ? heir->member : repairer_.spare_member(layout, rows);
+        inherits ? replacement->member : repairer_.spare_member(layout, rows);
     if (!target) return std::nullopt;
     member = *target;
   }
@@ -172,38 +177,38 @@ std::optional<segment::Layout> Migrator::plan(const segment::Pin& pin, const Goa
 }
 
 Status Migrator::verify_moved(bool finally, jobs::Pacer& pacer) {
-  for (const SegmentId segment : notebook_.unverified()) {
+  for (const SegmentId segment : state_.unverified()) {
     const auto info = stack_.segments.table.find(segment);
     // One that has failed before is reported at the end, and holds up nothing until then.
-    if (!finally && info && (info->open || notebook_.losses().contains(segment))) continue;
+    if (!finally && info && (info->open || state_.losses().contains(segment))) continue;
     if (!finally && has_members_out(segment)) continue;
     const std::uint64_t version = stack_.pool.version();
     RSFS_TRY(repairer_.verify(segment));
     // The shard of a member that is out is read back when that returns.
     if (!has_members_out(segment) && stack_.pool.version() == version) {
-      notebook_.set_unverified(segment, false);
+      state_.set_unverified(segment, false);
     }
     RSFS_TRY(pacer.rest());
   }
-  RSFS_TRY(notebook_.save());
+  RSFS_TRY(state_.save());
   return finally ? stack_.database.commit() : Status();
 }
 
-Status Migrator::drop_leavers() {
+Status Migrator::drop_drained() {
   pool::Pool& pool = stack_.pool;
-  for (const auto& [id, heir] : goal().leaving) {
+  for (const auto& [id, replacement] : goal().leaving) {
     RSFS_TRY(stack_.logs.spread());
     const auto turn = stack_.turns.take();
     RSFS_TRY(stack_.database.commit());
-    const MemberId leaver = id;
-    const auto holds_data = [&](const auto& each) { return each.first->has(leaver); };
+    const MemberId draining = id;
+    const auto holds_data = [&](const auto& each) { return each.first->has(draining); };
     if (std::ranges::any_of(stack_.segments.table.layouts(), holds_data))
       return fail(EAGAIN, "a member still holds data: try again");
-    if (pool.takes_files(leaver)) continue;
-    const std::string path = pool.path_of(leaver);
+    if (pool.takes_files(draining)) continue;
+    const std::string path = pool.path_of(draining);
     // Its files may yet give the rows that could not be read from it.
-    const bool erase = stack_.segments.reads.holed().empty();
-    RSFS_TRY(pool.drop(leaver, erase));
+    const bool erase = stack_.segments.reads.with_lost_rows().empty();
+    RSFS_TRY(pool.drop(draining, erase));
     pool.notify(Event::Kind::kMemberRemoved, Priority::kNotice,
                 path + (erase ? " has been emptied, and is no longer a member"
                               : " is no longer a member. Its files were kept, since some data "
@@ -217,7 +222,8 @@ Result<bool> Migrator::balance() {
   const auto turn = stack_.turns.take();
   RSFS_TRY(stack_.pool.writable());
   if (!stack_.all_online()) return false;
-  const std::vector<pool::Room> rooms = stack_.segments.allocator.rooms(segment::Claimant::kMover);
+  const std::vector<pool::Room> rooms =
+      stack_.segments.allocator.rooms(segment::Claimant::kRelocation);
   const std::uint64_t slack = 2 * stack_.pool.budget().shard_bytes;
   const std::uint32_t width = stack_.pool.shape().width();
   if (rooms.size() <= width) return false;

@@ -5,18 +5,18 @@
 
 namespace rsfs::relocate {
 
-// Brings the segments into line with the root: off the members that are leaving, and into the
-// pool's shape. The root is its only plan, so work that was interrupted simply goes on.
+// Brings the segments into line with the superblock: off the members that are leaving, and into the
+// pool's shape. The superblock is its only plan, so work that was interrupted simply goes on.
 // Thread-safe.
 class Migrator final : public repair::Rewriter {
  public:
-  Migrator(jobs::Stack& stack, jobs::Notebook& notebook, repair::Repairer& repairer,
+  Migrator(jobs::Stack& stack, jobs::PersistentState& state, repair::Repairer& repairer,
            Compactor& compactor)
       : stack_(stack),
-        notebook_(notebook),
+        state_(state),
         repairer_(repairer),
         compactor_(compactor),
-        mover_(stack, notebook) {}
+        copier_(stack, state) {}
 
   // Whether run() would do anything.
   [[nodiscard]] bool has_work() const;
@@ -42,14 +42,14 @@ class Migrator final : public repair::Rewriter {
   [[nodiscard]] std::optional<segment::Layout> plan(const segment::Pin& pin,
                                                     const Goal& goal) const;
   Status verify_moved(bool finally, jobs::Pacer& pacer);
-  Status drop_leavers();
+  Status drop_drained();
 
   jobs::Stack& stack_;
-  jobs::Notebook& notebook_;
+  jobs::PersistentState& state_;
   repair::Repairer& repairer_;
   Compactor& compactor_;
   // These two are guarded by the turn.
-  Mover mover_;
+  ExtentCopier copier_;
   std::set<SegmentId> unmovable_;  // Damaged, and so of no use to balance().
 };
 

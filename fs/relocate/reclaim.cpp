@@ -11,7 +11,7 @@ Result<bool> reclaim(jobs::Stack& stack, repair::Repairer& repairer, Compactor& 
     RSFS_TRY(stack.commit_and_free());
     if (enough()) return repairer.finish_open().ok();
   }
-  const Result<std::uint64_t> compacted = compactor.step(Compactor::Zeal::kThorough);
+  const Result<std::uint64_t> compacted = compactor.step(Compactor::Effort::kThorough);
   if (compacted && *compacted > 0) return true;
   if (const Result<bool> balanced = migrator.balance(); balanced && *balanced) return true;
   // Dead space in open segments can be had only once they are closed.
@@ -19,7 +19,8 @@ Result<bool> reclaim(jobs::Stack& stack, repair::Repairer& repairer, Compactor& 
   RSFS_TRY(stack.database.tidy_if_due());
   RSFS_TRY(stack.commit_and_free());
   if (enough()) return true;
-  if (const auto more = compactor.step(Compactor::Zeal::kThorough); more && *more > 0) return true;
+  if (const auto more = compactor.step(Compactor::Effort::kThorough); more && *more > 0)
+    return true;
 
   // Spare copies of the metadata give way to the metadata, and not to data.
   return !stack.segments.allocator.metadata_fits(segment::Purpose::kChanges) &&

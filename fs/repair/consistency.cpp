@@ -12,9 +12,9 @@ using meta::Versioned;
 
 // Where each record of one table has its partner in another, equal counts show that the other has
 // nothing more. So memory goes only to a word for each name.
-class Checker {
+class ConsistencyChecker {
  public:
-  Checker(const meta::Reader& reader, const jobs::Pacer& pacer)
+  ConsistencyChecker(const meta::Reader& reader, const jobs::Pacer& pacer)
       : reader_(reader), live_(reader, meta::kLive), pacer_(pacer) {}
 
   Result<std::vector<std::string>> run() {
@@ -295,7 +295,7 @@ class Checker {
 
 Result<std::vector<std::string>> check_consistency(const meta::Reader& reader,
                                                    const jobs::Pacer& pacer) {
-  return Checker(reader, pacer).run();
+  return ConsistencyChecker(reader, pacer).run();
 }
 
 }  // namespace rsfs::repair

@@ -7,26 +7,27 @@ namespace {
 
 class Margins {
  public:
-  Margins(const pool::Pool& pool, const pool::Root& root, MemberId without) {
+  Margins(const pool::Pool& pool, const pool::Superblock& superblock, MemberId without) {
     std::set<std::string> disks;
     std::set<std::string> mountpoints;
-    for (const pool::RootMember& record : root.members) {
+    for (const pool::MemberRecord& record : superblock.members) {
       const pool::Member& member = pool.member(record.id);
-      const std::shared_ptr<pool::Drive> drive = member.drive();
+      const std::shared_ptr<pool::IoQueue> queue = member.queue();
       const bool is_there = member.online() || member.state() == pool::Member::State::kUnlabelled;
-      if (!is_there || !drive || record.id == without) continue;
+      if (!is_there || !queue || record.id == without) continue;
       there_.insert(record.id);
-      const std::string& hardware = drive->identity().hardware;
+      const std::string& hardware = queue->identity().hardware;
       disks.insert(hardware);
       mountpoints.insert(record.mountpoint);
       if (!member.online() || !record.complete || member.space().read_only) continue;
       sound_[record.id] = hardware;
     }
     // A member that is out tells its disk only by where it was mounted.
-    const auto was_elsewhere = [&](const pool::RootMember& record) {
+    const auto was_elsewhere = [&](const pool::MemberRecord& record) {
       return !record.mountpoint.empty() && !mountpoints.contains(record.mountpoint);
     };
-    const bool is_trial = disks.size() <= 1 && std::ranges::none_of(root.members, was_elsewhere);
+    const bool is_trial =
+        disks.size() <= 1 && std::ranges::none_of(superblock.members, was_elsewhere);
     shares_disks_ = !is_trial && disks.size() < there_.size();
   }
 
@@ -86,9 +87,9 @@ class Margins {
   long in_disks_ = pool::kMaxMembers;
 };
 
-void add_segments(const segment::SegmentTable& table, const jobs::Notebook& notebook,
+void add_segments(const segment::SegmentTable& table, const jobs::PersistentState& state,
                   Margins& margins) {
-  const jobs::Notebook::Gaps gaps = notebook.gaps();
+  const jobs::PersistentState::Gaps gaps = state.gaps();
   for (const auto& [layout, segments] : table.layouts()) {
     margins.add(layout->members, layout->shape.m);
     const auto found = gaps.find(layout);
@@ -113,14 +114,14 @@ void add_segments(const segment::SegmentTable& table, const jobs::Notebook& note
 
 }  // namespace
 
-Margin measure_margin(jobs::Stack& stack, const jobs::Notebook& notebook, MemberId without) {
-  const pool::Root root = stack.pool.root();
-  Margins margins(stack.pool, root, without);
+Margin measure_margin(jobs::Stack& stack, const jobs::PersistentState& state, MemberId without) {
+  const pool::Superblock superblock = stack.pool.superblock();
+  Margins margins(stack.pool, superblock, without);
 
   std::vector<MemberId> all;
-  for (const pool::RootMember& member : root.members) all.push_back(member.id);
-  margins.add(all, root.shape.m);
-  add_segments(stack.segments.table, notebook, margins);
+  for (const pool::MemberRecord& member : superblock.members) all.push_back(member.id);
+  margins.add(all, superblock.shape.m);
+  add_segments(stack.segments.table, state, margins);
   for (const std::shared_ptr<mirror::Log>& log : stack.logs.stored_logs()) {
     const std::shared_ptr<const mirror::LogRecord> record = log->record();
     std::set<MemberId> holders;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fs/jobs/notebook.hpp"
+#include "fs/jobs/persistent_state.hpp"
 
 namespace rsfs::repair {
 
@@ -17,6 +17,7 @@ struct Margin {
 
 // Decides from what is in memory: the members' states, and the gaps that the last survey found.
 // `without` counts as out.
-Margin measure_margin(jobs::Stack& stack, const jobs::Notebook& notebook, MemberId without = {});
+Margin measure_margin(jobs::Stack& stack, const jobs::PersistentState& state,
+                      MemberId without = {});
 
 }  // namespace rsfs::repair

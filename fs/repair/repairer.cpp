@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
-#include "fs/blocks/strays.hpp"
+#include "fs/blocks/unknown_files.hpp"
 #include "fs/pool/file_names.hpp"
-#include "fs/repair/damage.hpp"
+#include "fs/repair/damaged_files.hpp"
 
 namespace rsfs::repair {
 
-Checked Repairer::check(SegmentId segment, bool repair) {
+CheckResult Repairer::check(SegmentId segment, bool repair) {
   return std::move(check({&segment, 1}, repair, false)[segment]);
 }
 
@@ -29,43 +29,43 @@ Repairer::Results Repairer::check_in_turn(std::span<const segment::Pin> pins, bo
     pin.open->end();  // A patch must not share a file with its writer.
     pin.open->flush();
   }
-  std::vector<MendResult> found =
-      check_segments(stack_.segments.reads, pins, repair, side_by_side, allow_holes_);
+  std::vector<RepairResult> found =
+      check_segments(stack_.segments.reads, pins, repair, side_by_side, allow_lost_rows_);
   Results results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
     const SegmentId segment = pins[i].segment.id;
-    const Checked& result = results[segment] = settle(pins[i], repair, std::move(found[i]));
-    notebook_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
+    const CheckResult& result = results[segment] = settle(pins[i], repair, std::move(found[i]));
+    state_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
     if (!repair) continue;
     stack_.segments.reads.clear_damage(segment);
-    take_note(segment, result);
+    record_losses(segment, result);
   }
   return results;
 }
 
 // Checks again while the result is stale, since a scrub does not come back to a segment.
-Checked Repairer::settle(const segment::Pin& pin, bool repair, MendResult result) {
+CheckResult Repairer::settle(const segment::Pin& pin, bool repair, RepairResult result) {
   for (int readings = 1; is_stale(result) && readings < kMostReadings; ++readings) {
-    const blocks::HealCounts& first = result.counts;
-    const blocks::HealCounts done{first.bytes_read, first.repaired_blocks, first.repaired_blocks};
+    const blocks::RepairCounts& first = result.counts;
+    const blocks::RepairCounts done{first.bytes_read, first.repaired_blocks, first.repaired_blocks};
     result = std::move(
-        check_segments(stack_.segments.reads, {&pin, 1}, repair, false, allow_holes_).front());
+        check_segments(stack_.segments.reads, {&pin, 1}, repair, false, allow_lost_rows_).front());
     result.counts += done;
   }
   const bool in_doubt = is_in_doubt(result);
   return {std::move(result), in_doubt};
 }
 
-bool Repairer::is_stale(const MendResult& result) const {
+bool Repairer::is_stale(const RepairResult& result) const {
   return !result.lost.empty() && result.pool_version != stack_.pool.version();
 }
 
-bool Repairer::is_in_doubt(const MendResult& result) const {
+bool Repairer::is_in_doubt(const RepairResult& result) const {
   const bool too_many_out = !stack_.pool.writable() && !stack_.pool.read_only();
   return is_stale(result) || (too_many_out && !result.lost.empty());
 }
 
-Checked Repairer::mend(const segment::Pin& pin) {
+CheckResult Repairer::check_and_repair(const segment::Pin& pin) {
   return std::move(check_in_turn({&pin, 1}, true, false)[pin.segment.id]);
 }
 
@@ -81,7 +81,7 @@ Status Repairer::verify(SegmentId segment) {
     const auto info = stack_.segments.table.find(segment);
     if (!info) return {};
     uncache_segment(stack_.segments.reads, info->segment, true);
-    const Checked result = check(segment, true);
+    const CheckResult result = check(segment, true);
     RSFS_TRY(result.outcome);
     if (!result.lost.empty()) break;
     if (result.counts.bad_blocks == 0) return {};
@@ -91,7 +91,8 @@ Status Repairer::verify(SegmentId segment) {
 
 Status Repairer::verify_logs() {
   for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
-    for (int readings = 1; RSFS_TRY(stack_.logs.heal(*log, true)).bad_blocks > 0; ++readings) {
+    for (int readings = 1; RSFS_TRY(stack_.logs.check_copies(*log, true)).bad_blocks > 0;
+         ++readings) {
       if (readings < kMostReadings) continue;
       return fail(EIO, "the metadata does not read back as it was written: see rsfs status");
     }
@@ -100,15 +101,15 @@ Status Repairer::verify_logs() {
 }
 
 void Repairer::retry_losses() {
-  for (const auto& [segment, lost] : notebook_.losses()) stack_.segments.reads.note_damage(segment);
-  for (const SegmentId segment : stack_.segments.reads.holed())
+  for (const auto& [segment, lost] : state_.losses()) stack_.segments.reads.note_damage(segment);
+  for (const SegmentId segment : stack_.segments.reads.with_lost_rows())
     stack_.segments.reads.note_damage(segment);
 }
 
-void Repairer::take_note(SegmentId segment, const MendResult& result) {
+void Repairer::record_losses(SegmentId segment, const RepairResult& result) {
   if (is_in_doubt(result)) return stack_.segments.reads.note_damage(segment);
-  if (result.mended_every_shard) stack_.segments.reads.set_holed(segment, false);
-  if (!notebook_.set_losses(segment, result.lost) || result.lost.empty()) return;
+  if (result.repaired_every_shard) stack_.segments.reads.set_has_lost_rows(segment, false);
+  if (!state_.set_losses(segment, result.lost) || result.lost.empty()) return;
   const auto damage = find_damage(stack_.database, {{segment, result.lost}}, SIZE_MAX);
   if (!damage || damage->empty()) return;
   const jobs::DamagedRange& first = damage->front();
@@ -118,32 +119,32 @@ void Repairer::take_note(SegmentId segment, const MendResult& result) {
                   first.path, damage->size() > 1 ? ", and more: see rsfs status" : ""));
 }
 
-Status Repairer::allow_holes(SegmentId segment, const MendResult& result) {
+Status Repairer::allow_lost_rows(SegmentId segment, const RepairResult& result) {
   if (is_in_doubt(result)) return would_lose_rows(segment);
-  stack_.segments.reads.set_holed(segment, true);
-  Status noted = notebook_.save();
+  stack_.segments.reads.set_has_lost_rows(segment, true);
+  Status noted = state_.save();
   if (noted) noted = stack_.database.commit();
   // Under its own code, a lack of room would be taken for the shard's.
   return noted ? noted : fail(EIO, "a loss cannot be put on record: {}", noted.error().text());
 }
 
 // The move gives up the old member, so the rows must not be lost merely for want of disks.
-Status Repairer::allow_holes_in_move(SegmentId segment, const MendResult& result) {
-  const pool::Root root = stack_.pool.root();
+Status Repairer::allow_lost_rows_in_move(SegmentId segment, const RepairResult& result) {
+  const pool::Superblock superblock = stack_.pool.superblock();
   const segment::Layout& layout = *stack_.segments.table.find(segment)->segment.layout;
   const auto is_unsound = [&](MemberId id) {
-    return root.find(id) == nullptr || !root.find(id)->complete;
+    return superblock.find(id) == nullptr || !superblock.find(id)->complete;
   };
   if (std::ranges::count_if(layout.members, is_unsound) > long{layout.shape.m}) {
     return would_lose_rows(segment);
   }
-  return allow_holes(segment, result);
+  return allow_lost_rows(segment, result);
 }
 
 void Repairer::announce_repairs(std::uint64_t blocks) {
   if (blocks == 0) return;
   std::vector<std::string> paths;
-  for (const MemberId member : notebook_.take_offenders())
+  for (const MemberId member : state_.take_members_with_new_errors())
     paths.push_back(stack_.pool.path_of(member));
   stack_.pool.notify(Event::Kind::kDamageRepaired, Priority::kWarning,
                      fmt::format("{} bad blocks were found and repaired{}{}", blocks,
@@ -157,17 +158,18 @@ Status Repairer::repair_queued(jobs::Pacer& pacer) {
   std::uint64_t repaired = 0;
   Status outcome;
   for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
-    if (!repair || !log->needs_healing.exchange(false)) continue;
-    if (const auto counts = stack_.logs.heal(*log, true)) repaired += counts->repaired_blocks;
+    if (!repair || !log->needs_repair.exchange(false)) continue;
+    if (const auto counts = stack_.logs.check_copies(*log, true))
+      repaired += counts->repaired_blocks;
   }
   for (const SegmentId segment : stack_.segments.reads.damaged()) {
     const auto info = stack_.segments.table.find(segment);
     stack_.segments.reads.clear_damage(segment);
     // Checking it again would not help a pool that cannot be written.
-    if (!info || (!repair && notebook_.losses().contains(segment))) continue;
+    if (!info || (!repair && state_.losses().contains(segment))) continue;
     uncache_segment(stack_.segments.reads, info->segment, true);
-    const Checked result = check(segment, repair);
-    if (!repair) take_note(segment, result);
+    const CheckResult result = check(segment, repair);
+    if (!repair) record_losses(segment, result);
     repaired += result.counts.repaired_blocks;
     if (result.outcome.code() == kWouldLoseRows) continue;
     if (!result.outcome) stack_.segments.reads.note_damage(segment);
@@ -179,7 +181,7 @@ Status Repairer::repair_queued(jobs::Pacer& pacer) {
 }
 
 Status Repairer::finish_open() {
-  const jobs::Notebook::Losses losses = notebook_.losses();
+  const jobs::PersistentState::Losses losses = state_.losses();
   Status outcome;
   for (const std::shared_ptr<segment::OpenSegment>& open : stack_.segments.table.open_segments()) {
     // Trying again is left to a scrub, or to the return of a member.
@@ -206,7 +208,7 @@ Status Repairer::finish(const std::shared_ptr<segment::OpenSegment>& open) {
   const auto turn = stack_.turns.take();
   const std::optional<segment::Pin> pin = stack_.segments.table.pin(open->id());
   if (!pin) return {};
-  const Status outcome = mend(*pin).outcome;
+  const Status outcome = check_and_repair(*pin).outcome;
   return outcome.code() == ENOSPC ? build_elsewhere(*pin, unfinished(*pin->segment.layout))
                                   : outcome;
 }
@@ -229,7 +231,7 @@ Status Repairer::build_elsewhere(const segment::Pin& pin, std::span<const std::u
 Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
   const std::optional<segment::Pin> pin = stack_.segments.table.pin(segment);
   if (!pin) return {};
-  if (pin->open) return mend(*pin).outcome;
+  if (pin->open) return check_and_repair(*pin).outcome;
   const segment::Layout& layout = *pin->segment.layout;
   bool any_short = false;
   const auto is_settled = [&](std::uint32_t shard) {
@@ -243,11 +245,11 @@ Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
   };
   std::erase_if(shards, is_settled);
   // What is left of a file is patched, not replaced: it may hold the only copy of some block.
-  if (any_short) return mend(*pin).outcome;
+  if (any_short) return check_and_repair(*pin).outcome;
   if (shards.empty()) return {};
-  const MendResult result =
-      build_shards(stack_.segments.reads, *pin, layout, shards, false, allow_holes_);
-  if (!result.lost.empty()) take_note(segment, result);
+  const RepairResult result =
+      build_shards(stack_.segments.reads, *pin, layout, shards, false, allow_lost_rows_);
+  if (!result.lost.empty()) record_losses(segment, result);
   if (result.outcome.code() != ENOSPC) return result.outcome;
   std::erase_if(shards, is_settled);
   return build_elsewhere(*pin, shards);
@@ -256,7 +258,7 @@ Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
 // Parity may go only once the rest is known to be whole without it.
 Status Repairer::check_before_shrinking(const segment::Pin& pin, const segment::Layout& layout) {
   uncache_segment(stack_.segments.reads, pin.segment, true);
-  const Checked result = mend(pin);
+  const CheckResult result = check_and_repair(pin);
   RSFS_TRY(result.outcome);
   if (result.lost.empty() && stack_.pool.count_out(layout.members) == 0) return {};
   return would_lose_rows(pin.segment.id);
@@ -275,10 +277,11 @@ Status Repairer::relayout(const segment::Pin& pin, const segment::Layout& layout
   if (layout.members.size() < old.members.size()) RSFS_TRY(check_before_shrinking(pin, layout));
   bool has_losses = false;
   if (!shards.empty()) {
-    const MendResult result = build_shards(stack_.segments.reads, pin, layout, shards, true,
-                                           std::bind_front(&Repairer::allow_holes_in_move, this));
+    const RepairResult result =
+        build_shards(stack_.segments.reads, pin, layout, shards, true,
+                     std::bind_front(&Repairer::allow_lost_rows_in_move, this));
     has_losses = !result.lost.empty();
-    if (!result.lost.empty()) take_note(pin.segment.id, result);
+    if (!result.lost.empty()) record_losses(pin.segment.id, result);
     if (!result.outcome) {
       for (const std::uint32_t shard : shards) {
         blocks::remove_in_background(stack_.pool.member(layout.members[shard]),
@@ -299,7 +302,7 @@ Status Repairer::relayout(const segment::Pin& pin, const segment::Layout& layout
 
 std::optional<MemberId> Repairer::spare_member(const segment::Layout& layout,
                                                std::uint32_t rows) const {
-  for (const pool::Room& room : stack_.segments.allocator.rooms(segment::Claimant::kMover)) {
+  for (const pool::Room& room : stack_.segments.allocator.rooms(segment::Claimant::kRelocation)) {
     if (!layout.has(room.member) && room.free_bytes >= segment::ShardGeometry(rows).bytes())
       return room.member;
   }

@@ -2,36 +2,36 @@
 
 #include <functional>
 
-#include "fs/jobs/notebook.hpp"
 #include "fs/jobs/pacer.hpp"
-#include "fs/repair/mender.hpp"
+#include "fs/jobs/persistent_state.hpp"
+#include "fs/repair/segment_check.hpp"
 
 namespace rsfs::repair {
 
 // A member that still gives back something else at this reading does not keep what it is given.
 inline constexpr int kMostReadings = 3;
 
-struct Checked : MendResult {
+struct CheckResult : RepairResult {
   bool in_doubt = false;  // What seems lost may not be: members came or went, or too many are out.
 };
 
-// Mends segments, and keeps account of what is lost. Thread-safe.
+// Repairs segments, and keeps account of what is lost. Thread-safe.
 class Repairer {
  public:
-  Repairer(jobs::Stack& stack, jobs::Notebook& notebook) : stack_(stack), notebook_(notebook) {}
+  Repairer(jobs::Stack& stack, jobs::PersistentState& state) : stack_(stack), state_(state) {}
 
-  // Verifies a segment, which has been uncached, and with `repair` mends it. Takes a turn.
-  Checked check(SegmentId segment, bool repair);
+  // Verifies a segment, which has been uncached, and with `repair` repairs it. Takes a turn.
+  CheckResult check(SegmentId segment, bool repair);
   // The same for several, as check_segments() does it. One that is gone has no result.
-  using Results = std::map<SegmentId, Checked>;
+  using Results = std::map<SegmentId, CheckResult>;
   Results check(std::span<const SegmentId> segments, bool repair, bool side_by_side);
-  // These read from the media, and mend, until they find all well. They fail if they never do.
+  // These read from the media, and repair, until they find all well. They fail if they never do.
   Status verify(SegmentId segment);
   Status verify_logs();
 
-  // Mends what reads have found, in segments and in logs.
+  // Repairs what reads have found, in segments and in logs.
   Status repair_queued(jobs::Pacer& pacer);
-  // Queues the segments that have losses or holes, for when a member has returned.
+  // Queues the segments that have losses or lost rows, for when a member has returned.
   void retry_losses();
   // Finishes the segments that a crash, a lost member or a full one left open.
   Status finish_open();
@@ -45,7 +45,7 @@ class Repairer {
   Status rebuild(SegmentId segment, std::vector<std::uint32_t> shards);
   // Gives a segment a layout with other members, or more or less parity. The new shards are
   // verified and committed before the old ones go. One that comes from a leaving member may have
-  // holes, and the old one then stays. kWouldLoseRows if that cannot be done.
+  // lost rows, and the old one then stays. kWouldLoseRows if that cannot be done.
   Status relayout(const segment::Pin& pin, const segment::Layout& layout);
   // The member with the most room that could take a shard of the segment.
   [[nodiscard]] std::optional<MemberId> spare_member(const segment::Layout& layout,
@@ -54,20 +54,20 @@ class Repairer {
  private:
   Status finish(const std::shared_ptr<segment::OpenSegment>& open);
   Results check_in_turn(std::span<const segment::Pin> pins, bool repair, bool side_by_side);
-  Checked settle(const segment::Pin& pin, bool repair, MendResult result);
-  [[nodiscard]] bool is_stale(const MendResult& result) const;
-  [[nodiscard]] bool is_in_doubt(const MendResult& result) const;
-  Checked mend(const segment::Pin& pin);
+  CheckResult settle(const segment::Pin& pin, bool repair, RepairResult result);
+  [[nodiscard]] bool is_stale(const RepairResult& result) const;
+  [[nodiscard]] bool is_in_doubt(const RepairResult& result) const;
+  CheckResult check_and_repair(const segment::Pin& pin);
   Status build_elsewhere(const segment::Pin& pin, std::span<const std::uint32_t> shards);
-  Status allow_holes_in_move(SegmentId segment, const MendResult& result);
+  Status allow_lost_rows_in_move(SegmentId segment, const RepairResult& result);
   Status check_before_shrinking(const segment::Pin& pin, const segment::Layout& layout);
-  void take_note(SegmentId segment, const MendResult& result);
-  Status allow_holes(SegmentId segment, const MendResult& result);
+  void record_losses(SegmentId segment, const RepairResult& result);
+  Status allow_lost_rows(SegmentId segment, const RepairResult& result);
 
   jobs::Stack& stack_;
-  jobs::Notebook& notebook_;
-  const std::function<Status(SegmentId, const MendResult&)> allow_holes_ =
-      std::bind_front(&Repairer::allow_holes, this);
+  jobs::PersistentState& state_;
+  const std::function<Status(SegmentId, const RepairResult&)> allow_lost_rows_ =
+      std::bind_front(&Repairer::allow_lost_rows, this);
 };
 
 }  // namespace rsfs::repair

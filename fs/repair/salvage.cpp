@@ -8,7 +8,7 @@
 namespace rsfs::repair {
 namespace {
 
-// Directories that are read as if they were members, under ids that no root gives out.
+// Directories that are read as if they were members, under ids that no superblock gives out.
 class OldDisks {
  public:
   explicit OldDisks(pool::Pool& pool) : pool_(pool) {}
@@ -23,12 +23,12 @@ class OldDisks {
     pool::Options options = pool_.options();
     options.read_only = true;
     probes_ = pool::open_directories(paths, pool_.members().size(), options, options.dead_after);
-    pool::look_into(probes_, options);
+    pool::lock_and_read(probes_, options);
     for (const pool::Probe& probe : probes_) {
       RSFS_TRY(check(probe));
       const auto id = static_cast<MemberId>(UINT32_MAX - members_.size());
       members_.push_back(&pool_.member(id));
-      members_.back()->set(pool::Member::State::kUnlabelled, probe.drive, "it is only read");
+      members_.back()->set(pool::Member::State::kUnlabelled, probe.queue, "it is only read");
     }
     return {};
   }
@@ -49,7 +49,8 @@ class OldDisks {
     RSFS_TRY(probe.status);
     const pool::Label* label = probe.contents.latest();
     const std::optional<pool::ShardHeader>& header = probe.contents.header;
-    if (label != nullptr ? label->root.pool == pool_.id() : header && header->pool == pool_.id()) {
+    if (label != nullptr ? label->superblock.pool == pool_.id()
+                         : header && header->pool == pool_.id()) {
       return {};
     }
     return fail(EINVAL, "{} has never been a member of this pool, or was emptied", probe.path);
@@ -99,23 +100,23 @@ Status restore_shards(jobs::Stack& stack, const OldDisks& disks, SegmentId segme
   }
   if (shards.empty()) return {};
 
-  const auto no_holes = [](SegmentId id, const MendResult&) -> Status {
+  const auto no_lost_rows = [](SegmentId id, const RepairResult&) -> Status {
     return would_lose_rows(id);
   };
   const Status built =
-      build_shards(context, *pin, *present.layout, shards, false, no_holes).outcome;
+      build_shards(context, *pin, *present.layout, shards, false, no_lost_rows).outcome;
   for (const std::uint32_t shard : shards) stack.segments.reads.tables.erase({segment, shard});
   return built.code() == kWouldLoseRows ? Status() : built;
 }
 
 }  // namespace
 
-Status salvage(jobs::Stack& stack, const jobs::Notebook& notebook, Repairer& repairer,
+Status salvage(jobs::Stack& stack, const jobs::PersistentState& state, Repairer& repairer,
                const std::vector<std::string>& paths, jobs::Pacer& pacer) {
   if (paths.empty()) return {};
   OldDisks disks(stack.pool);
   RSFS_TRY(disks.open(paths));
-  for (const auto& [segment, lost] : notebook.losses()) {
+  for (const auto& [segment, lost] : state.losses()) {
     RSFS_TRY(restore_shards(stack, disks, segment));
     (void)repairer.check(segment, true);
     RSFS_TRY(pacer.rest());

@@ -4,7 +4,7 @@
 
 #include "fs/base/text.hpp"
 #include "fs/repair/consistency.hpp"
-#include "fs/repair/damage.hpp"
+#include "fs/repair/damaged_files.hpp"
 
 namespace rsfs::repair {
 namespace {
@@ -25,17 +25,17 @@ std::uint64_t stored_bytes(const segment::SegmentInfo& info) {
 
 }  // namespace
 
-Scrubber::Scrubber(jobs::Stack& stack, jobs::Notebook& notebook, Repairer& repairer,
+Scrubber::Scrubber(jobs::Stack& stack, jobs::PersistentState& state, Repairer& repairer,
                    Rewriter& rewriter, const jobs::ScrubOptions& options, jobs::Progress& progress)
     : stack_(stack),
-      notebook_(notebook),
+      state_(state),
       repairer_(repairer),
       rewriter_(rewriter),
       repair_(!options.dry_run && stack.pool.writable()),
       limited_(options.bytes_per_second != 0),
       pacer_(stack, progress, options.bytes_per_second) {}
 
-jobs::ScrubReport Scrubber::run(const blocks::HealCounts& earlier,
+jobs::ScrubReport Scrubber::run(const blocks::RepairCounts& earlier,
                                 std::span<const Error> refusals) {
   for (const Error& refusal : refusals) note(refusal);
   counts_ = earlier;
@@ -46,10 +46,10 @@ jobs::ScrubReport Scrubber::run(const blocks::HealCounts& earlier,
   if (cancelled) report_.outcome = Outcome::kCancelled;
   if (!repair_) return report_;
   if (!cancelled) {
-    notebook_.set_scrub_position(std::nullopt);
-    notebook_.set_last_scrub({Timestamp::now(), report_.outcome, report_.repaired_blocks});
+    state_.set_scrub_position(std::nullopt);
+    state_.set_last_scrub({Timestamp::now(), report_.outcome, report_.repaired_blocks});
   }
-  Status saved = notebook_.save();
+  Status saved = state_.save();
   if (saved) saved = stack_.commit_and_free();
   note(saved);
   if (!saved && !cancelled) report_.outcome = Outcome::kDamaged;
@@ -78,10 +78,10 @@ Status Scrubber::scrub_all() {
 // What it finds must not set off the writes that a read's findings do.
 Status Scrubber::scrub_dry() {
   std::vector<std::shared_ptr<mirror::Log>> sound = stack_.logs.stored_logs();
-  std::erase_if(sound, [](const auto& log) { return log->needs_healing.load(); });
+  std::erase_if(sound, [](const auto& log) { return log->needs_repair.load(); });
   Status status = scrub_all();
-  for (const std::shared_ptr<mirror::Log>& log : sound) log->needs_healing = false;
-  notebook_.note_dry_run();
+  for (const std::shared_ptr<mirror::Log>& log : sound) log->needs_repair = false;
+  state_.note_dry_run();
   return status;
 }
 
@@ -93,7 +93,7 @@ Status Scrubber::scrub_labels() {
   counts_.bad_blocks += bad;
   if (bad == 0 || !repair_) return {};
   RSFS_TRY(stack_.pool.prepare());
-  RSFS_TRY(stack_.pool.publish([](pool::Root&) {}));
+  RSFS_TRY(stack_.pool.publish([](pool::Superblock&) {}));
   counts_.repaired_blocks += bad;
   return {};
 }
@@ -101,7 +101,7 @@ Status Scrubber::scrub_labels() {
 Status Scrubber::scrub_logs() {
   if (repair_) note(stack_.logs.spread());
   for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
-    const Result<blocks::HealCounts> counts = stack_.logs.heal(*log, repair_);
+    const Result<blocks::RepairCounts> counts = stack_.logs.check_copies(*log, repair_);
     if (counts) counts_ += *counts;
     if (!counts) note(counts.error());
     RSFS_TRY(pacer_.rest(counts ? counts->bytes_read : 0));
@@ -109,19 +109,19 @@ Status Scrubber::scrub_logs() {
   return {};
 }
 
-// First those that lack a shard or have holes, and then the rest, from where the last scrub
+// First those that lack a shard or have lost rows, and then the rest, from where the last scrub
 // stopped.
 Status Scrubber::scrub_segments() {
-  std::optional<CatchUp> catch_up;
+  std::optional<Resync> resync;
   std::vector<SegmentId> urgent;
   SegmentId first{};
   if (repair_) {
-    catch_up = RSFS_TRY(CatchUp::survey(stack_, notebook_, repairer_, true, pacer_));
-    urgent = catch_up->wanting();
-    std::set<SegmentId> holed = stack_.segments.reads.holed();
-    for (const SegmentId segment : urgent) holed.erase(segment);
-    urgent.insert(urgent.end(), holed.begin(), holed.end());
-    const auto position = notebook_.scrub_position();
+    resync = RSFS_TRY(Resync::survey(stack_, state_, repairer_, true, pacer_));
+    urgent = resync->incomplete_segments();
+    std::set<SegmentId> with_lost_rows = stack_.segments.reads.with_lost_rows();
+    for (const SegmentId segment : urgent) with_lost_rows.erase(segment);
+    urgent.insert(urgent.end(), with_lost_rows.begin(), with_lost_rows.end());
+    const auto position = state_.scrub_position();
     report_.resumed =
         position && position->saved.seconds > Timestamp::now().seconds - kResumeSeconds;
     if (report_.resumed) first = position->next;
@@ -137,29 +137,29 @@ Status Scrubber::scrub_segments() {
     return true;
   });
   pacer_.progress().begin(urgent.empty() ? "scrub" : "rebuild", total);
-  RSFS_TRY(scrub_in_order(urgent, batching_for(true), [&](SegmentId segment, bool mended) {
-    if (!mended) catch_up->note_failure(segment);
+  RSFS_TRY(scrub_in_order(urgent, batching_for(true), [&](SegmentId segment, bool repaired) {
+    if (!repaired) resync->note_failure(segment);
     return Status();
   }));
-  if (catch_up) report_.rebuilt_members = RSFS_TRY(catch_up->conclude());
+  if (resync) report_.rebuilt_members = RSFS_TRY(resync->conclude());
   return scrub_in_order(rest, batching_for(false), [this](SegmentId segment, bool) {
-    if (repair_) notebook_.set_scrub_position({{successor(segment), Timestamp::now()}});
+    if (repair_) state_.set_scrub_position({{successor(segment), Timestamp::now()}});
     return repair_ && Clock::now() > last_break_ + kBreakEvery ? take_a_break() : Status();
   });
 }
 
 // A scrub can take days, and the caretaker waits for it. What is urgent must not.
 Status Scrubber::take_a_break() {
-  RSFS_TRY(notebook_.save());
+  RSFS_TRY(state_.save());
   jobs::Progress unseen;
   jobs::Pacer aside(stack_, unseen, pacer_);
   (void)repairer_.finish_open();
   (void)repairer_.repair_queued(aside);
   if (std::exchange(version_seen_, stack_.pool.version()) != stack_.pool.version()) {
-    CatchUp catch_up = RSFS_TRY(CatchUp::survey(stack_, notebook_, repairer_, false, aside));
-    (void)catch_up.rebuild(aside);
+    Resync resync = RSFS_TRY(Resync::survey(stack_, state_, repairer_, false, aside));
+    (void)resync.rebuild(aside);
     RSFS_TRY(aside.check());
-    std::ranges::copy(RSFS_TRY(catch_up.conclude()), std::back_inserter(report_.rebuilt_members));
+    std::ranges::copy(RSFS_TRY(resync.conclude()), std::back_inserter(report_.rebuilt_members));
   }
   last_break_ = Clock::now();
   return {};
@@ -204,7 +204,7 @@ Scrubber::Batching Scrubber::batching_for(bool rebuild) const {
   return {};
 }
 
-bool Scrubber::account_for(SegmentId segment, Checked result) {
+bool Scrubber::account_for(SegmentId segment, CheckResult result) {
   ++report_.segments;
   if (result.in_doubt) {
     ++segments_in_doubt_;
@@ -242,13 +242,13 @@ Status Scrubber::check_records() {
 }
 
 void Scrubber::sum_up() {
-  if (repair_) losses_.merge(notebook_.losses());  // Those before where it resumed.
+  if (repair_) losses_.merge(state_.losses());  // Those before where it resumed.
   auto damage = find_damage(stack_.database, losses_, kMostReported);
   if (damage) report_.damage = damage.take();
   if (!damage) note(damage.error());
 
-  const pool::Root root = stack_.pool.root();
-  for (const pool::RootMember& member : root.members) {
+  const pool::Superblock superblock = stack_.pool.superblock();
+  for (const pool::MemberRecord& member : superblock.members) {
     if (!stack_.pool.member(member.id).online()) {
       report_.missing_members.push_back(member.path);
     } else if (!member.complete) {
@@ -259,7 +259,7 @@ void Scrubber::sum_up() {
     note(fail(EIO, "{} segments could not be checked for want of members", segments_in_doubt_));
   std::uint64_t weak = 0;
   for (const auto& [layout, segments] : stack_.segments.table.layouts()) {
-    if (layout->shape.m < root.shape.m) weak += segments;
+    if (layout->shape.m < superblock.shape.m) weak += segments;
   }
   if (weak > 0)
     note(fail(EIO, "{} segments have less parity than the pool's shape asks for", weak));
@@ -272,8 +272,8 @@ void Scrubber::sum_up() {
   report_.repaired_blocks = counts_.repaired_blocks;
   const bool whole = report_.missing_members.empty() && report_.damage.empty() &&
                      report_.problems.empty() && counts_.repaired_blocks >= counts_.bad_blocks;
-  const bool mended = counts_.repaired_blocks > 0 || !report_.rebuilt_members.empty();
-  report_.outcome = !whole ? Outcome::kDamaged : mended ? Outcome::kRepaired : Outcome::kClean;
+  const bool repaired = counts_.repaired_blocks > 0 || !report_.rebuilt_members.empty();
+  report_.outcome = !whole ? Outcome::kDamaged : repaired ? Outcome::kRepaired : Outcome::kClean;
 }
 
 void Scrubber::note(const Status& status) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fs/repair/catch_up.hpp"
+#include "fs/repair/resync.hpp"
 
 namespace rsfs::repair {
 
@@ -18,12 +18,12 @@ class Rewriter {
 // One scrub: labels, logs, segments, and then whether the records agree with each other.
 class Scrubber {
  public:
-  Scrubber(jobs::Stack& stack, jobs::Notebook& notebook, Repairer& repairer, Rewriter& rewriter,
+  Scrubber(jobs::Stack& stack, jobs::PersistentState& state, Repairer& repairer, Rewriter& rewriter,
            const jobs::ScrubOptions& options, jobs::Progress& progress);
 
-  // `earlier` is what opening the pool has mended already. `refusals` say why lost members have not
-  // been given a directory.
-  jobs::ScrubReport run(const blocks::HealCounts& earlier = {},
+  // `earlier` is what opening the pool has repaired already. `refusals` say why lost members have
+  // not been given a directory.
+  jobs::ScrubReport run(const blocks::RepairCounts& earlier = {},
                         std::span<const Error> refusals = {});
 
  private:
@@ -42,7 +42,7 @@ class Scrubber {
   Status scrub_in_order(std::span<const SegmentId> segments, Batching batching,
                         FunctionRef<Status(SegmentId, bool)> after);
   [[nodiscard]] Batching batching_for(bool rebuild) const;
-  bool account_for(SegmentId segment, Checked result);
+  bool account_for(SegmentId segment, CheckResult result);
   Status take_a_break();
   Status restore_redundancy();
   Status check_records();
@@ -50,7 +50,7 @@ class Scrubber {
   void note(const Status& status);
 
   jobs::Stack& stack_;
-  jobs::Notebook& notebook_;
+  jobs::PersistentState& state_;
   Repairer& repairer_;
   Rewriter& rewriter_;
   const bool repair_;
@@ -59,8 +59,8 @@ class Scrubber {
   Instant last_break_ = Clock::now();
   std::uint64_t version_seen_ = stack_.pool.version();
   jobs::ScrubReport report_;
-  blocks::HealCounts counts_;
-  jobs::Notebook::Losses losses_;
+  blocks::RepairCounts counts_;
+  jobs::PersistentState::Losses losses_;
   std::uint64_t segments_in_doubt_ = 0;
 };
 

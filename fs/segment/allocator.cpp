@@ -41,8 +41,8 @@ pool::Shape Allocator::shape() const {
 
 std::uint64_t Allocator::reserve_for(Claimant claimant) const {
   const pool::Budget budget = pool_.budget();
-  if (claimant == Claimant::kMover) return budget.last_reserve;
-  return budget.metadata_reserve + budget.mover_reserve;
+  if (claimant == Claimant::kRelocation) return budget.last_reserve;
+  return budget.metadata_reserve + budget.relocation_reserve;
 }
 
 std::vector<pool::Room> Allocator::rooms(Claimant claimant) const {
@@ -124,7 +124,7 @@ void Allocator::refresh() {
   const std::uint64_t room = best[copies - 1].free_bytes;
   const std::uint64_t reserved = reserved_bytes_;
   changes_fit_ = room > 0;
-  new_records_fit_ = room > budget.mover_reserve / 2 &&
+  new_records_fit_ = room > budget.relocation_reserve / 2 &&
                      (reserved == 0 || data_that_fits(pool::find_rooms(
                                            pool_, reserve_for(Claimant::kUser))) >= reserved);
 }

@@ -6,8 +6,8 @@
 
 namespace rsfs::segment {
 
-// Who wants the space. The mover may use the reserve that is kept for it.
-enum class Claimant { kUser, kMover };
+// Who wants the space. The copier may use the reserve that is kept for it.
+enum class Claimant { kUser, kRelocation };
 
 // What more metadata is wanted for.
 enum class Purpose { kNewRecords, kChanges };

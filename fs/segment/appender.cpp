@@ -32,7 +32,7 @@ Status Appender::append(const Stream& stream, Bytes bytes, Appended& out) {
   if (const std::uint64_t now = pool_.overflows(); overflows_seen_.exchange(now) != now) end_all();
 
   const Claimant claimant =
-      stream.kind == Stream::Kind::kMoved ? Claimant::kMover : Claimant::kUser;
+      stream.kind == Stream::Kind::kMoved ? Claimant::kRelocation : Claimant::kUser;
   Lane& lane = lanes_.at(choose_lane(stream));
   if (throttle_.is_due(bytes.size())) {
     RSFS_TRY(throttle_.wait(stream.kind == Stream::Kind::kLarge ? lane.current() : nullptr));
@@ -47,7 +47,7 @@ Status Appender::append(const Stream& stream, Bytes bytes, Appended& out) {
     }
     // What is left of a full pool is in the other lanes.
     lock.unlock();
-    for (std::size_t i = 0; i < kMoverLane && opened.code() == ENOSPC; ++i) {
+    for (std::size_t i = 0; i < kRelocationLane && opened.code() == ENOSPC; ++i) {
       const std::lock_guard other(lanes_.at(i).mutex);
       append_to(lanes_.at(i), false, bytes, out);
     }
@@ -69,19 +69,18 @@ void Appender::append_to(Lane& lane, bool align, Bytes& bytes, Appended& out) {
 // A large file keeps its lane. A new one takes over from a file that has paused, so that files
 // written in turn lie in turn; or else the lane that was used longest ago.
 std::size_t Appender::choose_lane(const Stream& stream) {
-  if (stream.kind == Stream::Kind::kMoved) return kMoverLane;
+  if (stream.kind == Stream::Kind::kMoved) return kRelocationLane;
   if (stream.kind == Stream::Kind::kSmall || pool_.shape().width() > kWidestWithLanes)
     return kSmallLane;
   const Instant now = pool_.options().threads ? Clock::now() : Instant();
   const std::lock_guard lock(mutex_);
-  const auto claim = [&](const Tenant& tenant) {
-    const bool paused = tenant.last_use != 0 && now - tenant.last_time > std::chrono::seconds(1);
-    return std::tuple(tenant.file != stream.file, !paused,
-                      paused ? ~tenant.last_use : tenant.last_use);
+  const auto claim = [&](const LaneUser& user) {
+    const bool paused = user.last_use != 0 && now - user.last_time > std::chrono::seconds(1);
+    return std::tuple(user.file != stream.file, !paused, paused ? ~user.last_use : user.last_use);
   };
-  auto* const tenant = std::ranges::min_element(tenants_, {}, claim);
-  *tenant = {stream.file, ++uses_, now};
-  return static_cast<std::size_t>(tenant - tenants_.begin());
+  auto* const user = std::ranges::min_element(lane_users_, {}, claim);
+  *user = {stream.file, ++uses_, now};
+  return static_cast<std::size_t>(user - lane_users_.begin());
 }
 
 void Appender::end(Lane& lane) {

@@ -54,7 +54,7 @@ class Appender {
       return segment;
     }
   };
-  struct Tenant {
+  struct LaneUser {
     std::uint64_t file = 0;
     std::uint64_t last_use = 0;
     Instant last_time;
@@ -62,7 +62,7 @@ class Appender {
 
   static constexpr std::size_t kLargeLanes = 4;
   static constexpr std::size_t kSmallLane = kLargeLanes;
-  static constexpr std::size_t kMoverLane = kLargeLanes + 1;
+  static constexpr std::size_t kRelocationLane = kLargeLanes + 1;
 
   std::size_t choose_lane(const Stream& stream);
   void end(Lane& lane);
@@ -77,7 +77,7 @@ class Appender {
   std::atomic<std::uint64_t> overflows_seen_ = 0;
 
   std::mutex mutex_;  // Guards the two below.
-  std::array<Tenant, kLargeLanes> tenants_;
+  std::array<LaneUser, kLargeLanes> lane_users_;
   std::uint64_t uses_ = 0;
 };
 

@@ -16,7 +16,7 @@ class OpenSegment {
   // A new segment, of at most `capacity_rows`.
   OpenSegment(pool::Pool& pool, SegmentId id, Layout layout, std::uint32_t capacity_rows);
 
-  // A segment as a commit left it. It takes no more bytes, and only mending can finish it.
+  // A segment as a commit left it. It takes no more bytes, and only repairing can finish it.
   static Result<std::shared_ptr<OpenSegment>> restore(pool::Pool& pool, SegmentId id,
                                                       const SegmentRecord& record,
                                                       const Pieces& checksums, const Pieces& tail);
@@ -55,7 +55,7 @@ class OpenSegment {
                                               std::uint64_t limit) const;
   // Valid for the rows that view() has, or for all once it has ended.
   [[nodiscard]] const Checksums& checksums(std::uint32_t shard) const { return checksums_[shard]; }
-  // Says that mending has written a shard whole.
+  // Says that repairing has written a shard whole.
   void mark_finished(std::uint32_t shard, MemberId member);
 
   // For the commit that covers its first `bytes`: completes `record`, and adds what else changes.

@@ -4,7 +4,7 @@
 
 #include "fs/base/buffer_pool.hpp"
 #include "fs/pool/file_names.hpp"
-#include "fs/segment/band.hpp"
+#include "fs/segment/row_decoder.hpp"
 
 namespace rsfs::segment {
 namespace {
@@ -21,12 +21,12 @@ bool recover_stripe(ShardReader& reader, std::span<Slice> slices) {
     limit = std::max(limit, slice.first_row + slice.rows());
   }
   if (wanted.empty()) return true;
-  Band band(reader, first, limit - first);
-  for (const Slice& slice : slices) band.adopt(slice);
-  band.recover(wanted);  // The band may be wider than a slice: only the slices' own rows count.
+  RowDecoder decoder(reader, first, limit - first);
+  for (const Slice& slice : slices) decoder.adopt(slice);
+  decoder.recover(wanted);  // The band may be wider than a slice: only the slices' own rows count.
   for (Slice& slice : slices) {
     if (slice.whole()) continue;
-    const Slice& found = band.slice(slice.shard);
+    const Slice& found = decoder.slice(slice.shard);
     const std::uint32_t skip = slice.first_row - first;
     slice.good = (found.good >> skip) & pool::first_blocks(slice.rows());
     if (!slice.whole()) return false;
@@ -112,10 +112,10 @@ void prefetch_segment(ReadContext& context, const Pin& pin, std::uint64_t offset
   std::uint32_t needed = layout.shape.k;
   for (std::uint32_t shard = 0; shard < layout.members.size() && needed > 0; ++shard) {
     const pool::Member& member = context.pool.member(layout.members[shard]);
-    const std::shared_ptr<pool::Drive> drive = member.drive();
-    if (member.avoided() || !drive || std::ranges::count(absent, shard) > 0) continue;
+    const std::shared_ptr<pool::IoQueue> queue = member.queue();
+    if (member.avoided() || !queue || std::ranges::count(absent, shard) > 0) continue;
     --needed;
-    drive->hint([=, name = pool::shard_file(segment.id, shard)](disk::Disk& disk) {
+    queue->hint([=, name = pool::shard_file(segment.id, shard)](disk::Disk& disk) {
       disk.prefetch(name, (ShardGeometry::kFirstRow + first_row) * kBlockBytes,
                     (limit_row - first_row) * kBlockBytes);
       disk.prefetch(name, geometry.table() * kBlockBytes, geometry.table_blocks * kBlockBytes);

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "fs/base/encoding.hpp"
-#include "fs/blocks/strays.hpp"
+#include "fs/blocks/unknown_files.hpp"
 #include "fs/pool/file_names.hpp"
 #include "fs/segment/segment_reader.hpp"
 

@@ -22,25 +22,25 @@ std::vector<SegmentId> ReadContext::damaged() const {
   return {damaged_.begin(), damaged_.end()};
 }
 
-void ReadContext::set_holed(SegmentId segment, bool holed) {
+void ReadContext::set_has_lost_rows(SegmentId segment, bool with_lost_rows) {
   const std::lock_guard lock(mutex_);
-  holed_.erase(segment);
-  if (holed) holed_.insert(segment);
+  with_lost_rows_.erase(segment);
+  if (with_lost_rows) with_lost_rows_.insert(segment);
 }
 
-bool ReadContext::is_holed(SegmentId segment) const {
+bool ReadContext::has_lost_rows(SegmentId segment) const {
   const std::lock_guard lock(mutex_);
-  return holed_.contains(segment);
+  return with_lost_rows_.contains(segment);
 }
 
-std::set<SegmentId> ReadContext::holed() const {
+std::set<SegmentId> ReadContext::with_lost_rows() const {
   const std::lock_guard lock(mutex_);
-  return holed_;
+  return with_lost_rows_;
 }
 
 // The zeros that stand for lost rows are no fault of the disk that holds them.
 void ShardReader::count_errors(const Slice& slice, pool::BlockMask bad) const {
-  const bool may_be_holes = context_.is_holed(segment_.id);
+  const bool may_be_holes = context_.has_lost_rows(segment_.id);
   const auto is_zero = [](std::byte byte) { return byte == std::byte{0}; };
   for (std::uint32_t i = 0; may_be_holes && i < slice.rows(); ++i) {
     if (bad[i] && std::ranges::all_of(blocks_of(slice.bytes, i), is_zero)) bad.reset(i);

@@ -17,10 +17,10 @@ struct ReadContext {
   void clear_damage(SegmentId segment);
   [[nodiscard]] std::vector<SegmentId> damaged() const;
 
-  // Segments that were given a shard with holes, and have not been seen whole since.
-  void set_holed(SegmentId segment, bool holed);
-  [[nodiscard]] bool is_holed(SegmentId segment) const;
-  [[nodiscard]] std::set<SegmentId> holed() const;
+  // Segments that were given a shard with lost rows, and have not been seen whole since.
+  void set_has_lost_rows(SegmentId segment, bool with_lost_rows);
+  [[nodiscard]] bool has_lost_rows(SegmentId segment) const;
+  [[nodiscard]] std::set<SegmentId> with_lost_rows() const;
 
   pool::Pool& pool;
   // Only tables that were read whole. These cover 8 GiB of data, in 16 MiB.
@@ -31,7 +31,7 @@ struct ReadContext {
  private:
   mutable std::mutex mutex_;  // Guards the two below.
   std::set<SegmentId> damaged_;
-  std::set<SegmentId> holed_;
+  std::set<SegmentId> with_lost_rows_;
 };
 
 // One shard's blocks in some rows.

@@ -69,7 +69,7 @@ struct ShardWriter::File {
 
 ShardWriter::ShardWriter(pool::Member& member, const ShardId& id, const Layout& layout,
                          std::uint32_t most_rows, Name name)
-    : member_(&member), tenure_(member.tenure()), file_(std::make_shared<File>()) {
+    : member_(&member), epoch_(member.epoch()), file_(std::make_shared<File>()) {
   file_->id = id;
   file_->name = (name == Name::kDraft ? pool::draft_file : pool::shard_file)(id.segment, id.shard);
   file_->header = id.header(member.id(), layout);
@@ -92,7 +92,7 @@ pool::Pending<Status> ShardWriter::enqueue(F step) {
     }
     return status;
   };
-  return member_->change(std::move(task), pool::Drive::Lane::kInOrder);
+  return member_->change(std::move(task), pool::IoQueue::Lane::kInOrder);
 }
 
 void ShardWriter::add(std::shared_ptr<const void> owner, Bytes rows) {
@@ -129,7 +129,7 @@ std::uint32_t ShardWriter::synced_rows() const { return file_->synced_rows; }
 bool ShardWriter::finished() const { return file_->finished; }
 
 Status ShardWriter::health() const {
-  if (!member_->online() || member_->tenure() != tenure_) {
+  if (!member_->online() || member_->epoch() != epoch_) {
     return fail(ECANCELED, "member {} went out of use", raw(member_->id()));
   }
   return file_->failed ? Status(file_->error) : Status();

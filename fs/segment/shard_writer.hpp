@@ -43,7 +43,7 @@ class ShardWriter {
   pool::Pending<Status> enqueue(F step);
 
   pool::Member* member_;
-  std::uint64_t tenure_;
+  std::uint64_t epoch_;
   std::uint32_t steps_ = 0;
   std::vector<std::pair<std::shared_ptr<const void>, Bytes>> held_back_;
   std::shared_ptr<File> file_;

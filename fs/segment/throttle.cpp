@@ -68,7 +68,7 @@ Status Throttle::wait_for_memory() {
       held_up_ = false;
       if (waited) continue;
     }
-    // What is left could not be written to full members, and waits to be mended.
+    // What is left could not be written to full members, and waits to be repaired.
     if (waiting > kWaitingForDisks && !slowest)
       return fail(ENOSPC, "members have run out of space");
     unchecked_bytes_ = 0;

@@ -83,7 +83,7 @@ TEST(Client, RefusesAHostOfAnotherVersion) {
   EXPECT_EQ(Client::greet(std::move(line)).code(), EPROTO);
 }
 
-// The test's own socket stands in for the stranger's.
+// The test's own socket stands in for the foreign_name's.
 TEST(Discovery, BelievesASocketOfAnotherUserOnlyIfThatUserOwnsTheMount) {
   if (::geteuid() != 0) GTEST_SKIP() << "\nSKIPPED: it takes root to act as another user";
   constexpr uid_t kStranger = 65534;

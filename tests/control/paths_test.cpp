@@ -44,8 +44,9 @@ TEST(Paths, ALookTellsAbsentEmptyAndUsedDirectoriesApart) {
   const Scratch scratch;
   std::ignore = scratch.directory("fresh/lost+found");
   std::ignore = scratch.directory("used/logs");
-  const auto seen = look_at({scratch.path("absent"), scratch.path("fresh"), scratch.path("used")},
-                            std::chrono::seconds(30));
+  const auto seen =
+      inspect_directories({scratch.path("absent"), scratch.path("fresh"), scratch.path("used")},
+                          std::chrono::seconds(30));
   EXPECT_EQ(seen.at(0).error, ENOENT);
   EXPECT_TRUE(seen.at(1).error == 0 && seen.at(1).empty);
   EXPECT_FALSE(seen.at(2).empty);

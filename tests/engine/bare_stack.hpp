@@ -17,8 +17,8 @@ struct BareStack {
   std::unique_ptr<meta::Database> database = must(meta::Database::open(*members, *logs, segments));
   tree::Tree files{*database, segments};
   jobs::Stack stack{*members, *logs, segments, *database, files};
-  jobs::Notebook notebook{stack};
-  repair::Repairer repairer{stack, notebook};
+  jobs::PersistentState state{stack};
+  repair::Repairer repairer{stack, state};
 };
 
 }  // namespace rsfs::test

@@ -140,7 +140,7 @@ TEST(Consistency, ASegmentThatIsWronglyCountedAsEmptyIsNotFreed) {
   pool.close();
   vandalise(pool.options, {"", [](Vandal& v) { v.records.drop_reference(v.live_range()); }});
   must(pool.open());
-  must(pool->tend());
+  must(pool->run_until_idle());
   EXPECT_TRUE(pool.intact());
 }
 

@@ -17,14 +17,14 @@ std::vector<SegmentId> segments_of(BareStack& bare) {
 }
 
 // Takes a member out of the pool's sight. What it gives puts it back, without a call on any disk.
-std::function<void()> unseat(BareStack& bare, const std::string& path) {
+std::function<void()> take_out(BareStack& bare, const std::string& path) {
   const auto all = bare.members->members();
   pool::Member& member = **std::ranges::find(
       all, path, [&](const pool::Member* each) { return bare.members->path_of(each->id()); });
-  const pool::Probe probe{path, member.drive(), {}, must(member.ask(pool::read_contents).wait())};
-  bare.members->seat(member, pool::Member::State::kMissing, {}, "");
+  const pool::Probe probe{path, member.queue(), {}, must(member.ask(pool::read_contents).wait())};
+  bare.members->set_state(member, pool::Member::State::kMissing, {}, "");
   return [&bare, &member, probe] {
-    bare.members->seat(member, pool::Member::State::kOnline, probe, "");
+    bare.members->set_state(member, pool::Member::State::kOnline, probe, "");
   };
 }
 
@@ -39,7 +39,7 @@ class Rebuilding : public testing::Test {
         must(drive.medium.remove(name));
     });
     bare_ = std::make_unique<BareStack>(pool_.options);
-    bring_back_ = unseat(*bare_, "/0");
+    bring_back_ = take_out(*bare_, "/0");
     pool_.machine->set_tracer([this](const std::string& step) {
       if (step.ends_with(".new: create")) on_draft_(++drafts_);
     });
@@ -64,19 +64,19 @@ TEST_F(Rebuilding, ChecksAgainWhatSeemedLostBeforeAMemberReturned) {
     EXPECT_TRUE(result.lost.empty());
   }
   EXPECT_EQ(drafts_, std::ssize(batch) + 2);
-  EXPECT_TRUE(bare_->notebook.losses().empty());
+  EXPECT_TRUE(bare_->state.losses().empty());
   EXPECT_EQ(pool_.count(Event::Kind::kDamageUnrepairable), 0U);
 }
 
 TEST_F(Rebuilding, LeavesASegmentForLaterWhileMembersKeepChanging) {
-  const std::function<void()> reseat = unseat(*bare_, "/1");
-  reseat();
-  on_draft_ = [&](int) { reseat(); };
+  const std::function<void()> put_back = take_out(*bare_, "/1");
+  put_back();
+  on_draft_ = [&](int) { put_back(); };
   const SegmentId segment = segments_of(*bare_).front();
   EXPECT_TRUE(bare_->repairer.check(segment, true).in_doubt);
   EXPECT_EQ(drafts_, repair::kMostReadings);
   EXPECT_EQ(bare_->segments.reads.damaged(), std::vector{segment});
-  EXPECT_TRUE(bare_->notebook.losses().empty());
+  EXPECT_TRUE(bare_->state.losses().empty());
 }
 
 TEST(Holes, AnOutageOfTheSourcesAtAnyCallLeavesNoneAndIsNotReportedAsLoss) {
@@ -102,7 +102,7 @@ TEST(Holes, AnOutageOfTheSourcesAtAnyCallLeavesNoneAndIsNotReportedAsLoss) {
     ASSERT_TRUE(!report || report->damage.empty());
     pool.cut_power();
     must(pool.open());
-    must(pool->tend());
+    must(pool->run_until_idle());
     ASSERT_TRUE(pool->status().state != PoolState::kHealthy || pool.survives_losing(1));
   }
   EXPECT_GT(outages, 10);
@@ -140,7 +140,7 @@ TEST(Holes, AreFilledInASegmentThatWasOpen) {
   ASSERT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kDamaged);
   pool.machine->plug("/0", away);
   pool.remount();
-  must(pool->tend());
+  must(pool->run_until_idle());
   EXPECT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
 }
 
@@ -150,16 +150,16 @@ TEST(Holes, AreFilledThoughTheirMemberWasAwayWhenTheDataCameBack) {
   const Medium holder = pool.machine->unplug("/3");
   pool.machine->plug("/0", away);
   must(pool.open());
-  must(pool->tend());
+  must(pool->run_until_idle());
   EXPECT_TRUE(pool->status().damage.empty());
   pool.machine->plug("/3", holder);
   pool.remount();
-  must(pool->tend());
+  must(pool->run_until_idle());
   EXPECT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
   pool.close();
   BareStack bare(pool.options);
-  must(bare.notebook.load());
-  EXPECT_TRUE(bare.segments.reads.holed().empty());
+  must(bare.state.load());
+  EXPECT_TRUE(bare.segments.reads.with_lost_rows().empty());
 }
 
 TEST(Holes, AreFilledByAScrubThatResumesPastThem) {
@@ -168,9 +168,9 @@ TEST(Holes, AreFilledByAScrubThatResumesPastThem) {
   pool.machine->plug("/0", away);
   {
     BareStack bare(pool.options);
-    must(bare.notebook.load());
-    bare.notebook.set_scrub_position({{successor(segments_of(bare).back()), Timestamp::now()}});
-    must(bare.notebook.save());
+    must(bare.state.load());
+    bare.state.set_scrub_position({{successor(segments_of(bare).back()), Timestamp::now()}});
+    must(bare.state.save());
     must(bare.database->close());
   }
   must(pool.open());
@@ -201,7 +201,7 @@ TEST(Holes, AreFilledWhenAMemberReturnsAfterAPowerCutAtAnyStep) {
     ++with_holes;
     pool.machine->plug("/0", away);
     must(pool.open());
-    must(pool->tend());
+    must(pool->run_until_idle());
     ASSERT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
   }
   EXPECT_GT(with_holes, 0);

@@ -100,20 +100,20 @@ TEST_F(Reshaping, ReplacingInPlaceDoesNotSucceedOnADiskThatLosesWrites) {
   EXPECT_TRUE(pool_.survives_losing(1));
 }
 
-TEST_F(Reshaping, AMemberStaysInUseWhileItsHeirIsOut) {
+TEST_F(Reshaping, AMemberStaysInUseWhileItsReplacementIsOut) {
   pool_.populate();
-  const std::string heir = pool_.new_disk();
-  pool_.machine->set_sickness(heir, {.failed_writes = 100, .onset = 60});
-  EXPECT_FALSE(pool_->replace("/0", heir, progress_));
+  const std::string replacement = pool_.new_disk();
+  pool_.machine->set_sickness(replacement, {.failed_writes = 100, .onset = 60});
+  EXPECT_FALSE(pool_->replace("/0", replacement, progress_));
   ASSERT_EQ(pool_.member("/0").state, MemberState::kLeaving);
-  EXPECT_TRUE(fails(pool_->replace("/0", heir, progress_), ENXIO, "/0 cannot be spared"));
-  must(pool_->tend());
+  EXPECT_TRUE(fails(pool_->replace("/0", replacement, progress_), ENXIO, "/0 cannot be spared"));
+  must(pool_->run_until_idle());
   const std::uint64_t before = pool_.machine->drive("/0").traffic.bytes_written;
   pool_.write("later", kMiB);
   must(pool_->commit());
   EXPECT_GE(pool_.machine->drive("/0").traffic.bytes_written, before + kMiB / 2);
 
-  must(pool_->replace(heir, pool_.new_disk(), progress_));
+  must(pool_->replace(replacement, pool_.new_disk(), progress_));
   pool_.options.paths = {"/1", "/2", "/4"};
   EXPECT_EQ(pool_->status().members.size(), 3U);
   EXPECT_TRUE(pool_.survives_losing(1));
@@ -127,7 +127,7 @@ TEST_F(Reshaping, ARemovalWaitsWhileTheShapeNeedsTheMember) {
   EXPECT_FALSE(pool_->remove("/0", progress_));
   EXPECT_TRUE(fails(pool_->remove("/0", progress_), ENXIO, "/0 cannot be spared"));
   pool_.machine->set_sickness("/1", {});
-  must(pool_->tend());
+  must(pool_->run_until_idle());
   std::erase(pool_.options.paths, "/0");
   EXPECT_EQ(pool_->status().members.size(), 3U);
   EXPECT_TRUE(pool_.survives_losing(1));
@@ -145,9 +145,9 @@ TEST_F(Reshaping, MovedDataOnAMemberThatIsOutIsReadBackWhenItReturns) {
   pool_.close();
   Medium away = pool_.machine->unplug("/3");
   must(pool_.open());
-  must(pool_->tend());
+  must(pool_->run_until_idle());
   pool_.machine->plug("/3", std::move(away));
-  must(pool_->tend());
+  must(pool_->run_until_idle());
   must(pool_->reshape({3, 1}, progress_));
   EXPECT_EQ(pool_.scrub({.dry_run = true}).bad_blocks, 0U);
 }
@@ -161,7 +161,7 @@ TEST_F(Reshaping, ARemovalThatLosesPowerGoesOnByItself) {
   pool_.cut_power(halfway);
   must(pool_.open());
   EXPECT_EQ(pool_.member("/0").state, MemberState::kLeaving);
-  must(pool_->tend());
+  must(pool_->run_until_idle());
   EXPECT_EQ(pool_->status().members.size(), 3U);
   std::erase(pool_.options.paths, "/0");
   EXPECT_TRUE(pool_.survives_losing(1));

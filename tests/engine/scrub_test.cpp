@@ -40,7 +40,7 @@ TEST(Scrub, ReadsTheDisksAndNotTheCache) {
   }
 }
 
-TEST(Scrub, ADryRunFindsWhatARepairThenMends) {
+TEST(Scrub, ADryRunFindsWhatAScrubThenRepairs) {
   TestPool pool(2, 1);
   pool.populate();
   pool.close();
@@ -71,7 +71,7 @@ TEST(Scrub, WhatAReadFindsIsRepairedWithoutOne) {
   EXPECT_GT(rotten.checksum_errors, 0U);
   EXPECT_GT(rotten.read_errors, 0U);
   const std::uint64_t before = pool.scrub({.dry_run = true}).bad_blocks;
-  must(pool->tend());
+  must(pool->run_until_idle());
   EXPECT_LT(pool.scrub({.dry_run = true}).bad_blocks, before);
   EXPECT_GT(pool.count(Event::Kind::kDamageRepaired), 0U);
 }
@@ -192,7 +192,7 @@ TEST(Scrub, DeletingOrOverwritingADamagedFileClearsItsDamage) {
 }
 
 // Disks of 1 GiB have shard files of full size.
-TEST(InnerParity, MendsDataAndMetadataOnTheSurvivorsOfMLosses) {
+TEST(InnerParity, RepairsDataAndMetadataOnTheSurvivorsOfMLosses) {
   TestPool pool({{4, 2}, std::vector(6, kGiB)});
   for (int i = 0; i < 17; ++i) pool.write(std::to_string(i), 4 * kMiB);
   for (int i = 0; i < 2000; ++i) pool.write(fmt::format("small {}", i), 10);
@@ -257,7 +257,7 @@ TEST(InnerParity, AnyEightBadBlocksInEachShardOnTheLastMemberOfAMirrorCostNothin
   }
 }
 
-TEST(InnerParity, MendsABlockThatIsBadInEveryCopyOfTheMetadata) {
+TEST(InnerParity, RepairsABlockThatIsBadInEveryCopyOfTheMetadata) {
   TestPool pool(2, 1);
   pool.populate();
   pool.close();

@@ -40,12 +40,12 @@ bool is_stable(std::string_view input, Parse parse, Write write) {
   return true;
 }
 
-pool::Root sample_root() {
+pool::Superblock sample_root() {
   return {.pool = PoolId{1},
-          .id = RootId{2},
+          .id = SuperblockId{2},
           .sequence = 4,
           .confirmed = true,
-          .ancestors = {{2, RootId{5}}, {3, RootId{6}}},
+          .ancestors = {{2, SuperblockId{5}}, {3, SuperblockId{6}}},
           .shape = {1, 1},
           .host = "host",
           .catalogue = "catalogue",
@@ -54,7 +54,7 @@ pool::Root sample_root() {
 }
 
 std::string write_label(const pool::Label& label) {
-  return pool::encode_label_file(label.member, label.root);
+  return pool::encode_label_file(label.member, label.superblock);
 }
 
 bool parse_label_file(std::string_view input) {
@@ -70,8 +70,8 @@ bool parse_root(std::string_view body) {
       file.fixed(checksum(as_bytes(body), pool::kFormatVersion)).raw(body).take());
   if (!label) return false;
   const std::array labels{*label, pool::Label{MemberId{1}, sample_root()}};
-  pool::Root root = pool::elect(labels).root;
-  pool::propose(root, RootId{7}, {label->member});
+  pool::Superblock superblock = pool::elect(labels).superblock;
+  pool::propose(superblock, SuperblockId{7}, {label->member});
   return parse_label_file(write_label(*label));
 }
 

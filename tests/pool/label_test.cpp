@@ -1,6 +1,6 @@
 #include "fs/pool/file_names.hpp"
-#include "fs/pool/root.hpp"
 #include "fs/pool/shard_header.hpp"
+#include "fs/pool/superblock.hpp"
 #include "tests/support/checks.hpp"
 
 namespace rsfs::pool {
@@ -11,27 +11,29 @@ using test::must;
 
 constexpr MemberId kFirst{1};
 
-Root root_of(std::uint32_t members) {
-  Root root{.pool = PoolId{7}, .id = RootId{8}, .sequence = 9, .shape = {2, 1}, .host = "host"};
-  root.next_member = MemberId{members + 1};
+Superblock root_of(std::uint32_t members) {
+  Superblock superblock{
+      .pool = PoolId{7}, .id = SuperblockId{8}, .sequence = 9, .shape = {2, 1}, .host = "host"};
+  superblock.next_member = MemberId{members + 1};
   for (std::uint32_t id = 1; id <= members; ++id) {
-    root.members.push_back({.id = MemberId{id}, .path = fmt::format("/mnt/\xff disk {}", id)});
+    superblock.members.push_back(
+        {.id = MemberId{id}, .path = fmt::format("/mnt/\xff disk {}", id)});
   }
-  return root;
+  return superblock;
 }
 
 TEST(Label, KeepsEveryFieldOfTheRoot) {
-  Root root = root_of(3);
-  root.confirmed = root.keep_strays = true;
-  root.catalogue = "where";
-  root.ancestors = {{8, RootId{5}}};
-  root.members[1] = {MemberId{2}, "/b", false, false, false, true, MemberId{3}, 6};
-  const std::string file = encode_label_file(MemberId{2}, root);
+  Superblock superblock = root_of(3);
+  superblock.confirmed = superblock.keep_unknown_files = true;
+  superblock.catalogue = "where";
+  superblock.ancestors = {{8, SuperblockId{5}}};
+  superblock.members[1] = {MemberId{2}, "/b", false, false, false, true, MemberId{3}, 6};
+  const std::string file = encode_label_file(MemberId{2}, superblock);
   const Label label = must(decode_label_file(file));
-  EXPECT_EQ(encode_label_file(label.member, label.root), file);
-  EXPECT_EQ(label.root.ancestors, root.ancestors);
-  EXPECT_EQ(label.root.find("/b")->heir, MemberId{3});
-  EXPECT_EQ(label.root.find("3")->path, root.members[2].path);
+  EXPECT_EQ(encode_label_file(label.member, label.superblock), file);
+  EXPECT_EQ(label.superblock.ancestors, superblock.ancestors);
+  EXPECT_EQ(label.superblock.find("/b")->replacement, MemberId{3});
+  EXPECT_EQ(label.superblock.find("3")->path, superblock.members[2].path);
 }
 
 TEST(Label, OutlivesAnyOneBadBlockInTheLargestPool) {
@@ -39,21 +41,21 @@ TEST(Label, OutlivesAnyOneBadBlockInTheLargestPool) {
   for (std::size_t at = 0; at < file.size(); at += kBlockBytes) {
     std::string damaged = file;
     damaged.replace(at, kBlockBytes, kBlockBytes, '\0');
-    EXPECT_EQ(must(decode_label_file(damaged)).root.members.size(), kMaxMembers);
+    EXPECT_EQ(must(decode_label_file(damaged)).superblock.members.size(), kMaxMembers);
   }
 }
 
 TEST(Label, ATornFileGivesTheLaterOfItsRoots) {
-  Root later = root_of(3);
+  Superblock later = root_of(3);
   ++later.sequence;
   std::string file = encode_label_file(kFirst, root_of(3));
   file.replace(5 * kBlockBytes, kBlockBytes, encode_label_file(kFirst, later), 0, kBlockBytes);
-  EXPECT_EQ(must(decode_label_file(file)).root.sequence, later.sequence);
+  EXPECT_EQ(must(decode_label_file(file)).superblock.sequence, later.sequence);
 }
 
 TEST(Label, ARootThatContradictsItselfIsRefused) {
   EXPECT_TRUE(fails(decode_label_file(encode_label_file(MemberId{4}, root_of(3))), EIO));
-  Root twice = root_of(3);
+  Superblock twice = root_of(3);
   twice.members[2].id = kFirst;
   EXPECT_TRUE(fails(decode_label_file(encode_label_file(kFirst, twice)), EIO));
 }

@@ -53,7 +53,7 @@ class Simulation {
   Status fsync();
   Status create_snapshot();
   Status delete_snapshot();
-  Status tend();
+  Status run_until_idle();
   Status remount();
   Status inject_fault();
   Status scrub();
@@ -99,7 +99,7 @@ const std::array<Simulation::Activity, 14> Simulation::kActivities{{
     {"fsync", 16, 30, &Simulation::fsync},
     {"snapshot creation", 3, 30, &Simulation::create_snapshot},
     {"snapshot deletion", 2, 40, &Simulation::delete_snapshot},
-    {"upkeep", 5, 100, &Simulation::tend},
+    {"upkeep", 5, 100, &Simulation::run_until_idle},
     {"unmount", 2, 200, &Simulation::remount},
     {"a fault", 12, 1, &Simulation::inject_fault},
     {"scrub", 3, 100, &Simulation::scrub},
@@ -247,11 +247,11 @@ Status Simulation::create_snapshot() {
 
 Status Simulation::delete_snapshot() {
   if (RSFS_TRY(workload_->delete_snapshot(engine()))) acknowledge();
-  return tend();
+  return run_until_idle();
 }
 
-Status Simulation::tend() {
-  return run_long([&](Progress&) { return engine().tend(); });
+Status Simulation::run_until_idle() {
+  return run_long([&](Progress&) { return engine().run_until_idle(); });
 }
 
 Status Simulation::remount() {
@@ -298,9 +298,9 @@ Status Simulation::scrub() {
 Status Simulation::rebuild() {
   faults_.relent(site_.machine(), site_.paths());
   Progress progress;
-  Status tended = engine().tend();
+  Status tended = engine().run_until_idle();
   // A migration stops if an earlier fault puts a member out meanwhile, and is to be run again.
-  if (tended.code() == EAGAIN) tended = engine().tend();
+  if (tended.code() == EAGAIN) tended = engine().run_until_idle();
   RSFS_TRY(tended);
   ScrubReport report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
   // What an interrupted scrub had passed may have been hurt since.
@@ -314,7 +314,7 @@ Status Simulation::rebuild() {
                 report.repaired_blocks, report.bad_blocks, fmt::join(report.missing_members, " "),
                 fmt::join(report.problems, "; "));
   }
-  RSFS_TRY(engine().tend());
+  RSFS_TRY(engine().run_until_idle());
   const jobs::PoolStatus status = engine().status();
   if (status.state != jobs::PoolStatus::State::kHealthy) return fail(EIO, "still not healthy");
   if (site_.crashed()) return {};

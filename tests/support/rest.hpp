@@ -12,7 +12,7 @@ inline bool comes_to_rest(engine::Engine& engine, const Machine& machine) {
   int quiet = 0;
   for (int round = 0; round < kMostRounds && quiet < kQuietRounds; ++round) {
     const std::uint64_t before = machine.traffic().calls;
-    (void)engine.tend(pool::Retry::kEarly);
+    (void)engine.run_until_idle(pool::Retry::kEarly);
     quiet = machine.traffic().calls == before ? quiet + 1 : 0;
   }
   return quiet == kQuietRounds;

@@ -14,7 +14,7 @@ std::string identify_member(const std::string& typed, const Paths& members) {
   std::string absolute = os::absolute_path(typed);
   if (std::ranges::count(members, absolute) > 0) return absolute;
   const bool is_id = typed.find_first_not_of("0123456789") == std::string::npos;
-  return is_id ? typed : control::look_at({absolute}).front().path;
+  return is_id ? typed : control::inspect_directories({absolute}).front().path;
 }
 
 // The services of one pool.
@@ -80,7 +80,7 @@ Status change_members(const std::string& pool, control::Request request) {
     // If the power fails during the work, the service must find the new member.
     const auto reply = perform(connection, request, [&] {
       Paths both = before;
-      for (const control::Sighting& seen : control::look_at(request.paths)) {
+      for (const control::DirectoryInfo& seen : control::inspect_directories(request.paths)) {
         if (std::ranges::count(both, seen.path) == 0) both.push_back(seen.path);
       }
       services.follow(both);

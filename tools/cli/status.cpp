@@ -21,7 +21,7 @@ Result<StatusView> read_status(const std::string& pool) {
   pool::Options options = reading_options();
   options.survey = true;
   // A disk that is only asleep still answers for its directory, and gets its time to spin up.
-  if (std::ranges::count(location.sightings, ETIMEDOUT, &control::Sighting::error) > 0) {
+  if (std::ranges::count(location.infos, ETIMEDOUT, &control::DirectoryInfo::error) > 0) {
     options.dead_after = std::chrono::milliseconds(700);
   }
   auto connection = RSFS_TRY(control::Connection::open(location, options));

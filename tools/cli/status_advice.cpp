@@ -150,7 +150,7 @@ class Adviser {
     for (const Member& member : status_.members) {
       if (!member.is_lost() || !can_write) continue;
       if (member.leaving && !status_.work) {
-        advise_on_leaver(member);
+        advise_on_draining(member);
       } else if (!member.leaving && member.removable) {
         add(fmt::format(
                 "If {} is dead, the other disks can restore full redundancy, with no new disk:",
@@ -172,7 +172,7 @@ class Adviser {
         fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(dead.front())));
   }
 
-  void advise_on_leaver(const Member& member) {
+  void advise_on_draining(const Member& member) {
     const std::string pool = writable_pool();
     if (!member.replacement.empty()) {
       add(fmt::format("Finish replacing {}:", printable(member.path)),
@@ -202,7 +202,7 @@ class Adviser {
       add("Repair the damage that has been found:", "rsfs-scrub " + writable_pool());
     }
     for (const Member& member : status_.members) {
-      if (member.leaving) advise_on_leaver(member);
+      if (member.leaving) advise_on_draining(member);
     }
     if (status_.segments_to_reshape > 0) {
       add("Bring the rest of the data to the pool's shape:", "rsfs compact " + writable_pool());

@@ -1,6 +1,6 @@
-#include "fs/repair/catch_up.hpp"
+#include "fs/repair/resync.hpp"
 
-#include "fs/blocks/strays.hpp"
+#include "fs/blocks/unknown_files.hpp"
 #include "fs/pool/file_names.hpp"
 
 namespace rsfs::repair {
@@ -13,24 +13,24 @@ bool belongs(const segment::SegmentInfo& info, std::uint32_t shard, MemberId mem
 
 }  // namespace
 
-Result<CatchUp> CatchUp::survey(jobs::Stack& stack, jobs::Notebook& notebook, Repairer& repairer,
-                                bool all, const jobs::Pacer& pacer) {
-  CatchUp catch_up(stack, repairer);
-  for (const pool::RootMember& record : stack.pool.root().members) {
+Result<Resync> Resync::survey(jobs::Stack& stack, jobs::PersistentState& state, Repairer& repairer,
+                              bool all, const jobs::Pacer& pacer) {
+  Resync resync(stack, repairer);
+  for (const pool::MemberRecord& record : stack.pool.superblock().members) {
     pool::Member& member = stack.pool.member(record.id);
-    Surveyed surveyed{&member, member.tenure(), record.complete};
+    Surveyed surveyed{&member, member.epoch(), record.complete};
     if (!member.online() || (record.complete && !all)) continue;
-    const Status status = catch_up.survey_member(surveyed, pacer);
+    const Status status = resync.survey_member(surveyed, pacer);
     RSFS_TRY(pacer.check());
-    if (status) catch_up.members_.push_back(std::move(surveyed));
+    if (status) resync.members_.push_back(std::move(surveyed));
     if (!status) stack.pool.mark_out(member, status.error().text());
   }
-  catch_up.order_by_need();
-  notebook.set_gaps(catch_up.find_gaps());
-  return catch_up;
+  resync.order_by_need();
+  state.set_gaps(resync.find_gaps());
+  return resync;
 }
 
-Status CatchUp::survey_member(Surveyed& surveyed, const jobs::Pacer& pacer) {
+Status Resync::survey_member(Surveyed& surveyed, const jobs::Pacer& pacer) {
   std::vector<Shard> held;
   for (unsigned index = 0; index < pool::kShardDirectories && pacer.check(); ++index) {
     RSFS_TRY(list_directory(surveyed, pool::shard_directory(index), held));
@@ -60,7 +60,7 @@ Status CatchUp::survey_member(Surveyed& surveyed, const jobs::Pacer& pacer) {
   return {};
 }
 
-void CatchUp::survey_logs(Surveyed& surveyed) {
+void Resync::survey_logs(Surveyed& surveyed) {
   const pool::Member& member = *surveyed.member;
   for (const std::shared_ptr<mirror::Log>& log : stack_->logs.stored_logs()) {
     const std::shared_ptr<const mirror::LogRecord> record = log->record();
@@ -76,9 +76,9 @@ void CatchUp::survey_logs(Surveyed& surveyed) {
   }
 }
 
-jobs::Notebook::Gaps CatchUp::find_gaps() const {
-  jobs::Notebook::Gaps gaps;
-  for (const SegmentId segment : wanting_) {
+jobs::PersistentState::Gaps Resync::find_gaps() const {
+  jobs::PersistentState::Gaps gaps;
+  for (const SegmentId segment : incomplete_) {
     const auto info = stack_->segments.table.find(segment);
     if (!info) continue;
     const segment::Layout* layout = info->segment.layout;
@@ -93,7 +93,7 @@ jobs::Notebook::Gaps CatchUp::find_gaps() const {
 }
 
 // Whether the member should have a file of this shard, which no writer is making.
-bool CatchUp::is_due(const Shard& shard, MemberId member) const {
+bool Resync::is_due(const Shard& shard, MemberId member) const {
   const std::optional<segment::Pin> pin = stack_->segments.table.pin(shard.segment);
   if (!pin || !belongs({pin->segment}, shard.shard, member)) return false;
   if (!pin->open) return true;
@@ -102,7 +102,7 @@ bool CatchUp::is_due(const Shard& shard, MemberId member) const {
          (!state.being_written && state.durable_rows > 0);
 }
 
-void CatchUp::note_failure(SegmentId segment) {
+void Resync::note_failure(SegmentId segment) {
   for (Surveyed& surveyed : members_) {
     for (const Shard& shard : missing_of(segment)) {
       surveyed.failed = surveyed.failed || is_due(shard, surveyed.member->id());
@@ -110,8 +110,8 @@ void CatchUp::note_failure(SegmentId segment) {
   }
 }
 
-Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
-                               std::vector<Shard>& held) {
+Status Resync::list_directory(Surveyed& surveyed, const std::string& directory,
+                              std::vector<Shard>& held) {
   const pool::Member& member = *surveyed.member;
   auto names = member.ask([=](disk::Disk& disk) { return disk.list(directory); }).wait();
   if (names.code() == ENOENT) return {};
@@ -123,7 +123,7 @@ Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
     const auto info = stack_->segments.table.find(shard.segment);
     if (!info || !belongs(*info, shard.shard, member.id()) ||
         file != pool::shard_file(shard.segment, shard.shard)) {
-      surveyed.strays.push_back(file);
+      surveyed.unknown_files.push_back(file);
       continue;
     }
     if (!surveyed.was_complete &&
@@ -138,12 +138,12 @@ Status CatchUp::list_directory(Surveyed& surveyed, const std::string& directory,
   return {};
 }
 
-std::span<const CatchUp::Shard> CatchUp::missing_of(SegmentId segment) const {
+std::span<const Resync::Shard> Resync::missing_of(SegmentId segment) const {
   return {std::ranges::lower_bound(missing_, segment, {}, &Shard::segment),
           std::ranges::upper_bound(missing_, segment, {}, &Shard::segment)};
 }
 
-void CatchUp::order_by_need() {
+void Resync::order_by_need() {
   std::ranges::sort(missing_);
   std::vector<std::pair<long, SegmentId>> margins;
   for (const Shard& shard : missing_) {
@@ -155,40 +155,40 @@ void CatchUp::order_by_need() {
                          shard.segment);
   }
   std::ranges::sort(margins);
-  for (const auto& [margin, segment] : margins) wanting_.push_back(segment);
+  for (const auto& [margin, segment] : margins) incomplete_.push_back(segment);
 }
 
-Status CatchUp::rebuild(jobs::Pacer& pacer) {
+Status Resync::rebuild(jobs::Pacer& pacer) {
   const auto bytes_of = [this](SegmentId segment) {
     const auto info = stack_->segments.table.find(segment);
     return info ? info->segment.data_bytes() : 0;
   };
   std::uint64_t total = 0;
-  for (const SegmentId segment : wanting_) total += bytes_of(segment);
+  for (const SegmentId segment : incomplete_) total += bytes_of(segment);
   if (total > 0) pacer.progress().begin("rebuild", total);
   Status outcome;
-  for (std::size_t i = 0; i < wanting_.size(); ++i) {
-    if (i + 1 < wanting_.size()) {
-      const SegmentId next = wanting_[i + 1];
+  for (std::size_t i = 0; i < incomplete_.size(); ++i) {
+    if (i + 1 < incomplete_.size()) {
+      const SegmentId next = incomplete_[i + 1];
       std::vector<std::uint32_t> absent;
       for (const Shard& shard : missing_of(next)) absent.push_back(shard.shard);
       stack_->segments.prefetch({next, 0, bytes_of(next)}, absent);
     }
     std::vector<std::uint32_t> shards;
-    for (const Shard& shard : missing_of(wanting_[i])) shards.push_back(shard.shard);
+    for (const Shard& shard : missing_of(incomplete_[i])) shards.push_back(shard.shard);
     auto turn = stack_->turns.take();
     Status built = stack_->pool.writable();
-    if (built) built = repairer_->rebuild(wanting_[i], std::move(shards));
+    if (built) built = repairer_->rebuild(incomplete_[i], std::move(shards));
     turn.unlock();
-    if (!built) note_failure(wanting_[i]);
+    if (!built) note_failure(incomplete_[i]);
     if (outcome) outcome = built;
-    pacer.progress().advance(bytes_of(wanting_[i]));
+    pacer.progress().advance(bytes_of(incomplete_[i]));
     RSFS_TRY(pacer.rest());
   }
   return outcome;
 }
 
-Status CatchUp::dispose(pool::Member& member, const std::string& file) {
+Status Resync::dispose(pool::Member& member, const std::string& file) {
   const pool::FileName name = *pool::parse_file_name(file.substr(file.rfind('/') + 1));
   const SegmentId segment{name.id};
   const auto is_in_place = [&](const segment::SegmentInfo& info) {
@@ -197,7 +197,7 @@ Status CatchUp::dispose(pool::Member& member, const std::string& file) {
   if (const auto info = stack_->segments.table.find(segment); info && !name.draft) {
     // A file in the wrong place goes only once the segment is known to be whole without it.
     if (is_in_place(*info) || !stack_->all_online()) return {};
-    const MendResult result = repairer_->check(segment, true);
+    const RepairResult result = repairer_->check(segment, true);
     if (!result.outcome || !result.lost.empty()) return {};
   }
   // During a turn no shard is being built, and after a commit no layout is in doubt.
@@ -207,13 +207,13 @@ Status CatchUp::dispose(pool::Member& member, const std::string& file) {
   if (!info && !name.draft) {
     return stack_->segments.table.contains(segment)
                ? Status()
-               : blocks::dispose_of_stray(stack_->pool, member, file);
+               : blocks::dispose_of_unknown_file(stack_->pool, member, file);
   }
   if (name.draft || !is_in_place(*info)) blocks::remove_in_background(member, file);
   return {};
 }
 
-bool CatchUp::lacks_open_shard(MemberId member) const {
+bool Resync::lacks_open_shard(MemberId member) const {
   for (const std::shared_ptr<segment::OpenSegment>& open : stack_->segments.table.open_segments()) {
     const auto info = stack_->segments.table.find(open->id());
     const std::vector<segment::ShardState> shards = open->state().shards;
@@ -224,7 +224,7 @@ bool CatchUp::lacks_open_shard(MemberId member) const {
   return false;
 }
 
-Result<std::vector<std::string>> CatchUp::conclude() {
+Result<std::vector<std::string>> Resync::conclude() {
   pool::Pool& pool = stack_->pool;
   RSFS_TRY(stack_->logs.make_durable());
   std::vector<const Surveyed*> caught_up;
@@ -233,27 +233,27 @@ Result<std::vector<std::string>> CatchUp::conclude() {
     bool whole = !surveyed.was_complete && !surveyed.failed && !lacks_open_shard(member.id());
     for (const std::shared_ptr<mirror::Log>& log : stack_->logs.stored_logs()) {
       if (surveyed.was_complete) break;
-      blocks::HealCounts counts = RSFS_TRY(stack_->logs.heal(*log, true, member.id()));
+      blocks::RepairCounts counts = RSFS_TRY(stack_->logs.check_copies(*log, true, member.id()));
       // A copy that there is no room for may be one that the log can do without.
       if (counts.repaired_blocks < counts.bad_blocks && stack_->logs.shed_spare_copies()) {
-        counts = RSFS_TRY(stack_->logs.heal(*log, true, member.id()));
+        counts = RSFS_TRY(stack_->logs.check_copies(*log, true, member.id()));
       }
       whole = whole && counts.bad_blocks == counts.repaired_blocks;
     }
-    for (const std::string& file : surveyed.strays) RSFS_TRY(dispose(member, file));
+    for (const std::string& file : surveyed.unknown_files) RSFS_TRY(dispose(member, file));
     if (member.online()) RSFS_TRY(stack_->logs.sweep(member));
     if (whole) caught_up.push_back(&surveyed);
   }
-  const pool::Root before = pool.root();
-  const bool swept_all = before.keep_strays && members_.size() == before.members.size();
+  const pool::Superblock before = pool.superblock();
+  const bool swept_all = before.keep_unknown_files && members_.size() == before.members.size();
   std::vector<std::string> paths;
   if (caught_up.empty() && !swept_all) return paths;
   RSFS_TRY(stack_->database.commit());
-  RSFS_TRY(pool.publish([&](pool::Root& root) {
-    if (swept_all) root.keep_strays = false;
+  RSFS_TRY(pool.publish([&](pool::Superblock& superblock) {
+    if (swept_all) superblock.keep_unknown_files = false;
     for (const Surveyed* surveyed : caught_up) {
-      pool::RootMember* record = root.find(surveyed->member->id());
-      if (record == nullptr || record->complete || surveyed->member->tenure() != surveyed->tenure)
+      pool::MemberRecord* record = superblock.find(surveyed->member->id());
+      if (record == nullptr || record->complete || surveyed->member->epoch() != surveyed->epoch)
         continue;
       record->complete = true;
       paths.push_back(record->path);

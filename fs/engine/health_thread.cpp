@@ -1,4 +1,4 @@
-#include "fs/engine/watcher.hpp"
+#include "fs/engine/health_thread.hpp"
 
 #include "fs/base/buffer_pool.hpp"
 #include "fs/base/text.hpp"
@@ -16,7 +16,7 @@ constexpr std::size_t kMostOpenSegments = 48;
 
 }  // namespace
 
-void Watcher::start() {
+void HealthThread::start() {
   worker_.start("rsfs-watch", [this] {
     running_time();  // It counts only while somebody looks at it.
     watch(pool::Retry::kWhenDue);
@@ -29,35 +29,36 @@ void Watcher::start() {
   });
 }
 
-void Watcher::check_members() {
+void HealthThread::check_members() {
   const std::lock_guard lock(mutex_);
-  lookout_.check_members();
+  monitor_.check_members();
 }
 
-void Watcher::take_back_returned() {
+void HealthThread::take_back_returned() {
   const std::lock_guard lock(mutex_);
-  lookout_.look_for_returns(pool::Retry::kAlways);
+  monitor_.look_for_returns(pool::Retry::kAlways);
 }
 
-std::vector<Error> Watcher::adopt(const std::vector<std::string>& paths,
-                                  std::optional<MemberId> only, pool::Lookout::Approve approve) {
+std::vector<Error> HealthThread::adopt(const std::vector<std::string>& paths,
+                                       std::optional<MemberId> only,
+                                       pool::MemberMonitor::Approve approve) {
   const std::lock_guard lock(mutex_);
-  std::vector<Error> refusals = lookout_.adopt(paths, only, approve);
+  std::vector<Error> refusals = monitor_.adopt(paths, only, approve);
   (void)stack_.pool.settle();  // A failure leaves them out of use, which the caller will find.
   return refusals;
 }
 
-void Watcher::take_offline(pool::Member& member) {
+void HealthThread::take_offline(pool::Member& member) {
   const std::lock_guard lock(mutex_);
-  lookout_.take_offline(member);
+  monitor_.take_offline(member);
 }
 
-void Watcher::watch(pool::Retry retry) {
+void HealthThread::watch(pool::Retry retry) {
   const std::lock_guard lock(mutex_);
   pool::Pool& pool = stack_.pool;
   if (retry != pool::Retry::kWhenDue || Clock::now() >= next_look_) {
-    lookout_.check_members();
-    lookout_.look_for_returns(retry);
+    monitor_.check_members();
+    monitor_.look_for_returns(retry);
     stack_.segments.allocator.refresh();
     next_look_ = Clock::now() + kLookEvery * (1 + pool.members().size() / 32);
   }
@@ -83,7 +84,7 @@ void Watcher::watch(pool::Retry retry) {
   warn_if_nearly_full();
 }
 
-void Watcher::warn_if_nearly_full() {
+void HealthThread::warn_if_nearly_full() {
   segment::Capacity capacity;
   std::uint64_t total = 0;
   const auto is_nearly_full = [&] {

@@ -18,35 +18,36 @@ enum ReadFeature : std::uint64_t {
   kPrivateSnapshots = 1U << 8,  // Only root and the pool's owner may enter `.snapshots`.
 };
 
-struct RootMember {
+struct MemberRecord {
   MemberId id{};
   std::string path;
-  bool path_trusted = true;  // Not once the others have moved without it: it may be a stranger's.
-  bool voter = true;         // It counts towards a majority.
-  bool complete = true;      // As far as is known, it holds every file that it should.
-  bool leaving = false;      // It gets nothing new, and is dropped once it is empty.
-  MemberId heir{};           // Where its shards go when it leaves. Zero: wherever they fit.
-  std::uint64_t last_sequence = 0;  // Of the last root that was sent to it.
+  bool path_trusted =
+      true;                // Not once the others have moved without it: it may be a foreign_name's.
+  bool voter = true;       // It counts towards a majority.
+  bool complete = true;    // As far as is known, it holds every file that it should.
+  bool leaving = false;    // It gets nothing new, and is dropped once it is empty.
+  MemberId replacement{};  // Where its shards go when it leaves. Zero: wherever they fit.
+  std::uint64_t last_sequence = 0;  // Of the last superblock that was sent to it.
   std::string extra;                // What a later release has said of it. Kept as it is.
   std::string mountpoint;  // Of the filesystem that it was last on. Empty if that is not known.
 };
 
 struct Ancestor {
   std::uint64_t sequence = 0;
-  RootId id{};
+  SuperblockId id{};
 
   auto operator<=>(const Ancestor&) const = default;
 };
 
 // What must be known before the metadata can be read. Every member has it in its label.
-struct Root {
+struct Superblock {
   PoolId pool{};
-  RootId id{};
+  SuperblockId id{};
   std::uint64_t sequence = 0;
-  // A root is first proposed to every member, and only then confirmed. Nothing is written under a
-  // proposal, so two proposals may disagree; two confirmed roots that do are a fork.
+  // A superblock is first proposed to every member, and only then confirmed. Nothing is written
+  // under a proposal, so two proposals may disagree; two confirmed superblocks that do are a fork.
   bool confirmed = false;
-  std::uint64_t base_sequence = 0;  // Of the last confirmed root before it.
+  std::uint64_t base_sequence = 0;  // Of the last confirmed superblock before it.
   std::vector<Ancestor> ancestors;  // The latest, oldest first.
 
   std::uint64_t features_to_read = 0;   // A bit that this release does not know refuses the pool,
@@ -54,29 +55,29 @@ struct Root {
   Shape shape;
   std::string host;  // That has the pool open for writing. Empty after a clean stop.
   // Set by force and by damaged metadata: a shard file that the metadata does not know may matter.
-  bool keep_strays = false;
+  bool keep_unknown_files = false;
   std::string catalogue;  // Where it is, in the store's own encoding.
   MemberId next_member{1};
-  std::vector<RootMember> members;
+  std::vector<MemberRecord> members;
 
-  [[nodiscard]] const RootMember* find(MemberId member) const;
-  [[nodiscard]] RootMember* find(MemberId member);
+  [[nodiscard]] const MemberRecord* find(MemberId member) const;
+  [[nodiscard]] MemberRecord* find(MemberId member);
   // By its path, or by its id in decimal.
-  [[nodiscard]] const RootMember* find(const std::string& name) const;
+  [[nodiscard]] const MemberRecord* find(const std::string& name) const;
 };
 
 struct Label {
   MemberId member{};
-  Root root;
+  Superblock superblock;
 
   // Later labels have greater ranks.
   [[nodiscard]] std::pair<std::uint64_t, bool> rank() const {
-    return {root.sequence, root.confirmed};
+    return {superblock.sequence, superblock.confirmed};
   }
 };
 
 // The bytes of a label file: many copies of the label, each at the start of a block.
-std::string encode_label_file(MemberId member, const Root& root);
+std::string encode_label_file(MemberId member, const Superblock& superblock);
 // The latest intact copy. EPROTONOSUPPORT if it is in a later format.
 Result<Label> decode_label_file(std::string_view bytes);
 

@@ -1,9 +1,9 @@
-#include "fs/repair/subjects.hpp"
+#include "fs/repair/shard_repair.hpp"
 
 #include <algorithm>
 
 #include "fs/base/buffer_pool.hpp"
-#include "fs/blocks/strays.hpp"
+#include "fs/blocks/unknown_files.hpp"
 #include "fs/pool/file_names.hpp"
 
 namespace rsfs::repair {
@@ -15,7 +15,7 @@ constexpr std::uint64_t kPatchBytes = 64 * kMiB;
 
 }  // namespace
 
-void Subject::sum_up(segment::Slice& slice, pool::BlockMask sound) {
+void ShardRepair::sum_up(segment::Slice& slice, pool::BlockMask sound) {
   for (std::uint32_t i = 0; i < slice.rows(); ++i) {
     const std::uint32_t row = slice.first_row + i;
     const MutableBytes block = blocks_of(slice.bytes, i);
@@ -33,22 +33,22 @@ void Subject::sum_up(segment::Slice& slice, pool::BlockMask sound) {
   }
 }
 
-void Subject::forget_cached() {
+void ShardRepair::forget_cached() {
   context_.tables.erase({id.segment, id.shard});
   context_.restored.erase({id.segment, id.shard});
 }
 
 ShardPatcher::ShardPatcher(segment::ReadContext& context, const segment::Segment& segment,
                            std::uint32_t shard, bool has_trailer, bool write)
-    : Subject(context, segment, shard, context.pool.member(segment.layout->members[shard])),
+    : ShardRepair(context, segment, shard, context.pool.member(segment.layout->members[shard])),
       write_(write),
       patch_(pool::shard_file(segment.id, shard)) {
   if (has_trailer) encoder_.emplace(kBlockBytes);
   context.tables.erase({segment.id, shard});
 }
 
-void ShardPatcher::take(segment::Band& band, pool::BlockMask sound, std::size_t subjects) {
-  segment::Slice& slice = band.slice(id.shard);
+void ShardPatcher::take(segment::RowDecoder& decoder, pool::BlockMask sound, std::size_t subjects) {
+  segment::Slice& slice = decoder.slice(id.shard);
   sum_up(slice, sound);
   for (std::uint32_t i = 0; i < slice.rows(); ++i) {
     if (!slice.good[i] || sound[i]) continue;
@@ -58,7 +58,7 @@ void ShardPatcher::take(segment::Band& band, pool::BlockMask sound, std::size_t 
   if (write_ && patch_.pending_bytes() * subjects > kPatchBytes) apply();
 }
 
-MendResult ShardPatcher::finish() {
+RepairResult ShardPatcher::finish() {
   patch_.compare(member, 0, as_bytes(id.header(member.id(), *segment_.layout)));
   // With rows lost, new inner parity could never bring them back, and the old still might.
   const bool keep_trailer =
@@ -83,21 +83,22 @@ void ShardPatcher::apply() {
 
 ShardBuilder::ShardBuilder(segment::ReadContext& context, const segment::Segment& segment,
                            std::uint32_t shard, pool::Member& target, Source its_source)
-    : Subject(context, segment, shard, target),
+    : ShardRepair(context, segment, shard, target),
       source(its_source),
       writer_(target, id, *segment.layout, segment.rows, segment::ShardWriter::Name::kDraft) {}
 
-void ShardBuilder::take(segment::Band& band, pool::BlockMask sound, std::size_t subjects) {
-  segment::Slice& slice = band.slice(id.shard);
+void ShardBuilder::take(segment::RowDecoder& decoder, pool::BlockMask sound, std::size_t subjects) {
+  segment::Slice& slice = decoder.slice(id.shard);
   sum_up(slice, sound);
-  writer_.add(band.owner(id.shard), slice.bytes);
+  writer_.add(decoder.owner(id.shard), slice.bytes);
   writes_.push_back(writer_.send());
   const std::size_t most = std::max<std::size_t>(2, kQueuedBytes / subjects / slice.bytes.size());
   for (; writes_.size() > most; writes_.pop_front()) writes_.front().wait_until(Instant::max());
 }
 
-// A shard with holes is better than none, unless it is all holes for want of an absent member.
-bool ShardBuilder::is_worth_having_with_holes() const {
+// A shard with lost rows is better than none, unless it is all lost rows for want of an absent
+// member.
+bool ShardBuilder::is_useful_with_lost_rows() const {
   return !lost_rows_.empty() && (source == Source::kGap || source == Source::kLeaving) &&
          (lost_rows_.size() < segment_.rows ||
           context_.pool.count_out(segment_.layout->members) == 0);
@@ -108,9 +109,9 @@ void ShardBuilder::end() {
   writes_.back().wait_until(Instant::max());  // The next pass has buffers of its own.
 }
 
-void ShardBuilder::start_sync(const Status& holes_allowed) {
+void ShardBuilder::start_sync(const Status& lost_rows_allowed) {
   if (!lost_rows_.empty())
-    allowed_ = is_worth_having_with_holes() ? holes_allowed : would_lose_rows(id.segment);
+    allowed_ = is_useful_with_lost_rows() ? lost_rows_allowed : would_lose_rows(id.segment);
   if (allowed_) writes_.push_back(writer_.finish());
 }
 

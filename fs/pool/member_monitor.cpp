@@ -1,8 +1,8 @@
-#include "fs/pool/lookout.hpp"
+#include "fs/pool/member_monitor.hpp"
 
 #include <algorithm>
 
-#include "fs/pool/intake.hpp"
+#include "fs/pool/join_check.hpp"
 #include "fs/pool/label_file.hpp"
 #include "fs/pool/on_demand_disk.hpp"
 
@@ -17,39 +17,39 @@ constexpr Duration kLongestPause = std::chrono::minutes(10);
 void mark_out_absent(Pool& pool) {
   std::vector<std::tuple<Member*, std::uint64_t, Pending<Result<std::uint64_t>>>> asked;
   for (Member* member : pool.members()) {
-    if (member->avoided() || member->newcomer) continue;
-    const std::uint64_t tenure = member->tenure();
-    asked.emplace_back(member, tenure,
+    if (member->avoided() || member->joining) continue;
+    const std::uint64_t epoch = member->epoch();
+    asked.emplace_back(member, epoch,
                        member->ask([](disk::Disk& disk) { return disk.presence(); }));
   }
   const Instant deadline = Clock::now() + pool.options().slow_after / 2;
-  for (auto& [member, tenure, answer] : asked) {
+  for (auto& [member, epoch, answer] : asked) {
     if (!answer.wait_until(deadline)) continue;
     const Result<std::uint64_t> presence = answer.wait();
-    if (presence || member->tenure() != tenure) continue;
+    if (presence || member->epoch() != epoch) continue;
     if (presence.code() != EROFS || !pool.read_only())
       pool.mark_out(*member, presence.error().text());
   }
 }
 
-Lookout::Watch& Lookout::watch_of(const Member& member) {
+MemberMonitor::Watch& MemberMonitor::watch_of(const Member& member) {
   Watch& watch = watches_[member.id()];
-  const std::shared_ptr<Drive> drive = member.drive();
-  if (watch.drive.lock() != drive) watch = {drive};
+  const std::shared_ptr<IoQueue> queue = member.queue();
+  if (watch.queue.lock() != queue) watch = {queue};
   return watch;
 }
 
-void Lookout::check_members() {
+void MemberMonitor::check_members() {
   const auto read_signs = [](disk::Disk& disk) -> Result<Signs> {
     return Signs{RSFS_TRY(disk.presence()), disk.foreign_deletions()};
   };
   std::vector<std::pair<Member*, Pending<Result<Signs>>>> asked;
   for (Member* member : pool_.members()) {
-    const std::shared_ptr<Drive> drive = member->drive();
-    if (!member->online() || !drive || member->newcomer) continue;
-    if (drive->hung()) {
+    const std::shared_ptr<IoQueue> queue = member->queue();
+    if (!member->online() || !queue || member->joining) continue;
+    if (queue->hung()) {
       pool_.mark_out(*member, "it has stopped answering");
-    } else if (drive->silence() < pool_.options().slow_after) {
+    } else if (queue->silence() < pool_.options().slow_after) {
       asked.emplace_back(member, member->ask(read_signs));
     }
   }
@@ -59,7 +59,7 @@ void Lookout::check_members() {
   }
 }
 
-void Lookout::check(Member& member, const Result<Signs>& signs) {
+void MemberMonitor::check(Member& member, const Result<Signs>& signs) {
   if (signs.code() == EROFS && pool_.read_only()) return;
   if (!signs) return pool_.mark_out(member, signs.error().text());
   Watch& watch = watch_of(member);
@@ -73,18 +73,19 @@ void Lookout::check(Member& member, const Result<Signs>& signs) {
   if (lost_files) pool_.note_lost_files(member);
 }
 
-bool Lookout::is_own(const Contents& contents, const Member& member) const {
-  const Root root = pool_.root();
+bool MemberMonitor::is_own(const Contents& contents, const Member& member) const {
+  const Superblock superblock = pool_.superblock();
   const Label* latest = contents.latest();
-  if (latest == nullptr || latest->member != member.id() || latest->root.pool != root.pool) {
+  if (latest == nullptr || latest->member != member.id() ||
+      latest->superblock.pool != superblock.pool) {
     return false;
   }
   return std::ranges::none_of(contents.labels, [&](const std::optional<Label>& label) {
-    return label && is_fork(*label, root);
+    return label && is_fork(*label, superblock);
   });
 }
 
-void Lookout::look_for_returns(Retry retry) {
+void MemberMonitor::look_for_returns(Retry retry) {
   std::vector<std::string> paths = pool_.paths();
   bool any_out = false;
   for (Member* member : pool_.members()) {
@@ -96,11 +97,11 @@ void Lookout::look_for_returns(Retry retry) {
   }
   if (!any_out) return;
 
-  std::vector<Probe> probes = probe_vacant(std::move(paths), retry);
-  const Root root = pool_.root();
+  std::vector<Probe> probes = probe_unused(std::move(paths), retry);
+  const Superblock superblock = pool_.superblock();
   for (Probe& probe : probes) {
     const Label* label = probe.contents.latest();
-    if (label == nullptr || root.find(label->member) == nullptr) continue;
+    if (label == nullptr || superblock.find(label->member) == nullptr) continue;
     Member& member = pool_.member(label->member);
     if (member.online() || member.offline || !is_own(probe.contents, member)) continue;
     visits_[probe.path].vacant_at.reset();
@@ -108,65 +109,65 @@ void Lookout::look_for_returns(Retry retry) {
     if (!taken) member.set_reason(taken.error().text());
   }
   for (const Probe& probe : probes) {
-    const RootMember* record = root.find(probe.real_path());
-    if (record != nullptr) note_absence(pool_.member(record->id), root, probe);
+    const MemberRecord* record = superblock.find(probe.real_path());
+    if (record != nullptr) note_absence(pool_.member(record->id), superblock, probe);
   }
   close_directories(probes, pool_.options());
 }
 
 // Holding a disk that is out of use would keep its owner from unmounting it.
-void Lookout::let_go(Member& member) {
-  const std::shared_ptr<Drive> held = member.drive();
+void MemberMonitor::let_go(Member& member) {
+  const std::shared_ptr<IoQueue> held = member.queue();
   if (!held || watch_of(member).is_let_go) return;
   if (held->silence() > pool_.options().slow_after) return;  // A stuck write may yet land.
   member.set(member.state(), open_on_demand(held->identity(), pool_.options()), member.reason());
   watch_of(member).is_let_go = true;
-  close_drives({&held, 1}, pool_.options());
+  close_queues({&held, 1}, pool_.options());
 }
 
-void Lookout::take_offline(Member& member) {
-  const std::shared_ptr<Drive> held = member.drive();
+void MemberMonitor::take_offline(Member& member) {
+  const std::shared_ptr<IoQueue> held = member.queue();
   member.offline = true;
-  pool_.seat(member, Member::State::kMissing, {}, "it was taken offline");
+  pool_.set_state(member, Member::State::kMissing, {}, "it was taken offline");
   if (!held) return;
-  close_drives({&held, 1}, pool_.options());
+  close_queues({&held, 1}, pool_.options());
   if (!held->hung()) held->wait_until_closed(Clock::now() + pool_.options().dead_after);
 }
 
 // `probe` is of the member's own path, and has not brought the member back.
-void Lookout::note_absence(Member& member, const Root& root, const Probe& probe) {
+void MemberMonitor::note_absence(Member& member, const Superblock& superblock, const Probe& probe) {
   if (member.online() || member.offline) return;
-  if (member.drive() && !watch_of(member).is_let_go) return;
-  const RootMember& record = *root.find(member.id());
+  if (member.queue() && !watch_of(member).is_let_go) return;
+  const MemberRecord& record = *superblock.find(member.id());
   const bool is_unlabelled = probe.contents.latest() == nullptr && probe.has_shards_of(record) &&
-                             probe.contents.header->pool == root.pool;
+                             probe.contents.header->pool == superblock.pool;
   if (is_unlabelled) {
     if (member.state() == Member::State::kUnlabelled) return;
     Probe found = probe;
-    found.drive = open_on_demand(probe.drive->identity(), pool_.options());
-    pool_.seat(member, Member::State::kUnlabelled, std::move(found), "its labels are lost");
+    found.queue = open_on_demand(probe.queue->identity(), pool_.options());
+    pool_.set_state(member, Member::State::kUnlabelled, std::move(found), "its labels are lost");
     watch_of(member).is_let_go = true;
     return;
   }
   // A disk that gives errors may still give some blocks, and its first error tells the most.
-  const std::shared_ptr<Drive> old = member.drive();
+  const std::shared_ptr<IoQueue> old = member.queue();
   const bool is_another =
-      old && probe.drive && probe.drive->identity().device != old->identity().device;
+      old && probe.queue && probe.queue->identity().device != old->identity().device;
   if (old && !is_another && !probe.status && probe.status.code() != ENOENT) return;
-  const std::string reason = describe_vacancy(probe, root, record);
+  const std::string reason = describe_absence(probe, superblock, record);
   if (member.state() == Member::State::kMissing) return member.set_reason(reason);
-  pool_.seat(member, Member::State::kMissing, {}, reason);
+  pool_.set_state(member, Member::State::kMissing, {}, reason);
 }
 
-Status Lookout::take_back(Member& member, Probe probe) {
+Status MemberMonitor::take_back(Member& member, Probe probe) {
   Status writable;
   if (!pool_.read_only()) {
     writable = probe.contents.space.read_only ? disk::turned_read_only()
-                                              : probe.drive->start(make_directories).wait();
+                                              : probe.queue->start(make_directories).wait();
   }
   if (writable) {
     member.offline = false;
-    pool_.seat(member, Member::State::kOnline, std::move(probe), "");
+    pool_.set_state(member, Member::State::kOnline, std::move(probe), "");
   } else {
     close_directories({&probe, 1}, pool_.options());
   }
@@ -175,15 +176,15 @@ Status Lookout::take_back(Member& member, Probe probe) {
 
 // Opens those of the paths that lead to no directory that the pool holds, and looks into those that
 // are worth it. One that cannot be opened is given with its error.
-std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths, Retry retry) {
+std::vector<Probe> MemberMonitor::probe_unused(std::vector<std::string> paths, Retry retry) {
   std::vector<disk::Identity> held;
   const std::vector<Member*> members = pool_.members();
   for (const Member* member : members) {
     if (member->offline && retry != Retry::kAlways) std::erase(paths, pool_.path_of(member->id()));
-    const std::shared_ptr<Drive> drive = member->drive();
-    if (!drive || watch_of(*member).is_let_go) continue;
-    held.push_back(drive->identity());
-    if (member->online() || drive->hung()) std::erase(paths, drive->identity().path);
+    const std::shared_ptr<IoQueue> queue = member->queue();
+    if (!queue || watch_of(*member).is_let_go) continue;
+    held.push_back(queue->identity());
+    if (member->online() || queue->hung()) std::erase(paths, queue->identity().path);
   }
   std::erase_if(paths,
                 [this](const std::string& path) { return Clock::now() < shunned_until_[path]; });
@@ -193,30 +194,30 @@ std::vector<Probe> Lookout::probe_vacant(std::vector<std::string> paths, Retry r
   for (Probe& probe : open_directories(paths, members.size(), options, options.slow_after)) {
     if (probe.status.code() == ETIMEDOUT) {
       shunned_until_[probe.path] = Clock::now() + options.dead_after;
-    } else if (!probe.drive) {
+    } else if (!probe.queue) {
       visits_.erase(probe.path);
       probes.push_back(std::move(probe));
-    } else if (held.push_back(probe.drive->identity()); !check_distinct(held)) {
+    } else if (held.push_back(probe.queue->identity()); !check_distinct(held)) {
       held.pop_back();
     } else if (is_worth_a_look(probe, retry)) {
       probes.push_back(std::move(probe));
     }
   }
-  look_into(probes, options);
+  lock_and_read(probes, options);
   for (const Probe& probe : probes) {
     // Labels that cannot be read just now are worth another try.
     const Contents& found = probe.contents;
     const bool is_unreadable =
-        !probe.status || (!found.empty && found.latest() == nullptr && found.stranger.empty());
-    if (probe.drive && is_unreadable) visits_[probe.path].vacant_at.reset();
+        !probe.status || (!found.empty && found.latest() == nullptr && found.foreign_name.empty());
+    if (probe.queue && is_unreadable) visits_[probe.path].vacant_at.reset();
   }
   return probes;
 }
 
 // Reading the labels wakes a disk, so it takes a reason: the directory or its names are new, or it
 // is time for one more try at a disk that has failed. A dead filesystem only gives its error.
-bool Lookout::is_worth_a_look(Probe& probe, Retry retry) {
-  auto asked = probe.drive->start([](disk::Disk& disk) -> Result<std::pair<std::uint64_t, bool>> {
+bool MemberMonitor::is_worth_a_look(Probe& probe, Retry retry) {
+  auto asked = probe.queue->start([](disk::Disk& disk) -> Result<std::pair<std::uint64_t, bool>> {
     return std::pair(RSFS_TRY(disk.presence()), RSFS_TRY(disk.space()).read_only);
   });
   if (!asked.wait_until(Clock::now() + pool_.options().slow_after)) return false;
@@ -230,7 +231,7 @@ bool Lookout::is_worth_a_look(Probe& probe, Retry retry) {
   const auto [stamp, is_read_only] = *answer;
 
   const Instant now = Clock::now();
-  const std::tuple directory(probe.drive->identity().device, probe.drive->identity().inode,
+  const std::tuple directory(probe.queue->identity().device, probe.queue->identity().inode,
                              is_read_only);
   Visit& visit = visits_[probe.path];
   const bool was_steady = visit.pause <= kLongestPause && now > visit.next_try + kLongestPause;
@@ -249,12 +250,12 @@ bool Lookout::is_worth_a_look(Probe& probe, Retry retry) {
   return true;
 }
 
-std::vector<Error> Lookout::adopt(const std::vector<std::string>& paths,
-                                  std::optional<MemberId> only, Approve approve) {
-  const Root root = pool_.root();
-  std::vector<RootMember> lost;
+std::vector<Error> MemberMonitor::adopt(const std::vector<std::string>& paths,
+                                        std::optional<MemberId> only, Approve approve) {
+  const Superblock superblock = pool_.superblock();
+  std::vector<MemberRecord> lost;
   std::vector<std::string> candidates = paths;
-  for (const RootMember& record : root.members) {
+  for (const MemberRecord& record : superblock.members) {
     Member& member = pool_.member(record.id);
     if (member.online() || record.id != only.value_or(record.id)) continue;
     let_go(member);
@@ -263,9 +264,9 @@ std::vector<Error> Lookout::adopt(const std::vector<std::string>& paths,
   }
 
   std::map<MemberId, Error> refusals;
-  const auto offer = [&](const RootMember& record, Probe& probe) {
+  const auto offer = [&](const MemberRecord& record, Probe& probe) {
     Member& member = pool_.member(record.id);
-    if (member.online() || !probe.drive) return;
+    if (member.online() || !probe.queue) return;
     const bool is_back = is_own(probe.contents, member);
     if (is_back ? member.offline.load() : record.leaving) return;
     Status taken = is_back ? Status() : approve(record, probe);
@@ -278,12 +279,12 @@ std::vector<Error> Lookout::adopt(const std::vector<std::string>& paths,
     }
     refusals.emplace(record.id, std::move(refusal));
   };
-  std::vector<Probe> probes = probe_vacant(std::move(candidates), Retry::kAlways);
+  std::vector<Probe> probes = probe_unused(std::move(candidates), Retry::kAlways);
   for (const bool anywhere : {false, true}) {
-    for (const RootMember& record : lost) {
+    for (const MemberRecord& record : lost) {
       for (Probe& probe : probes) {
         // A directory at one member's place is not for another.
-        const RootMember* owner = root.find(probe.real_path());
+        const MemberRecord* owner = superblock.find(probe.real_path());
         if (owner == nullptr ? anywhere : owner->id == record.id) offer(record, probe);
       }
     }

@@ -1,4 +1,4 @@
-#include "fs/jobs/notebook.hpp"
+#include "fs/jobs/persistent_state.hpp"
 
 #include <algorithm>
 
@@ -8,7 +8,7 @@ namespace {
 // The second byte of a key.
 enum class Note : char {
   kErrors = 'e',
-  kHoled = 'h',
+  kHasLostRows = 'h',
   kLastScrub = 'l',
   kScrubPosition = 'p',
   kLosses = 's',
@@ -20,7 +20,7 @@ Encoder key_of(Note note) { return std::move(Encoder().fixed(meta::Table::kUpkee
 
 }  // namespace
 
-Status Notebook::load() {
+Status PersistentState::load() {
   const auto visit = [this](std::string_view key, std::string_view value) -> Result<meta::Step> {
     RSFS_TRY(load_record(key, value));
     return meta::Step::kContinue;
@@ -28,7 +28,7 @@ Status Notebook::load() {
   return stack_.database.read().scan(meta::keys_of(meta::Table::kUpkeep), visit);
 }
 
-Status Notebook::load_record(std::string_view key, std::string_view value) {
+Status PersistentState::load_record(std::string_view key, std::string_view value) {
   Decoder name(key.substr(1));
   Decoder in(value);
   switch (name.fixed<Note>()) {
@@ -57,8 +57,8 @@ Status Notebook::load_record(std::string_view key, std::string_view value) {
         losses_[segment].push_back({segment, in.varint(1ULL << 39), in.varint(1ULL << 39)});
       break;
     }
-    case Note::kHoled:
-      stack_.segments.reads.set_holed(name.fixed<SegmentId>(), true);
+    case Note::kHasLostRows:
+      stack_.segments.reads.set_has_lost_rows(name.fixed<SegmentId>(), true);
       break;
     case Note::kLostWrite:
       lost_writes_.insert(name.fixed<InodeId>());
@@ -73,7 +73,7 @@ Status Notebook::load_record(std::string_view key, std::string_view value) {
   return in.ok() ? Status() : fail(EIO, "malformed upkeep record");
 }
 
-std::map<std::string, std::string> Notebook::records() {
+std::map<std::string, std::string> PersistentState::records() {
   std::map<std::string, std::string> all;
   for (const pool::Member* member : stack_.pool.members()) {
     const auto& [reads, writes, checksums] = member->errors;
@@ -98,11 +98,11 @@ std::map<std::string, std::string> Notebook::records() {
     for (const SegmentRange& range : ranges) out.varint(range.offset).varint(range.length);
     all[key_of(Note::kLosses).fixed(segment).take()] = out.take();
   }
-  for (const SegmentId segment : stack_.segments.reads.holed()) {
+  for (const SegmentId segment : stack_.segments.reads.with_lost_rows()) {
     if (stack_.segments.table.contains(segment)) {
-      all[key_of(Note::kHoled).fixed(segment).take()] = "";
+      all[key_of(Note::kHasLostRows).fixed(segment).take()] = "";
     } else {
-      stack_.segments.reads.set_holed(segment, false);
+      stack_.segments.reads.set_has_lost_rows(segment, false);
     }
   }
   for (const InodeId file : lost_writes_) all[key_of(Note::kLostWrite).fixed(file).take()] = "";
@@ -112,7 +112,7 @@ std::map<std::string, std::string> Notebook::records() {
   return all;
 }
 
-Status Notebook::save() {
+Status PersistentState::save() {
   const std::lock_guard saving(save_mutex_);
   std::map<std::string, std::string> now = records();
   if (now == saved_) return {};
@@ -129,32 +129,32 @@ Status Notebook::save() {
   return {};
 }
 
-std::optional<LastScrub> Notebook::last_scrub() const {
+std::optional<LastScrub> PersistentState::last_scrub() const {
   const std::lock_guard lock(mutex_);
   return last_scrub_;
 }
 
-void Notebook::set_last_scrub(const LastScrub& scrub) {
+void PersistentState::set_last_scrub(const LastScrub& scrub) {
   const std::lock_guard lock(mutex_);
   last_scrub_ = scrub;
 }
 
-std::optional<Notebook::ScrubPosition> Notebook::scrub_position() const {
+std::optional<PersistentState::ScrubPosition> PersistentState::scrub_position() const {
   const std::lock_guard lock(mutex_);
   return scrub_position_;
 }
 
-void Notebook::set_scrub_position(std::optional<ScrubPosition> position) {
+void PersistentState::set_scrub_position(std::optional<ScrubPosition> position) {
   const std::lock_guard lock(mutex_);
   scrub_position_ = position;
 }
 
-Notebook::Losses Notebook::losses() const {
+PersistentState::Losses PersistentState::losses() const {
   const std::lock_guard lock(mutex_);
   return losses_;
 }
 
-Status Notebook::save_news() {
+Status PersistentState::save_news() {
   {
     const std::lock_guard saving(save_mutex_);
     if (!after_dry_run_.empty() && records() == after_dry_run_) return {};
@@ -163,18 +163,18 @@ Status Notebook::save_news() {
   return save();
 }
 
-void Notebook::note_dry_run() {
+void PersistentState::note_dry_run() {
   const std::lock_guard saving(save_mutex_);
   after_dry_run_ = records();
 }
 
-void Notebook::clear_errors(MemberId member) {
+void PersistentState::clear_errors(MemberId member) {
   pool::ErrorCounts& errors = stack_.pool.member(member).errors;
   const std::lock_guard lock(mutex_);
   errors.reads = errors.writes = errors.checksums = errors_reported_[member] = 0;
 }
 
-std::vector<MemberId> Notebook::take_offenders() {
+std::vector<MemberId> PersistentState::take_members_with_new_errors() {
   const std::vector<pool::Member*> members = stack_.pool.members();
   const std::lock_guard lock(mutex_);
   std::multimap<std::uint64_t, MemberId, std::greater<>> ranked;
@@ -183,54 +183,54 @@ std::vector<MemberId> Notebook::take_offenders() {
     const std::uint64_t reported = std::exchange(errors_reported_[member->id()], errors);
     if (errors > reported) ranked.emplace(errors - reported, member->id());
   }
-  std::vector<MemberId> offenders;
-  for (const auto& [errors, member] : ranked) offenders.push_back(member);
-  return offenders;
+  std::vector<MemberId> with_errors;
+  for (const auto& [errors, member] : ranked) with_errors.push_back(member);
+  return with_errors;
 }
 
-bool Notebook::add_lost_write(InodeId file) {
+bool PersistentState::add_lost_write(InodeId file) {
   const std::lock_guard lock(mutex_);
   return lost_writes_.insert(file).second;
 }
 
-void Notebook::clear_lost_writes() {
+void PersistentState::clear_lost_writes() {
   const std::lock_guard lock(mutex_);
   lost_writes_.clear();
 }
 
-std::set<InodeId> Notebook::lost_writes() const {
+std::set<InodeId> PersistentState::lost_writes() const {
   const std::lock_guard lock(mutex_);
   return lost_writes_;
 }
 
-void Notebook::set_gaps(Gaps gaps) {
+void PersistentState::set_gaps(Gaps gaps) {
   const std::lock_guard lock(mutex_);
   gaps_ = std::move(gaps);
 }
 
-Notebook::Gaps Notebook::gaps() const {
+PersistentState::Gaps PersistentState::gaps() const {
   const std::lock_guard lock(mutex_);
   return gaps_;
 }
 
-void Notebook::set_unverified(SegmentId segment, bool unverified) {
+void PersistentState::set_unverified(SegmentId segment, bool unverified) {
   const std::lock_guard lock(mutex_);
   unverified_.erase(segment);
   if (unverified) unverified_.insert(segment);
 }
 
-std::set<SegmentId> Notebook::unverified() const {
+std::set<SegmentId> PersistentState::unverified() const {
   const std::lock_guard lock(mutex_);
   return unverified_;
 }
 
-void Notebook::set_unrepaired(SegmentId segment, bool unrepaired) {
+void PersistentState::set_unrepaired(SegmentId segment, bool unrepaired) {
   const std::lock_guard lock(mutex_);
   unrepaired_.erase(segment);
   if (unrepaired) unrepaired_.insert(segment);
 }
 
-std::set<SegmentId> Notebook::unrepaired() const {
+std::set<SegmentId> PersistentState::unrepaired() const {
   const std::lock_guard lock(mutex_);
   std::set<SegmentId> segments = unrepaired_;
   std::erase_if(segments,
@@ -238,7 +238,7 @@ std::set<SegmentId> Notebook::unrepaired() const {
   return segments;
 }
 
-bool Notebook::set_losses(SegmentId segment, std::vector<SegmentRange> lost) {
+bool PersistentState::set_losses(SegmentId segment, std::vector<SegmentRange> lost) {
   const std::lock_guard lock(mutex_);
   if (lost.empty()) return losses_.erase(segment) > 0;
   std::vector<SegmentRange>& known = losses_[segment];

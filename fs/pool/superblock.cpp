@@ -1,4 +1,4 @@
-#include "fs/pool/root.hpp"
+#include "fs/pool/superblock.hpp"
 
 #include <algorithm>
 #include <climits>
@@ -17,19 +17,19 @@ constexpr std::size_t kMaxHostBytes = 255;
 constexpr std::size_t kMaxLocationBytes = 64 * kKiB;
 constexpr std::uint64_t kMaxSequence = 1ULL << 62;
 
-enum RootFlag : unsigned { kConfirmed = 1, kKeepStrays = 2 };
+enum RootFlag : unsigned { kConfirmed = 1, kKeepUnknownFiles = 2 };
 enum MemberFlag : unsigned { kPathTrusted = 1, kVoter = 2, kComplete = 4, kLeaving = 8 };
 
 // Starts a member's extra bytes, which every release keeps, if they tell its mountpoint.
 constexpr std::string_view kMountpointFeature = "\1";
 
-std::string encode_extra(const RootMember& member) {
+std::string encode_extra(const MemberRecord& member) {
   std::string extra =
       Encoder().raw(kMountpointFeature).text(member.mountpoint).raw(member.extra).take();
   return member.mountpoint.empty() || extra.size() > PATH_MAX ? member.extra : extra;
 }
 
-void decode_extra(std::string_view extra, RootMember& member) {
+void decode_extra(std::string_view extra, MemberRecord& member) {
   Decoder in(extra);
   in.require(in.raw(kMountpointFeature.size()) == kMountpointFeature);
   member.mountpoint = in.text(PATH_MAX);
@@ -39,28 +39,33 @@ void decode_extra(std::string_view extra, RootMember& member) {
 
 unsigned flag_if(bool condition, unsigned flag) { return condition ? flag : 0; }
 
-std::string encode_body(MemberId member, const Root& root) {
+std::string encode_body(MemberId member, const Superblock& superblock) {
   Encoder out;
-  out.fixed(root.features_to_read).fixed(root.features_to_write);
-  out.fixed(root.pool).varint(member).fixed(root.id).varint(root.sequence);
-  out.varint(root.base_sequence);
-  out.varint(flag_if(root.confirmed, kConfirmed) | flag_if(root.keep_strays, kKeepStrays));
-  out.varint(root.shape.k).varint(root.shape.m).text(root.host).text(root.catalogue);
-  out.varint(root.next_member).varint(root.members.size());
-  for (const RootMember& each : root.members) {
+  out.fixed(superblock.features_to_read).fixed(superblock.features_to_write);
+  out.fixed(superblock.pool).varint(member).fixed(superblock.id).varint(superblock.sequence);
+  out.varint(superblock.base_sequence);
+  out.varint(flag_if(superblock.confirmed, kConfirmed) |
+             flag_if(superblock.keep_unknown_files, kKeepUnknownFiles));
+  out.varint(superblock.shape.k)
+      .varint(superblock.shape.m)
+      .text(superblock.host)
+      .text(superblock.catalogue);
+  out.varint(superblock.next_member).varint(superblock.members.size());
+  for (const MemberRecord& each : superblock.members) {
     out.varint(each.id).text(each.path);
     out.varint(flag_if(each.path_trusted, kPathTrusted) | flag_if(each.voter, kVoter) |
                flag_if(each.complete, kComplete) | flag_if(each.leaving, kLeaving));
-    out.varint(each.heir).varint(each.last_sequence).text(encode_extra(each));
+    out.varint(each.replacement).varint(each.last_sequence).text(encode_extra(each));
   }
-  out.varint(root.ancestors.size());
-  for (const Ancestor& ancestor : root.ancestors) out.varint(ancestor.sequence).fixed(ancestor.id);
+  out.varint(superblock.ancestors.size());
+  for (const Ancestor& ancestor : superblock.ancestors)
+    out.varint(ancestor.sequence).fixed(ancestor.id);
 
   return out.take();
 }
 
-RootMember decode_member(Decoder& in) {
-  RootMember member;
+MemberRecord decode_member(Decoder& in) {
+  MemberRecord member;
   member.id = in.varint<MemberId>();
   member.path = in.text(PATH_MAX);
   const std::uint64_t flags = in.varint();
@@ -68,48 +73,50 @@ RootMember decode_member(Decoder& in) {
   member.voter = (flags & kVoter) != 0;
   member.complete = (flags & kComplete) != 0;
   member.leaving = (flags & kLeaving) != 0;
-  member.heir = in.varint<MemberId>();
+  member.replacement = in.varint<MemberId>();
   member.last_sequence = in.varint(kMaxSequence);
   decode_extra(in.text(PATH_MAX), member);
   return member;
 }
 
 bool is_sound(const Label& label) {
-  const Root& root = label.root;
+  const Superblock& superblock = label.superblock;
   std::set<MemberId> ids;
-  for (const RootMember& member : root.members) {
-    if (member.id == MemberId{} || member.id >= root.next_member) return false;
+  for (const MemberRecord& member : superblock.members) {
+    if (member.id == MemberId{} || member.id >= superblock.next_member) return false;
     if (!ids.insert(member.id).second) return false;
   }
-  return root.shape.k > 0 && root.shape.m > 0 && ids.contains(label.member);
+  return superblock.shape.k > 0 && superblock.shape.m > 0 && ids.contains(label.member);
 }
 
 Result<Label> decode_body(std::string_view body) {
   Decoder in(body);
   Label label;
-  Root& root = label.root;
-  root.features_to_read = in.fixed<std::uint64_t>();
-  root.features_to_write = in.fixed<std::uint64_t>();
-  if (const std::uint64_t unknown = root.features_to_read & ~kPrivateSnapshots; unknown != 0) {
+  Superblock& superblock = label.superblock;
+  superblock.features_to_read = in.fixed<std::uint64_t>();
+  superblock.features_to_write = in.fixed<std::uint64_t>();
+  if (const std::uint64_t unknown = superblock.features_to_read & ~kPrivateSnapshots;
+      unknown != 0) {
     return fail(EPROTONOSUPPORT, "it uses features ({:#x}) that need a later release of rsfs",
                 unknown);
   }
-  root.pool = in.fixed<PoolId>();
+  superblock.pool = in.fixed<PoolId>();
   label.member = in.varint<MemberId>();
-  root.id = in.fixed<RootId>();
-  root.sequence = in.varint(kMaxSequence);
-  root.base_sequence = in.varint(kMaxSequence);
+  superblock.id = in.fixed<SuperblockId>();
+  superblock.sequence = in.varint(kMaxSequence);
+  superblock.base_sequence = in.varint(kMaxSequence);
   const std::uint64_t flags = in.varint();
-  root.confirmed = (flags & kConfirmed) != 0;
-  root.keep_strays = (flags & kKeepStrays) != 0;
-  root.shape = {in.varint<std::uint32_t>(kMaxMembers), in.varint<std::uint32_t>(kMaxMembers)};
-  root.host = in.text(kMaxHostBytes);
-  root.catalogue = in.text(kMaxLocationBytes);
-  root.next_member = in.varint<MemberId>();
-  root.members.resize(in.count(kMaxMembers));
-  for (RootMember& member : root.members) member = decode_member(in);
-  root.ancestors.resize(in.count(kMaxAncestors));
-  for (Ancestor& ancestor : root.ancestors) ancestor = {in.varint(), in.fixed<RootId>()};
+  superblock.confirmed = (flags & kConfirmed) != 0;
+  superblock.keep_unknown_files = (flags & kKeepUnknownFiles) != 0;
+  superblock.shape = {in.varint<std::uint32_t>(kMaxMembers), in.varint<std::uint32_t>(kMaxMembers)};
+  superblock.host = in.text(kMaxHostBytes);
+  superblock.catalogue = in.text(kMaxLocationBytes);
+  superblock.next_member = in.varint<MemberId>();
+  superblock.members.resize(in.count(kMaxMembers));
+  for (MemberRecord& member : superblock.members) member = decode_member(in);
+  superblock.ancestors.resize(in.count(kMaxAncestors));
+  for (Ancestor& ancestor : superblock.ancestors)
+    ancestor = {in.varint(), in.fixed<SuperblockId>()};
 
   in.require(is_sound(label));
   return in.finish(std::move(label), "label");
@@ -131,25 +138,25 @@ Result<Label> decode_copy(std::string_view bytes) {
 
 }  // namespace
 
-const RootMember* Root::find(MemberId member) const {
-  const auto found = std::ranges::find(members, member, &RootMember::id);
+const MemberRecord* Superblock::find(MemberId member) const {
+  const auto found = std::ranges::find(members, member, &MemberRecord::id);
   return found == members.end() ? nullptr : &*found;
 }
 
-RootMember* Root::find(MemberId member) {
-  const auto found = std::ranges::find(members, member, &RootMember::id);
+MemberRecord* Superblock::find(MemberId member) {
+  const auto found = std::ranges::find(members, member, &MemberRecord::id);
   return found == members.end() ? nullptr : &*found;
 }
 
-const RootMember* Root::find(const std::string& name) const {
-  const auto found = std::ranges::find_if(members, [&](const RootMember& member) {
+const MemberRecord* Superblock::find(const std::string& name) const {
+  const auto found = std::ranges::find_if(members, [&](const MemberRecord& member) {
     return member.path == name || std::to_string(raw(member.id)) == name;
   });
   return found == members.end() ? nullptr : &*found;
 }
 
-std::string encode_label_file(MemberId member, const Root& root) {
-  const std::string body = encode_body(member, root);
+std::string encode_label_file(MemberId member, const Superblock& superblock) {
+  const std::string body = encode_body(member, superblock);
   Encoder out;
   out.raw(kLabelMagic).fixed(kFormatVersion).fixed(static_cast<std::uint32_t>(body.size()));
   std::string copy = out.fixed(checksum(as_bytes(body), kFormatVersion)).raw(body).take();

@@ -1,13 +1,13 @@
 #pragma once
 
-#include "fs/jobs/notebook.hpp"
+#include "fs/jobs/persistent_state.hpp"
 
 namespace rsfs::relocate {
 
 // Copies live data to new segments, and repoints every extent at the copy. Used during a turn.
-class Mover {
+class ExtentCopier {
  public:
-  Mover(jobs::Stack& stack, jobs::Notebook& notebook) : stack_(stack), notebook_(notebook) {}
+  ExtentCopier(jobs::Stack& stack, jobs::PersistentState& state) : stack_(stack), state_(state) {}
 
   // Bytes to be copied once, however many extents share them, and where the first of those has
   // them.
@@ -38,7 +38,7 @@ class Mover {
   [[nodiscard]] bool is_migrating() const;
 
   jobs::Stack& stack_;
-  jobs::Notebook& notebook_;
+  jobs::PersistentState& state_;
   std::uint64_t bytes_since_padding_ = UINT32_MAX;
 };
 

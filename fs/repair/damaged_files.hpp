@@ -1,13 +1,13 @@
 #pragma once
 
-#include "fs/jobs/notebook.hpp"
+#include "fs/jobs/persistent_state.hpp"
 
 namespace rsfs::repair {
 
 // Which files have these lost bytes now, by path and in order: about the first `most` ranges. It
 // goes by the back-references, so deleting or overwriting a file takes it off the list.
 Result<std::vector<jobs::DamagedRange>> find_damage(meta::Database& database,
-                                                    const jobs::Notebook::Losses& losses,
+                                                    const jobs::PersistentState::Losses& losses,
                                                     std::size_t most);
 
 }  // namespace rsfs::repair

@@ -8,22 +8,23 @@
 namespace rsfs::pool {
 
 // What a directory is wanted for.
-struct Intake {
-  const Root* root = nullptr;        // Null for a new pool.
-  const RootMember* lost = nullptr;  // The member whose place it takes. Null for a new member.
-  bool force = false;                // A bare mountpoint will do.
+struct JoinRequest {
+  const Superblock* superblock = nullptr;  // Null for a new pool.
+  const MemberRecord* lost = nullptr;  // The member whose place it takes. Null for a new member.
+  bool force = false;                  // A bare mountpoint will do.
 };
 
 // Fails, and names what is in the way, unless the directory is on a disk of its own right, holds
 // nothing but what this member has left there, and has room.
-Status check_intake(const Probe& probe, const Intake& intake);
+Status check_can_join(const Probe& probe, const JoinRequest& request);
 
 // Opens and locks directories that are to become new members, beside those that `others` are.
 Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
-                                       std::vector<disk::Identity> others, const Intake& intake,
-                                       const Options& options);
+                                       std::vector<disk::Identity> others,
+                                       const JoinRequest& request, const Options& options);
 
 // Why a directory at a member's place is not that member.
-std::string describe_vacancy(const Probe& probe, const Root& root, const RootMember& member);
+std::string describe_absence(const Probe& probe, const Superblock& superblock,
+                             const MemberRecord& member);
 
 }  // namespace rsfs::pool

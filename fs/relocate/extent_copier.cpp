@@ -1,4 +1,4 @@
-#include "fs/relocate/mover.hpp"
+#include "fs/relocate/extent_copier.hpp"
 
 #include "fs/base/buffer_pool.hpp"
 #include "fs/tree/extent_map.hpp"
@@ -13,11 +13,11 @@ constexpr std::uint64_t kBytesPerPadding = 512 * kKiB;
 
 }  // namespace
 
-bool Mover::may_move(const segment::Layout& layout) const {
+bool ExtentCopier::may_move(const segment::Layout& layout) const {
   return stack_.segments.allocator.shape().m >= std::min(layout.shape.m, stack_.pool.shape().m);
 }
 
-Status Mover::evacuate(std::span<const SegmentId> segments) {
+Status ExtentCopier::evacuate(std::span<const SegmentId> segments) {
   // What is committed can be read at leisure, without keeping writers out.
   RSFS_TRY(stack_.database.commit());
   std::vector<Run> runs;
@@ -44,7 +44,7 @@ Status Mover::evacuate(std::span<const SegmentId> segments) {
   return moved ? committed : moved;
 }
 
-Status Mover::move(std::span<const Run> runs) {
+Status ExtentCopier::move(std::span<const Run> runs) {
   std::vector<Copy> copies;
   const Run* previous = nullptr;
   for (const Run& run : runs) {
@@ -60,7 +60,7 @@ Status Mover::move(std::span<const Run> runs) {
 }
 
 // False if the run cannot be read, or is gone.
-Result<bool> Mover::copy(Copy& copy) {
+Result<bool> ExtentCopier::copy(Copy& copy) {
   const SegmentRange& source = copy.run.range;
   const std::optional<segment::Pin> pin = stack_.segments.table.pin(source.segment);
   if (!pin) return false;
@@ -80,24 +80,24 @@ Result<bool> Mover::copy(Copy& copy) {
 }
 
 // Whatever moves data during a change of members or of shape may be doing a part of that.
-bool Mover::is_migrating() const {
-  const pool::Root root = stack_.pool.root();
-  const auto is_outdated = [&](const auto& each) { return each.first->shape != root.shape; };
-  return std::ranges::any_of(root.members, &pool::RootMember::leaving) ||
+bool ExtentCopier::is_migrating() const {
+  const pool::Superblock superblock = stack_.pool.superblock();
+  const auto is_outdated = [&](const auto& each) { return each.first->shape != superblock.shape; };
+  return std::ranges::any_of(superblock.members, &pool::MemberRecord::leaving) ||
          std::ranges::any_of(stack_.segments.table.layouts(), is_outdated);
 }
 
 // Extents may have been split, shared or deleted since they were copied. All that is left of them
 // lies within the run, and segments never change, so the copy is right for whatever is found there.
-Status Mover::repoint(std::vector<Copy>& copies) {
+Status ExtentCopier::repoint(std::vector<Copy>& copies) {
   if (copies.empty()) return {};
   if (is_migrating()) {
     for (const Copy& copy : copies) {
       for (const SegmentRange& range : copy.appended.ranges) {
-        notebook_.set_unverified(range.segment, true);
+        state_.set_unverified(range.segment, true);
       }
     }
-    RSFS_TRY(notebook_.save());
+    RSFS_TRY(state_.save());
   }
   meta::Transaction transaction = RSFS_TRY(stack_.database.begin(meta::Intent::kFree));
   for (const Copy& copy : copies) {

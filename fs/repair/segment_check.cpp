@@ -1,4 +1,4 @@
-#include "fs/repair/mender.hpp"
+#include "fs/repair/segment_check.hpp"
 
 #include <algorithm>
 #include <cstring>
@@ -7,7 +7,7 @@
 
 #include "fs/base/buffer_pool.hpp"
 #include "fs/pool/file_names.hpp"
-#include "fs/repair/subjects.hpp"
+#include "fs/repair/shard_repair.hpp"
 
 namespace rsfs::repair {
 namespace {
@@ -15,11 +15,11 @@ namespace {
 constexpr std::uint32_t kBandRows = 64;
 
 // Goes through a segment once, a band at a time.
-class Pass {
+class SegmentPass {
  public:
   // `layout` has the segment's own members, and any parity that is being added.
-  Pass(segment::ReadContext& context, const segment::Pin& pin, const segment::Layout& layout,
-       bool write)
+  SegmentPass(segment::ReadContext& context, const segment::Pin& pin, const segment::Layout& layout,
+              bool write)
       : context_(context), open_(pin.open), write_(write), segment_(pin.segment) {
     segment_.layout = &layout;
     if (open_) {
@@ -67,7 +67,7 @@ class Pass {
 
   // Does all but make the new files durable.
   void sweep(bool check_parity) {
-    for_each_subject([this](Subject& each) {
+    for_each_subject([this](ShardRepair& each) {
       if (each.id.shard < state_.shards.size())
         each.old_table = {open_, &open_->checksums(each.id.shard)};
     });
@@ -75,14 +75,14 @@ class Pass {
     for (std::uint32_t first = 0; first < segment_.rows;) {
       const std::uint32_t limit = first < stored_rows ? stored_rows : segment_.rows;
       const std::uint32_t count = std::min(kBandRows, limit - first);
-      segment::Band band(*reader_, first, count);
-      std::vector<pool::BlockMask> sound = first < stored_rows ? fetch(band) : recall(band);
+      segment::RowDecoder decoder(*reader_, first, count);
+      std::vector<pool::BlockMask> sound = first < stored_rows ? fetch(decoder) : recall(decoder);
       // With fewer than k shards to check, all may be sound while the absent ones' data is lost.
       const bool too_few = check_parity && wanted_.size() < segment_.layout->shape.k;
-      if (!band.recover(wanted_) || too_few) note_losses(band);
-      if (check_parity) correct_parity(band, sound);
-      for (ShardPatcher& each : patchers_) each.take(band, sound[each.id.shard], wanted_.size());
-      for (ShardBuilder& each : builders_) each.take(band, sound[each.id.shard], wanted_.size());
+      if (!decoder.recover(wanted_) || too_few) note_losses(decoder);
+      if (check_parity) correct_parity(decoder, sound);
+      for (ShardPatcher& each : patchers_) each.take(decoder, sound[each.id.shard], wanted_.size());
+      for (ShardBuilder& each : builders_) each.take(decoder, sound[each.id.shard], wanted_.size());
       first += count;
     }
     for (ShardBuilder& builder : builders_) builder.end();
@@ -91,11 +91,12 @@ class Pass {
     result_.counts.bytes_read += reader_->bytes_read();
   }
 
-  MendResult conclude(AllowHoles allow_holes) {
+  RepairResult conclude(AllowLostRows allow_lost_rows) {
     // Holes without a loss come of a passing error, and are not worth keeping.
     const bool asks = !result_.lost.empty() &&
-                      std::ranges::any_of(builders_, &ShardBuilder::is_worth_having_with_holes);
-    const Status allowed = asks ? allow_holes(segment_.id, result_) : would_lose_rows(segment_.id);
+                      std::ranges::any_of(builders_, &ShardBuilder::is_useful_with_lost_rows);
+    const Status allowed =
+        asks ? allow_lost_rows(segment_.id, result_) : would_lose_rows(segment_.id);
     for (ShardBuilder& builder : builders_) builder.start_sync(allowed);
     for (ShardBuilder& builder : builders_) {
       const Status built = builder.await_sync();
@@ -105,9 +106,9 @@ class Pass {
       result_ +=
           {.counts = {.bad_blocks = bad, .repaired_blocks = built ? bad : 0}, .outcome = built};
     }
-    result_.mended_every_shard = can_build() && wanted_.size() == segment_.layout->members.size() &&
-                                 result_.outcome && result_.lost.empty() &&
-                                 result_.counts.repaired_blocks == result_.counts.bad_blocks;
+    result_.repaired_every_shard =
+        can_build() && wanted_.size() == segment_.layout->members.size() && result_.outcome &&
+        result_.lost.empty() && result_.counts.repaired_blocks == result_.counts.bad_blocks;
     return std::move(result_);
   }
 
@@ -117,34 +118,36 @@ class Pass {
   }
 
   // Gives the blocks that are good on disk, by shard.
-  std::vector<pool::BlockMask> fetch(segment::Band& band) {
+  std::vector<pool::BlockMask> fetch(segment::RowDecoder& decoder) {
     std::vector<segment::Slice*> slices;
-    for (const ShardPatcher& patcher : patchers_) slices.push_back(&band.slice(patcher.id.shard));
+    for (const ShardPatcher& patcher : patchers_)
+      slices.push_back(&decoder.slice(patcher.id.shard));
     for (const ShardBuilder& builder : builders_) {
-      segment::Slice& slice = band.slice(builder.id.shard);
+      segment::Slice& slice = decoder.slice(builder.id.shard);
       slice.answered = builder.source == ShardBuilder::Source::kGap ||
                        builder.source == ShardBuilder::Source::kNothing;
       if (!slice.answered && !reader_->member(slice.shard).avoided()) slices.push_back(&slice);
     }
-    for_each_subject([&](Subject& each) { band.slice(each.id.shard).checksums = each.old_table; });
+    for_each_subject(
+        [&](ShardRepair& each) { decoder.slice(each.id.shard).checksums = each.old_table; });
     reader_->fetch(slices, true);
     std::vector<pool::BlockMask> good(segment_.layout->members.size());
-    for_each_subject([&](Subject& each) {
-      each.old_table = band.slice(each.id.shard).checksums;
-      good[each.id.shard] = band.slice(each.id.shard).good;
+    for_each_subject([&](ShardRepair& each) {
+      each.old_table = decoder.slice(each.id.shard).checksums;
+      good[each.id.shard] = decoder.slice(each.id.shard).good;
     });
     return good;
   }
 
-  void for_each_subject(FunctionRef<void(Subject&)> visit) {
-    for (Subject& subject : patchers_) visit(subject);
-    for (Subject& subject : builders_) visit(subject);
+  void for_each_subject(FunctionRef<void(ShardRepair&)> visit) {
+    for (ShardRepair& subject : patchers_) visit(subject);
+    for (ShardRepair& subject : builders_) visit(subject);
   }
 
   // Fills the data shards from the tail. Those rows are no file's to have yet.
-  std::vector<pool::BlockMask> recall(segment::Band& band) const {
+  std::vector<pool::BlockMask> recall(segment::RowDecoder& decoder) const {
     for (std::uint32_t shard = 0; shard < segment_.layout->shape.k; ++shard) {
-      segment::Slice& slice = band.slice(shard);
+      segment::Slice& slice = decoder.slice(shard);
       for (std::uint32_t i = 0; i < slice.rows(); ++i) {
         tail_.read(segment_.block_at(shard, slice.first_row + i) * kBlockBytes,
                    blocks_of(slice.bytes, i));
@@ -154,12 +157,12 @@ class Pass {
     return std::vector<pool::BlockMask>(segment_.layout->members.size(), ~pool::BlockMask());
   }
 
-  void note_losses(segment::Band& band) {
+  void note_losses(segment::RowDecoder& decoder) {
     std::vector<std::uint32_t> data(segment_.layout->shape.k);
     std::iota(data.begin(), data.end(), 0);
-    band.recover(data);
+    decoder.recover(data);
     for (const std::uint32_t shard : data) {
-      const segment::Slice& slice = band.slice(shard);
+      const segment::Slice& slice = decoder.slice(shard);
       for (std::uint32_t i = 0; i < slice.rows(); ++i) {
         if (slice.good[i]) continue;
         const SegmentRange block{
@@ -175,16 +178,16 @@ class Pass {
 
   // Parity can match its checksum and still be wrong, if it was computed in bad memory. The data
   // is what was written, so the parity gives way.
-  void correct_parity(segment::Band& band, std::vector<pool::BlockMask>& sound) const {
+  void correct_parity(segment::RowDecoder& decoder, std::vector<pool::BlockMask>& sound) const {
     const auto [k, m] = segment_.layout->shape;
     pool::BlockMask rows = ~pool::BlockMask();
     std::vector<const void*> data;
     for (std::uint32_t shard = 0; shard < k; ++shard) {
       rows &= sound[shard];
-      data.push_back(band.slice(shard).bytes.data());
+      data.push_back(decoder.slice(shard).bytes.data());
     }
     if (m == 0 || rows.none()) return;
-    const std::uint32_t count = band.slice(0).rows();
+    const std::uint32_t count = decoder.slice(0).rows();
     const auto right = borrow_buffer(std::size_t{m} * count * kBlockBytes);
     std::vector<void*> parity;
     for (std::size_t j = 0; j < m; ++j)
@@ -192,7 +195,7 @@ class Pass {
     RSFS_ASSERT(segment::code_for({k, m}).encode(data, parity, count * kBlockBytes) ==
                 codec::Status::kOk);
     for (std::uint32_t j = 0; j < m; ++j) {
-      segment::Slice& slice = band.slice(k + j);
+      segment::Slice& slice = decoder.slice(k + j);
       for (std::uint32_t i = 0; i < count; ++i) {
         const Bytes block = blocks_of(right->bytes(), j * count + i);
         const MutableBytes found = blocks_of(slice.bytes, i);
@@ -209,7 +212,7 @@ class Pass {
   segment::ReadContext& context_;
   const std::shared_ptr<segment::OpenSegment> open_;
   const bool write_;
-  MendResult result_{.pool_version = context_.pool.version()};
+  RepairResult result_{.pool_version = context_.pool.version()};
   segment::Segment segment_;  // With the rows of its tail too, if they are to be written.
   segment::OpenSegment::State state_;
   segment::Tail tail_;
@@ -235,22 +238,22 @@ void uncache_segment(segment::ReadContext& context, const segment::Segment& segm
   }
   for (pool::Pending<Status>& answer : asked) (void)answer.wait();
   for (std::uint32_t shard = 0; read_ahead && shard < segment.layout->members.size(); ++shard) {
-    const auto drive = context.pool.member(segment.layout->members[shard]).drive();
-    if (!drive) continue;
-    drive->hint([name = pool::shard_file(segment.id, shard),
+    const auto queue = context.pool.member(segment.layout->members[shard]).queue();
+    if (!queue) continue;
+    queue->hint([name = pool::shard_file(segment.id, shard),
                  bytes = segment::ShardGeometry(segment.rows).bytes()](disk::Disk& disk) {
       disk.prefetch(name, 0, bytes);
     });
   }
 }
 
-std::vector<MendResult> check_segments(segment::ReadContext& context,
-                                       std::span<const segment::Pin> pins, bool repair,
-                                       bool side_by_side, AllowHoles allow_holes) {
-  std::deque<Pass> passes;
+std::vector<RepairResult> check_segments(segment::ReadContext& context,
+                                         std::span<const segment::Pin> pins, bool repair,
+                                         bool side_by_side, AllowLostRows allow_lost_rows) {
+  std::deque<SegmentPass> passes;
   std::vector<std::jthread> threads;
   for (const segment::Pin& pin : pins) {
-    Pass& pass = passes.emplace_back(context, pin, *pin.segment.layout, repair);
+    SegmentPass& pass = passes.emplace_back(context, pin, *pin.segment.layout, repair);
     if (pass.rows() == 0) continue;
     const auto sweep = [&pass] {
       pass.check_all();
@@ -264,9 +267,9 @@ std::vector<MendResult> check_segments(segment::ReadContext& context,
   }
   threads.clear();
 
-  std::vector<MendResult> results;
+  std::vector<RepairResult> results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
-    results.push_back(passes[i].conclude(allow_holes));
+    results.push_back(passes[i].conclude(allow_lost_rows));
     for (const ShardBuilder& builder : passes[i].builders()) {
       if (pins[i].open && builder.finished())
         pins[i].open->mark_finished(builder.id.shard, builder.member.id());
@@ -275,19 +278,19 @@ std::vector<MendResult> check_segments(segment::ReadContext& context,
   return results;
 }
 
-MendResult build_shards(segment::ReadContext& context, const segment::Pin& pin,
-                        const segment::Layout& layout, std::span<const std::uint32_t> shards,
-                        bool read_back, AllowHoles allow_holes) {
+RepairResult build_shards(segment::ReadContext& context, const segment::Pin& pin,
+                          const segment::Layout& layout, std::span<const std::uint32_t> shards,
+                          bool read_back, AllowLostRows allow_lost_rows) {
   const segment::Layout& own = *pin.segment.layout;
   segment::Layout source = layout.members.size() > own.members.size() ? layout : own;
   std::ranges::copy(own.members, source.members.begin());
-  Pass pass(context, pin, source, true);
+  SegmentPass pass(context, pin, source, true);
   if (!pass.can_build() || pass.rows() == 0)
     return {.outcome = fail(EAGAIN, "a segment is still being written")};
   for (const std::uint32_t shard : shards)
     pass.build(shard, context.pool.member(layout.members[shard]), shard < own.members.size());
   pass.sweep(false);
-  MendResult result = pass.conclude(allow_holes);
+  RepairResult result = pass.conclude(allow_lost_rows);
   const segment::Segment built{pin.segment.id, &layout, pass.rows(),
                                pin.open ? pin.open->state().nonce : pin.segment.nonce};
   for (const ShardBuilder& builder : pass.builders()) {

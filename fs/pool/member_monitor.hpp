@@ -10,9 +10,9 @@ void mark_out_absent(Pool& pool);
 
 // Notices members that go and come. While nothing changes it causes no disk I/O. For one thread at
 // a time.
-class Lookout {
+class MemberMonitor {
  public:
-  explicit Lookout(Pool& pool) : pool_(pool) {}
+  explicit MemberMonitor(Pool& pool) : pool_(pool) {}
 
   // Marks out members that have hung, died, or been unmounted, unplugged or wiped.
   void check_members();
@@ -22,7 +22,7 @@ class Lookout {
   void look_for_returns(Retry retry);
 
   // Says whether a directory may take a lost member's place.
-  using Approve = FunctionRef<Status(const RootMember&, const Probe&)>;
+  using Approve = FunctionRef<Status(const MemberRecord&, const Probe&)>;
   // Gives lost members the directories that are approved, at their own paths or else among `paths`.
   // Returns the refusals for those that stay lost.
   std::vector<Error> adopt(const std::vector<std::string>& paths, std::optional<MemberId> only,
@@ -34,7 +34,7 @@ class Lookout {
  private:
   // What is known of a member's disk while it is held.
   struct Watch {
-    std::weak_ptr<Drive> drive;
+    std::weak_ptr<IoQueue> queue;
     std::optional<std::uint64_t> stamp;  // The last of Disk::presence().
     std::uint64_t deletions = 0;         // The last of Disk::foreign_deletions().
     bool is_let_go = false;              // The drive only opens its directory on demand.
@@ -56,9 +56,9 @@ class Lookout {
   void check(Member& member, const Result<Signs>& signs);
   [[nodiscard]] bool is_own(const Contents& contents, const Member& member) const;
   void let_go(Member& member);
-  std::vector<Probe> probe_vacant(std::vector<std::string> paths, Retry retry);
+  std::vector<Probe> probe_unused(std::vector<std::string> paths, Retry retry);
   bool is_worth_a_look(Probe& probe, Retry retry);
-  void note_absence(Member& member, const Root& root, const Probe& probe);
+  void note_absence(Member& member, const Superblock& superblock, const Probe& probe);
   Status take_back(Member& member, Probe probe);
 
   Pool& pool_;

@@ -17,15 +17,15 @@ class Pending;
 // A Disk behind threads of its own, so that members work in parallel and one that hangs holds up
 // only those threads. Nobody ever waits for them without a limit, so a task must own all that it
 // touches. Thread-safe.
-class Drive : public std::enable_shared_from_this<Drive> {
+class IoQueue : public std::enable_shared_from_this<IoQueue> {
  public:
   using Task = std::function<void(disk::Disk&)>;
 
   // Without threads, every task runs at once on the caller's.
-  Drive(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after);
-  Drive(const Drive&) = delete;
-  Drive& operator=(const Drive&) = delete;
-  ~Drive();
+  IoQueue(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after);
+  IoQueue(const IoQueue&) = delete;
+  IoQueue& operator=(const IoQueue&) = delete;
+  ~IoQueue();
 
   [[nodiscard]] const disk::Identity& identity() const { return identity_; }
 
@@ -81,7 +81,7 @@ class Pending {
         break;
       }
       lock.unlock();
-      if (drive_->hung()) outcome_ = fail(ETIMEDOUT, "{}: no answer", drive_->identity().path);
+      if (queue_->hung()) outcome_ = fail(ETIMEDOUT, "{}: no answer", queue_->identity().path);
       if (!outcome_ && Clock::now() >= deadline) return false;
     }
     return true;
@@ -94,7 +94,7 @@ class Pending {
   }
 
  private:
-  friend class Drive;
+  friend class IoQueue;
 
   struct Slot {
     std::mutex mutex;  // Guards the outcome.
@@ -118,16 +118,16 @@ class Pending {
     }
   };
 
-  Pending(std::shared_ptr<Drive> drive, std::shared_ptr<Slot> slot)
-      : drive_(std::move(drive)), slot_(std::move(slot)) {}
+  Pending(std::shared_ptr<IoQueue> queue, std::shared_ptr<Slot> slot)
+      : queue_(std::move(queue)), slot_(std::move(slot)) {}
 
-  std::shared_ptr<Drive> drive_;
+  std::shared_ptr<IoQueue> queue_;
   std::shared_ptr<Slot> slot_;
   std::optional<T> outcome_;
 };
 
 template <typename F>
-auto Drive::start(F task, Lane lane) {
+auto IoQueue::start(F task, Lane lane) {
   using Outcome = Pending<std::invoke_result_t<F&, disk::Disk&>>;
   if (const auto disk = direct(lane)) return Outcome(task(*disk));
   auto promise = std::make_shared<typename Outcome::Promise>();

@@ -1,4 +1,4 @@
-#include "fs/repair/damage.hpp"
+#include "fs/repair/damaged_files.hpp"
 
 #include "fs/tree/extent_map.hpp"
 #include "fs/tree/paths.hpp"
@@ -71,7 +71,7 @@ class DamageFinder {
 }  // namespace
 
 Result<std::vector<jobs::DamagedRange>> find_damage(meta::Database& database,
-                                                    const jobs::Notebook::Losses& losses,
+                                                    const jobs::PersistentState::Losses& losses,
                                                     std::size_t most) {
   DamageFinder finder;
   for (const auto& [segment, lost] : losses) {

@@ -5,9 +5,9 @@
 namespace rsfs::jobs {
 
 // What upkeep remembers from one mount to the next: error counts, scrubs, lost data, the
-// segments that reads know to have holes, and data to verify. It is kept in memory, and in the
+// segments that reads know to have lost rows, and data to verify. It is kept in memory, and in the
 // metadata whenever that can be written. Thread-safe.
-class Notebook {
+class PersistentState {
  public:
   using Losses = std::map<SegmentId, std::vector<SegmentRange>>;
 
@@ -16,7 +16,7 @@ class Notebook {
     Timestamp saved;
   };
 
-  explicit Notebook(Stack& stack) : stack_(stack) {}
+  explicit PersistentState(Stack& stack) : stack_(stack) {}
 
   Status load();
   // Puts what has changed into the next commit.
@@ -27,7 +27,7 @@ class Notebook {
 
   void clear_errors(MemberId member);
   // The members that have given bad blocks since the last call, the worst first.
-  std::vector<MemberId> take_offenders();
+  std::vector<MemberId> take_members_with_new_errors();
 
   // Files that may lack what a program stored through a mapping. Says whether that is news.
   bool add_lost_write(InodeId file);

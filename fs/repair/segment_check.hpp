@@ -9,15 +9,15 @@
 
 namespace rsfs::repair {
 
-struct MendResult {
-  blocks::HealCounts counts;
-  std::vector<SegmentRange> lost;   // Data that no shard and no parity could give.
-  Status outcome;                   // The first write that failed.
-  std::uint64_t pool_version = 0;   // When the reading began.
-  bool mended_every_shard = false;  // None was out of reach, and none has a bad block left.
+struct RepairResult {
+  blocks::RepairCounts counts;
+  std::vector<SegmentRange> lost;     // Data that no shard and no parity could give.
+  Status outcome;                     // The first write that failed.
+  std::uint64_t pool_version = 0;     // When the reading began.
+  bool repaired_every_shard = false;  // None was out of reach, and none has a bad block left.
 
   // Adds what became of one shard.
-  void operator+=(const MendResult& shard) {
+  void operator+=(const RepairResult& shard) {
     counts += shard.counts;
     if (outcome) outcome = shard.outcome;
   }
@@ -28,9 +28,9 @@ struct MendResult {
 inline constexpr int kWouldLoseRows = EBADMSG;
 Error would_lose_rows(SegmentId segment);
 
-// Is asked before a shard with holes takes its name, and agrees only with a durable note to check
-// the segment again. Such a shard looks whole, so nothing else would bring anyone back to it.
-using AllowHoles = FunctionRef<Status(SegmentId, const MendResult&)>;
+// Is asked before a shard with lost rows takes its name, and agrees only with a durable note to
+// check the segment again. Such a shard looks whole, so nothing else would bring anyone back to it.
+using AllowLostRows = FunctionRef<Status(SegmentId, const RepairResult&)>;
 
 // Has the members forget what they cache of the segment, and with `read_ahead` begin to read it.
 // Comes before check_segments(), which then sees the media.
@@ -40,15 +40,15 @@ void uncache_segment(segment::ReadContext& context, const segment::Segment& segm
 // Verifies every block on the online members, and that the parity matches the data. With
 // `repair`, puts right what it can, and finishes the segments that have ended. New files are
 // synced together at the end, to spare their disks seeks. `side_by_side` gives each a thread.
-std::vector<MendResult> check_segments(segment::ReadContext& context,
-                                       std::span<const segment::Pin> pins, bool repair,
-                                       bool side_by_side, AllowHoles allow_holes);
+std::vector<RepairResult> check_segments(segment::ReadContext& context,
+                                         std::span<const segment::Pin> pins, bool repair,
+                                         bool side_by_side, AllowLostRows allow_lost_rows);
 
 // Writes these shards of `layout` whole, from the segment as it is. `layout` may put them on other
 // members, or have more parity. With `read_back`, it then verifies them from the medium. An open
 // segment must have ended.
-MendResult build_shards(segment::ReadContext& context, const segment::Pin& pin,
-                        const segment::Layout& layout, std::span<const std::uint32_t> shards,
-                        bool read_back, AllowHoles allow_holes);
+RepairResult build_shards(segment::ReadContext& context, const segment::Pin& pin,
+                          const segment::Layout& layout, std::span<const std::uint32_t> shards,
+                          bool read_back, AllowLostRows allow_lost_rows);
 
 }  // namespace rsfs::repair

@@ -5,9 +5,9 @@
 namespace rsfs::segment {
 
 // The same rows of every shard, in which what one shard lacks can be decoded from the others.
-class Band {
+class RowDecoder {
  public:
-  Band(ShardReader& reader, std::uint32_t first_row, std::uint32_t rows);
+  RowDecoder(ShardReader& reader, std::uint32_t first_row, std::uint32_t rows);
 
   // Without memory until it is first asked for here.
   Slice& slice(std::uint32_t shard);

@@ -1,4 +1,4 @@
-#include "fs/segment/band.hpp"
+#include "fs/segment/row_decoder.hpp"
 
 #include <algorithm>
 #include <array>
@@ -7,7 +7,7 @@
 
 namespace rsfs::segment {
 
-Band::Band(ShardReader& reader, std::uint32_t first_row, std::uint32_t rows)
+RowDecoder::RowDecoder(ShardReader& reader, std::uint32_t first_row, std::uint32_t rows)
     : reader_(reader),
       shape_(reader.segment().layout->shape),
       first_row_(first_row),
@@ -15,7 +15,7 @@ Band::Band(ShardReader& reader, std::uint32_t first_row, std::uint32_t rows)
       slices_(shape_.width()),
       buffers_(shape_.width()) {}
 
-Slice& Band::slice(std::uint32_t shard) {
+Slice& RowDecoder::slice(std::uint32_t shard) {
   Slice& slice = slices_[shard];
   if (slice.bytes.empty()) {
     buffers_[shard] = borrow_buffer(rows_ * kBlockBytes);
@@ -24,7 +24,7 @@ Slice& Band::slice(std::uint32_t shard) {
   return slice;
 }
 
-void Band::adopt(const Slice& fetched) {
+void RowDecoder::adopt(const Slice& fetched) {
   if (fetched.first_row > first_row_ || fetched.first_row + fetched.rows() < first_row_ + rows_)
     return;
   const std::uint32_t skip = first_row_ - fetched.first_row;
@@ -36,14 +36,14 @@ void Band::adopt(const Slice& fetched) {
                             fetched.checksums};
 }
 
-bool Band::recover(std::span<const std::uint32_t> wanted) {
+bool RowDecoder::recover(std::span<const std::uint32_t> wanted) {
   for (const std::uint32_t shard : wanted) slice(shard);
   for (const bool patient : {false, true}) {
     if (lacking(wanted).none()) return true;
     fetch_more(wanted, patient);
     decode(wanted);
   }
-  // Too few shards have these rows. Each may still be able to mend its own.
+  // Too few shards have these rows. Each may still be able to repair its own.
   for (Slice& each : slices_) {
     const pool::BlockMask rows = lacking(wanted);
     if (rows.none()) return true;
@@ -54,14 +54,14 @@ bool Band::recover(std::span<const std::uint32_t> wanted) {
   return lacking(wanted).none();
 }
 
-pool::BlockMask Band::lacking(std::span<const std::uint32_t> wanted) const {
+pool::BlockMask RowDecoder::lacking(std::span<const std::uint32_t> wanted) const {
   pool::BlockMask rows;
   for (const std::uint32_t shard : wanted) rows |= ~slices_[shard].good;
   return rows & pool::first_blocks(rows_);
 }
 
 // How many more good blocks the worst of these rows needs.
-std::uint32_t Band::shortfall(pool::BlockMask rows) const {
+std::uint32_t RowDecoder::shortfall(pool::BlockMask rows) const {
   std::uint32_t worst = 0;
   for (std::uint32_t row = 0; row < rows_; ++row) {
     if (!rows[row]) continue;
@@ -73,7 +73,7 @@ std::uint32_t Band::shortfall(pool::BlockMask rows) const {
   return worst;
 }
 
-void Band::fetch_more(std::span<const std::uint32_t> wanted, bool patient) {
+void RowDecoder::fetch_more(std::span<const std::uint32_t> wanted, bool patient) {
   std::vector<bool> tried(slices_.size());
   while (true) {
     const std::uint32_t needed = shortfall(lacking(wanted));
@@ -91,7 +91,7 @@ void Band::fetch_more(std::span<const std::uint32_t> wanted, bool patient) {
 }
 
 // Decodes each run of rows that lack the same shards in one call.
-void Band::decode(std::span<const std::uint32_t> wanted) {
+void RowDecoder::decode(std::span<const std::uint32_t> wanted) {
   const pool::BlockMask rows = lacking(wanted);
   pool::BlockMask edges;  // Rows whose successor differs from them.
   for (const Slice& each : slices_) edges |= each.good ^ (each.good >> 1);
@@ -103,8 +103,8 @@ void Band::decode(std::span<const std::uint32_t> wanted) {
   }
 }
 
-void Band::decode_rows(std::span<const std::uint32_t> wanted, std::uint32_t first,
-                       std::uint32_t count) {
+void RowDecoder::decode_rows(std::span<const std::uint32_t> wanted, std::uint32_t first,
+                             std::uint32_t count) {
   if (shortfall(pool::BlockMask().set(first)) > 0) return;
   std::vector<void*> shards(slices_.size());
   std::array<bool, pool::kMaxMembers> present{};

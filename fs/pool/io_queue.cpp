@@ -1,4 +1,4 @@
-#include "fs/pool/drive.hpp"
+#include "fs/pool/io_queue.hpp"
 
 #include <pthread.h>
 
@@ -9,7 +9,7 @@
 
 namespace rsfs::pool {
 
-class Drive::Queue : public std::enable_shared_from_this<Queue> {
+class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
  public:
   Queue(std::shared_ptr<disk::Disk> disk, std::size_t most_threads)
       : most_threads_(most_threads), disk_(std::move(disk)) {}
@@ -144,26 +144,26 @@ class Drive::Queue : public std::enable_shared_from_this<Queue> {
   bool closed_ = false;
 };
 
-Drive::Drive(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after)
+IoQueue::IoQueue(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after)
     : identity_(disk->identity()),
       threaded_(most_threads > 0),
       dead_after_(dead_after),
       queue_(std::make_shared<Queue>(std::move(disk), most_threads)) {}
 
-Drive::~Drive() { close(); }
+IoQueue::~IoQueue() { close(); }
 
-void Drive::hint(Task task) {
+void IoQueue::hint(Task task) {
   if (!identity_.in_memory) submit(std::move(task), Lane::kHint);
 }
 
-void Drive::note_answer() { Queue::note_answer(); }
-Duration Drive::silence() const { return queue_->silence(); }
-void Drive::cancel() { queue_->cancel(); }
-void Drive::close() { queue_->close(); }
-void Drive::wait_until_closed(Instant deadline) const { queue_->wait_until_closed(deadline); }
-void Drive::submit(Task task, Lane lane) { queue_->push(std::move(task), lane); }
+void IoQueue::note_answer() { Queue::note_answer(); }
+Duration IoQueue::silence() const { return queue_->silence(); }
+void IoQueue::cancel() { queue_->cancel(); }
+void IoQueue::close() { queue_->close(); }
+void IoQueue::wait_until_closed(Instant deadline) const { queue_->wait_until_closed(deadline); }
+void IoQueue::submit(Task task, Lane lane) { queue_->push(std::move(task), lane); }
 
-std::shared_ptr<disk::Disk> Drive::direct(Lane lane) const {
+std::shared_ptr<disk::Disk> IoQueue::direct(Lane lane) const {
   return !threaded_ || (identity_.in_memory && lane == Lane::kAtOnce) ? queue_->disk() : nullptr;
 }
 

@@ -1,4 +1,4 @@
-#include "fs/engine/health.hpp"
+#include "fs/engine/status.hpp"
 
 #include <fmt/format.h>
 
@@ -7,7 +7,7 @@
 #include "fs/pool/assembly.hpp"
 #include "fs/pool/space.hpp"
 #include "fs/relocate/membership.hpp"
-#include "fs/repair/damage.hpp"
+#include "fs/repair/damaged_files.hpp"
 #include "fs/repair/margin.hpp"
 #include "fs/tree/paths.hpp"
 
@@ -19,7 +19,7 @@ using Stop = jobs::PoolStatus::Stop;
 
 constexpr std::size_t kMostDamage = 1000;
 
-State state_of(const pool::RootMember& record, const pool::Member& member) {
+State state_of(const pool::MemberRecord& record, const pool::Member& member) {
   switch (member.state()) {
     case pool::Member::State::kOnline:
       if (member.space().read_only) return State::kFailed;
@@ -36,10 +36,10 @@ State state_of(const pool::RootMember& record, const pool::Member& member) {
   return member.offline ? State::kOffline : State::kMissing;
 }
 
-jobs::MemberStatus assess_member(jobs::Stack& stack, const pool::RootMember& record) {
+jobs::MemberStatus assess_member(jobs::Stack& stack, const pool::MemberRecord& record) {
   const pool::Member& member = stack.pool.member(record.id);
-  const std::shared_ptr<pool::Drive> drive = member.drive();
-  const disk::Space space = drive ? member.space() : disk::Space();
+  const std::shared_ptr<pool::IoQueue> queue = member.queue();
+  const disk::Space space = queue ? member.space() : disk::Space();
   return {
       .id = record.id,
       .path = record.path,
@@ -52,14 +52,14 @@ jobs::MemberStatus assess_member(jobs::Stack& stack, const pool::RootMember& rec
       .read_errors = member.errors.reads,
       .write_errors = member.errors.writes,
       .checksum_errors = member.errors.checksums,
-      .hardware = drive ? drive->identity().hardware : "",
+      .hardware = queue ? queue->identity().hardware : "",
       .aside_bytes = pool::measure_aside(member),
       .out_of_inodes = space.out_of_inodes,
       .leaving = record.leaving,
       .removable = (record.leaving || !member.online()) && relocate::check_remove(stack, record),
       .incomplete = !record.complete,
-      .replacement = record.leaving && stack.pool.takes_files(record.heir)
-                         ? stack.pool.path_of(record.heir)
+      .replacement = record.leaving && stack.pool.takes_files(record.replacement)
+                         ? stack.pool.path_of(record.replacement)
                          : ""};
 }
 
@@ -75,17 +75,18 @@ std::string describe_lack_of_room(const jobs::Stack& stack, const jobs::PoolStat
 }
 
 // Why a write would not commit, or would not once the pool was mounted.
-std::pair<Stop, std::string> find_stop(jobs::Stack& stack, const pool::Root& root,
+std::pair<Stop, std::string> find_stop(jobs::Stack& stack, const pool::Superblock& superblock,
                                        const jobs::PoolStatus& status) {
   const pool::Pool& pool = stack.pool;
   if (pool.metadata_damaged()) return {Stop::kDamagedMetadata, pool.obstacle()};
-  if (root.features_to_write != 0) return {Stop::kLaterRelease, pool.obstacle()};
-  if (pool.read_only() && !root.host.empty() && root.host != pool.options().host) {
-    return {Stop::kOtherHost, pool::open_elsewhere(root).message};
+  if (superblock.features_to_write != 0) return {Stop::kLaterRelease, pool.obstacle()};
+  if (pool.read_only() && !superblock.host.empty() && superblock.host != pool.options().host) {
+    return {Stop::kOtherHost, pool::open_elsewhere(superblock).message};
   }
   if (std::string obstacle = pool.obstacle(); !obstacle.empty())
     return {Stop::kMembers, std::move(obstacle)};
-  if (std::ranges::count_if(status.members, &jobs::MemberStatus::is_lost) > long{root.shape.m}) {
+  if (std::ranges::count_if(status.members, &jobs::MemberStatus::is_lost) >
+      long{superblock.shape.m}) {
     return {Stop::kMembers, "too many disks are out or read-only"};
   }
   const Status trouble = stack.logs.trouble();
@@ -97,9 +98,9 @@ std::pair<Stop, std::string> find_stop(jobs::Stack& stack, const pool::Root& roo
 }
 
 // A file that has been deleted is no longer listed.
-std::vector<std::string> find_lost_writes(jobs::Stack& stack, const jobs::Notebook& notebook) {
+std::vector<std::string> find_lost_writes(jobs::Stack& stack, const jobs::PersistentState& state) {
   std::vector<std::string> paths;
-  for (const InodeId file : notebook.lost_writes()) {
+  for (const InodeId file : state.lost_writes()) {
     const auto path = tree::path_of(stack.database.read(), tree::node_id(file));
     if (path && *path) paths.push_back(**path);
     if (!path && path.code() != ESTALE) paths.push_back(fmt::format("inode {}", raw(file)));
@@ -107,7 +108,8 @@ std::vector<std::string> find_lost_writes(jobs::Stack& stack, const jobs::Notebo
   return paths;
 }
 
-void count_contents(jobs::Stack& stack, const jobs::Notebook& notebook, jobs::PoolStatus& status) {
+void count_contents(jobs::Stack& stack, const jobs::PersistentState& state,
+                    jobs::PoolStatus& status) {
   for (const auto& [layout, segments] : stack.segments.table.layouts()) {
     status.segments += segments;
     if (layout->shape != status.shape) status.segments_to_reshape += segments;
@@ -115,10 +117,10 @@ void count_contents(jobs::Stack& stack, const jobs::Notebook& notebook, jobs::Po
   for (const std::shared_ptr<mirror::Log>& log : stack.logs.stored_logs()) {
     status.metadata_bytes += log->stored_bytes();
   }
-  std::set<SegmentId> to_repair = notebook.unrepaired();
+  std::set<SegmentId> to_repair = state.unrepaired();
   for (const SegmentId segment : stack.segments.reads.damaged()) to_repair.insert(segment);
   // Rows that are lost leave their segment short of redundancy, though no file may have them.
-  for (const auto& [segment, lost] : notebook.losses()) {
+  for (const auto& [segment, lost] : state.losses()) {
     if (stack.segments.table.find(segment)) to_repair.insert(segment);
   }
   status.segments_to_repair = to_repair.size();
@@ -134,32 +136,33 @@ jobs::SpaceStatus measure_space(jobs::Stack& stack) {
           capacity.available_bytes, capacity.reclaimable_bytes};
 }
 
-jobs::PoolStatus assess(jobs::Stack& stack, const jobs::Notebook& notebook) {
+jobs::PoolStatus assess(jobs::Stack& stack, const jobs::PersistentState& state) {
   jobs::PoolStatus status{.id = stack.pool.id(), .space = measure_space(stack)};
-  const pool::Root root = stack.pool.root();
-  status.shape = root.shape;
-  status.last_scrub = notebook.last_scrub();
+  const pool::Superblock superblock = stack.pool.superblock();
+  status.shape = superblock.shape;
+  status.last_scrub = state.last_scrub();
   status.private_snapshots = stack.pool.has_feature(pool::kPrivateSnapshots);
 
   std::map<MemberId, std::uint64_t> stored = stack.segments.table.stored_bytes();
-  for (const pool::RootMember& record : root.members) {
+  for (const pool::MemberRecord& record : superblock.members) {
     status.members.push_back(assess_member(stack, record));
     status.members.back().stored_bytes = stored[record.id];
   }
-  std::tie(status.stop, status.read_only_reason) = find_stop(stack, root, status);
-  count_contents(stack, notebook, status);
-  const repair::Margin margin = repair::measure_margin(stack, notebook);
+  std::tie(status.stop, status.read_only_reason) = find_stop(stack, superblock, status);
+  count_contents(stack, state, status);
+  const repair::Margin margin = repair::measure_margin(stack, state);
   status.margin = margin.disks;
 
-  auto damage = repair::find_damage(stack.database, notebook.losses(), kMostDamage);
+  auto damage = repair::find_damage(stack.database, state.losses(), kMostDamage);
   if (damage) status.damage = damage.take();
   if (status.damage.size() > kMostDamage) status.damage.resize(kMostDamage);
-  status.lost_writes = find_lost_writes(stack, notebook);
+  status.lost_writes = find_lost_writes(stack, state);
 
   if (margin.members < 0 || !damage || !status.damage.empty() || stack.pool.metadata_damaged()) {
     status.state = jobs::PoolStatus::State::kFailed;
-  } else if (margin.members < static_cast<int>(root.shape.m) || status.segments_to_repair > 0 ||
-             status.stop != Stop::kNone || !status.lost_writes.empty()) {
+  } else if (margin.members < static_cast<int>(superblock.shape.m) ||
+             status.segments_to_repair > 0 || status.stop != Stop::kNone ||
+             !status.lost_writes.empty()) {
     status.state = jobs::PoolStatus::State::kDegraded;
   }
   return status;

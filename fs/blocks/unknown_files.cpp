@@ -1,12 +1,12 @@
-#include "fs/blocks/strays.hpp"
+#include "fs/blocks/unknown_files.hpp"
 
 #include "fs/pool/file_names.hpp"
 
 namespace rsfs::blocks {
 
-Status dispose_of_stray(pool::Pool& pool, pool::Member& member, const std::string& name) {
+Status dispose_of_unknown_file(pool::Pool& pool, pool::Member& member, const std::string& name) {
   RSFS_TRY(pool.writable());
-  const bool keep = pool.root().keep_strays;
+  const bool keep = pool.superblock().keep_unknown_files;
   if (keep) member.has_aside = true;
   const auto dispose = [name, keep](disk::Disk& disk) -> Status {
     if (!keep) return disk.remove(name);
@@ -18,7 +18,7 @@ Status dispose_of_stray(pool::Pool& pool, pool::Member& member, const std::strin
     RSFS_TRY(disk.sync_directory(pool::kAsideDirectory));
     return disk.sync_directory(name.substr(0, name.rfind('/')));
   };
-  const Status outcome = member.change(dispose, pool::Drive::Lane::kInOrder).wait();
+  const Status outcome = member.change(dispose, pool::IoQueue::Lane::kInOrder).wait();
   return outcome.code() == ENOENT ? Status() : pool.check_write(member, outcome);
 }
 
@@ -26,14 +26,14 @@ void remove_in_background(pool::Member& member, std::string name, std::uint64_t 
   auto remove = [name = std::move(name), ticket = member.begin_freeing(bytes)](disk::Disk& disk) {
     return disk.remove(name);
   };
-  member.change(std::move(remove), pool::Drive::Lane::kInOrder);
+  member.change(std::move(remove), pool::IoQueue::Lane::kInOrder);
 }
 
 void wait_for_background(const pool::Pool& pool) {
   std::vector<pool::Pending<Status>> marks;
   for (const pool::Member* member : pool.members()) {
     marks.push_back(
-        member->change([](disk::Disk&) { return Status(); }, pool::Drive::Lane::kInOrder));
+        member->change([](disk::Disk&) { return Status(); }, pool::IoQueue::Lane::kInOrder));
   }
   for (pool::Pending<Status>& mark : marks) (void)mark.wait();
 }

@@ -6,22 +6,22 @@ namespace rsfs::repair {
 
 // Compares what members hold with what they should: builds what they lack, the least protected
 // first, and disposes of what the metadata does not know. One caller at a time.
-class CatchUp {
+class Resync {
  public:
   // Lists the members that are not known to be complete, or with `all`, every one that is online.
-  // Writes nothing, and leaves the gaps that it finds in the notebook.
-  static Result<CatchUp> survey(jobs::Stack& stack, jobs::Notebook& notebook, Repairer& repairer,
-                                bool all, const jobs::Pacer& pacer);
+  // Writes nothing, and leaves the gaps that it finds in the persistent state.
+  static Result<Resync> survey(jobs::Stack& stack, jobs::PersistentState& state, Repairer& repairer,
+                               bool all, const jobs::Pacer& pacer);
 
   // The segments that lack a shard, the least protected first.
-  [[nodiscard]] const std::vector<SegmentId>& wanting() const { return wanting_; }
+  [[nodiscard]] const std::vector<SegmentId>& incomplete_segments() const { return incomplete_; }
 
   // Gives the first failure, having gone on with the rest.
   Status rebuild(jobs::Pacer& pacer);
-  // Says that a wanting segment could not be mended.
+  // Says that a incomplete_segments segment could not be repaired.
   void note_failure(SegmentId segment);
-  // Sweeps, and has the root say that the members are complete. Gives the paths of those that
-  // had not been. Only after every wanting segment has been tried.
+  // Sweeps, and has the superblock say that the members are complete. Gives the paths of those that
+  // had not been. Only after every incomplete_segments segment has been tried.
   Result<std::vector<std::string>> conclude();
 
  private:
@@ -33,20 +33,20 @@ class CatchUp {
   };
   struct Surveyed {
     pool::Member* member = nullptr;
-    std::uint64_t tenure = 0;
+    std::uint64_t epoch = 0;
     bool was_complete = false;
-    std::vector<std::string> strays;
+    std::vector<std::string> unknown_files;
     bool failed = false;  // It still lacks something.
   };
 
-  CatchUp(jobs::Stack& stack, Repairer& repairer) : stack_(&stack), repairer_(&repairer) {}
+  Resync(jobs::Stack& stack, Repairer& repairer) : stack_(&stack), repairer_(&repairer) {}
 
   Status survey_member(Surveyed& surveyed, const jobs::Pacer& pacer);
   Status list_directory(Surveyed& surveyed, const std::string& directory, std::vector<Shard>& held);
   [[nodiscard]] bool is_due(const Shard& shard, MemberId member) const;
   void order_by_need();
   void survey_logs(Surveyed& surveyed);
-  [[nodiscard]] jobs::Notebook::Gaps find_gaps() const;
+  [[nodiscard]] jobs::PersistentState::Gaps find_gaps() const;
   [[nodiscard]] std::span<const Shard> missing_of(SegmentId segment) const;
   Status dispose(pool::Member& member, const std::string& file);
   [[nodiscard]] bool lacks_open_shard(MemberId member) const;
@@ -56,7 +56,7 @@ class CatchUp {
   std::vector<Surveyed> members_;
   std::vector<Shard> missing_;  // Sorted.
   std::set<Shard> doubtful_;    // Of those: an open segment's files, which may well be whole.
-  std::vector<SegmentId> wanting_;
+  std::vector<SegmentId> incomplete_;
 };
 
 }  // namespace rsfs::repair

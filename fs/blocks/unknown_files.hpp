@@ -5,8 +5,9 @@
 namespace rsfs::blocks {
 
 // Disposes of a file that the metadata does not know: a crash left it, or its member was away when
-// it was freed. It is deleted, unless the root says to keep strays: then it is set aside.
-Status dispose_of_stray(pool::Pool& pool, pool::Member& member, const std::string& name);
+// it was freed. It is deleted, unless the superblock says to keep unknown files: then it is set
+// aside.
+Status dispose_of_unknown_file(pool::Pool& pool, pool::Member& member, const std::string& name);
 
 // Deletes a file that a commit has freed, in the background. Failing at that harms nothing.
 // Its `bytes` count as free space from now on.

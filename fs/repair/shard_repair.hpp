@@ -4,12 +4,12 @@
 
 #include <deque>
 
-#include "fs/repair/mender.hpp"
-#include "fs/segment/band.hpp"
+#include "fs/repair/segment_check.hpp"
+#include "fs/segment/row_decoder.hpp"
 
 namespace rsfs::repair {
 
-class Subject {
+class ShardRepair {
  public:
   const segment::ShardId id;
   pool::Member& member;  // Where it is to be.
@@ -17,8 +17,8 @@ class Subject {
 
  protected:
   // `segment` must outlive this, and has all the rows that the shard is to have.
-  Subject(segment::ReadContext& context, const segment::Segment& segment, std::uint32_t shard,
-          pool::Member& its_member)
+  ShardRepair(segment::ReadContext& context, const segment::Segment& segment, std::uint32_t shard,
+              pool::Member& its_member)
       : id{context.pool.id(), segment.id, shard},
         member(its_member),
         context_(context),
@@ -37,15 +37,15 @@ class Subject {
 };
 
 // Compares a file with what it should hold, and with `write` puts that right in place.
-class ShardPatcher : public Subject {
+class ShardPatcher : public ShardRepair {
  public:
   ShardPatcher(segment::ReadContext& context, const segment::Segment& segment, std::uint32_t shard,
                bool has_trailer, bool write);
 
   // The next rows. The pass's `subjects` share a bound on memory.
-  void take(segment::Band& band, pool::BlockMask sound, std::size_t subjects);
+  void take(segment::RowDecoder& decoder, pool::BlockMask sound, std::size_t subjects);
   // Goes on to the header and the trailer.
-  MendResult finish();
+  RepairResult finish();
 
  private:
   void apply();
@@ -53,11 +53,11 @@ class ShardPatcher : public Subject {
   const bool write_;
   blocks::Patch patch_;
   std::optional<blocks::InnerEncoder> encoder_;  // If it has a trailer.
-  MendResult result_;
+  RepairResult result_;
 };
 
 // Writes a file whole, as a draft until it is durable.
-class ShardBuilder : public Subject {
+class ShardBuilder : public ShardRepair {
  public:
   // What there is of the shard so far.
   enum class Source {
@@ -71,13 +71,13 @@ class ShardBuilder : public Subject {
                pool::Member& target, Source its_source);
 
   // These four are called in turn, the first for each band.
-  void take(segment::Band& band, pool::BlockMask sound, std::size_t subjects);
+  void take(segment::RowDecoder& decoder, pool::BlockMask sound, std::size_t subjects);
   void end();
-  void start_sync(const Status& holes_allowed);
-  // Fails if it would have had holes that it may not have.
+  void start_sync(const Status& lost_rows_allowed);
+  // Fails if it would have had lost rows that it may not have.
   Status await_sync();
 
-  [[nodiscard]] bool is_worth_having_with_holes() const;
+  [[nodiscard]] bool is_useful_with_lost_rows() const;
   [[nodiscard]] bool finished() const { return writer_.finished(); }
   // Verifies the finished file from the medium. `built` has it on its member.
   [[nodiscard]] Status read_back(const segment::Segment& built) const;

@@ -2,19 +2,19 @@
 
 #include "fs/base/worker.hpp"
 #include "fs/jobs/stack.hpp"
-#include "fs/pool/lookout.hpp"
+#include "fs/pool/member_monitor.hpp"
 
 namespace rsfs::engine {
 
 // Watches the members and the space, and does what cannot wait for the Caretaker's long work. It
 // decides from what is in memory, so an idle pool does no disk I/O. Thread-safe.
-class Watcher {
+class HealthThread {
  public:
   // `on_change` hears that members have come or gone.
-  Watcher(jobs::Stack& stack, std::function<void()> on_change)
+  HealthThread(jobs::Stack& stack, std::function<void()> on_change)
       : stack_(stack),
         on_change_(std::move(on_change)),
-        lookout_(stack.pool),
+        monitor_(stack.pool),
         spreading_(stack.pool, kRetryAfter),
         ballasting_(stack.pool, kRetryAfter) {}
 
@@ -23,11 +23,11 @@ class Watcher {
   // One round of its thread's work.
   void watch(pool::Retry retry);
 
-  // As pool::Lookout's.
+  // As pool::MemberMonitor's.
   void check_members();
   void take_back_returned();
   std::vector<Error> adopt(const std::vector<std::string>& paths, std::optional<MemberId> only,
-                           pool::Lookout::Approve approve);
+                           pool::MemberMonitor::Approve approve);
   void take_offline(pool::Member& member);
 
  private:
@@ -39,7 +39,7 @@ class Watcher {
   const std::function<void()> on_change_;
 
   std::mutex mutex_;  // Held while watching. Guards the six below.
-  pool::Lookout lookout_;
+  pool::MemberMonitor monitor_;
   Instant next_look_;
   std::uint64_t spread_version_ = 0;
   pool::Backoff spreading_;
