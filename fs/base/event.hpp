@@ -24,6 +24,8 @@ struct Event {
     kWriteLost,
     kStartFailed,
     kFilesHidden,
+    kMembersChanged,
+    kShapeChanged,
   };
 
   Kind kind{};

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <cerrno>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <utility>
@@ -10,20 +11,48 @@
 
 namespace rsfs {
 
-// Something that the world did to us. A bug of ours is an RSFS_ASSERT instead.
+// Why something failed. Code that decides what to do next asks for this, and not for an errno.
+// The control protocol carries these numbers, so a new kind goes at the end.
+enum class ErrorKind : std::uint8_t {
+  kOther,          // Only the errno says more.
+  kCancelled,      // Somebody asked the work to stop, or the pool is being closed.
+  kMemberOffline,  // The call was never made, because its member is out of use.
+  kDiskFull,       // One filesystem has no room.
+  kPoolFull,       // Too few members have room, or the reserves have been reached.
+  kUnreadable,     // No copy and no parity gives these bytes.
+  kNotFound,
+  kTimedOut,
+  kReadOnly,
+  kLocked,       // Another process holds the directory.
+  kLaterFormat,  // A later release wrote it.
+  kTooFewMembers,
+  kTryAgain,       // Something changed while the work ran.
+  kWouldLoseRows,  // A shard was left as it is, since its file may yet give rows that are lost now.
+  kUsage,          // The command line is wrong.
+};
+
+// A failure that comes from outside. A bug in rsfs is an RSFS_ASSERT instead.
 struct Error {
-  int code = EIO;       // An errno value: what an application would be told.
+  int code = EIO;       // The errno that a program is told.
   std::string message;  // What a person is told. May be empty where the code says it all.
+  ErrorKind kind = ErrorKind::kOther;
 
   // The message, or else the standard text for the code.
   [[nodiscard]] std::string text() const;
 };
 
-inline Error fail(int code) { return {code, {}}; }
+// For a failure that rsfs has found by itself. The errno follows from the kind.
+Error fail(ErrorKind kind);
+// For a failure of a system call, or one that POSIX prescribes. The kind follows from the errno.
+Error fail(int code);
+// For giving an error a new message.
+inline Error fail(Error cause) { return cause; }
 
-template <typename... Args>
-Error fail(int code, fmt::format_string<Args...> format, Args&&... args) {
-  return {code, fmt::format(format, std::forward<Args>(args)...)};
+template <typename Cause, typename... Args>
+Error fail(const Cause& cause, fmt::format_string<Args...> format, Args&&... args) {
+  Error error = fail(cause);
+  error.message = fmt::format(format, std::forward<Args>(args)...);
+  return error;
 }
 
 // The current errno, as "`subject`: cause".
@@ -65,6 +94,11 @@ class [[nodiscard]] Result {
   }
   // The error's code, or 0.
   [[nodiscard]] int code() const { return ok() ? 0 : error().code; }
+  [[nodiscard]] bool is(ErrorKind kind) const { return !ok() && error().kind == kind; }
+  // Whether it failed for lack of room, on one disk or in the pool.
+  [[nodiscard]] bool is_full() const {
+    return is(ErrorKind::kDiskFull) || is(ErrorKind::kPoolFull);
+  }
 
  private:
   std::variant<T, Error> state_;
@@ -85,6 +119,10 @@ class [[nodiscard]] Result<void> {
     return *error_;
   }
   [[nodiscard]] int code() const { return ok() ? 0 : error_->code; }
+  [[nodiscard]] bool is(ErrorKind kind) const { return !ok() && error_->kind == kind; }
+  [[nodiscard]] bool is_full() const {
+    return is(ErrorKind::kDiskFull) || is(ErrorKind::kPoolFull);
+  }
 
  private:
   std::optional<Error> error_;

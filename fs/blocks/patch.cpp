@@ -38,7 +38,7 @@ Status Patch::apply(pool::Pool& pool, pool::Member& member) {
   if (runs_.empty()) return {};
   pending_bytes_ = 0;
   auto write = [name = name_, runs = std::exchange(runs_, {})](disk::Disk& disk) -> Status {
-    const bool is_new = disk.size(name).code() == ENOENT;
+    const bool is_new = disk.size(name).is(ErrorKind::kNotFound);
     if (is_new) RSFS_TRY(disk.create(name));
     for (const auto& [block, bytes] : runs) {
       RSFS_TRY(disk.write(name, block * kBlockBytes, as_bytes(bytes)));

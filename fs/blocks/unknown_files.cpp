@@ -19,7 +19,7 @@ Status dispose_of_unknown_file(pool::Pool& pool, pool::Member& member, const std
     return disk.sync_directory(name.substr(0, name.rfind('/')));
   };
   const Status outcome = member.change(dispose, pool::IoQueue::Lane::kInOrder).wait();
-  return outcome.code() == ENOENT ? Status() : pool.check_write(member, outcome);
+  return outcome.is(ErrorKind::kNotFound) ? Status() : pool.check_write(member, outcome);
 }
 
 void remove_in_background(pool::Member& member, std::string name, std::uint64_t bytes) {

@@ -18,7 +18,7 @@ Result<Client> Client::greet(Channel channel) {
   Client client(std::move(channel));
   client.host_.pid = static_cast<std::uint32_t>(peer.pid);
   auto first = client.receive(kPromptLimit);
-  if (first.code() == ETIMEDOUT) return silence(peer.pid);
+  if (first.is(ErrorKind::kTimedOut)) return silence(peer.pid);
   if (!first && first.code() != EPROTO) return first.error();
   if (const Reply* refusal = first ? std::get_if<Reply>(&*first) : nullptr) {
     if (refusal->error) return *refusal->error;
@@ -61,13 +61,13 @@ Result<Reply> Client::call(const Request& request, const ProgressCallback& on_pr
   const Instant sent = Clock::now();
   while (!closed_) {
     auto message = receive(kWatchInterval);
-    std::optional<jobs::WorkStatus> news;
+    std::optional<jobs::JobStatus> news;
     if (message) {
       if (auto* reply = std::get_if<Reply>(&*message)) {
         return reply->error ? Result<Reply>(*reply->error) : std::move(*reply);
       }
-      if (const auto* work = std::get_if<jobs::WorkStatus>(&*message)) news = *work;
-    } else if (message.code() != ETIMEDOUT) {
+      if (const auto* work = std::get_if<jobs::JobStatus>(&*message)) news = *work;
+    } else if (!message.is(ErrorKind::kTimedOut)) {
       return message.error();
     } else if (request.kind == Request::Kind::kStatus && Clock::now() - sent > kPromptLimit) {
       return silence(host_.pid);
@@ -85,7 +85,7 @@ bool Client::closes_within(Duration timeout) {
 Status Client::await_close() {
   while (!closed_) {
     const auto message = receive(kForever);
-    if (!message && message.code() != ETIMEDOUT) return message.error();
+    if (!message && !message.is(ErrorKind::kTimedOut)) return message.error();
   }
   return *closed_;
 }

@@ -8,7 +8,7 @@
 namespace rsfs::control {
 
 // Follows long work. Called a few times a second, with news if there is any; false cancels.
-using ProgressCallback = std::function<bool(const std::optional<jobs::WorkStatus>&)>;
+using ProgressCallback = std::function<bool(const std::optional<jobs::JobStatus>&)>;
 
 // A connection to the host of a pool.
 class Client {

@@ -13,7 +13,7 @@ namespace rsfs::control {
 template <typename Enum>
 constexpr auto kLast = Enum{std::numeric_limits<std::underlying_type_t<Enum>>::max()};
 template <>
-inline constexpr auto kLast<Request::Kind> = Request::Kind::kSet;
+inline constexpr auto kLast<jobs::JobStatus::State> = jobs::JobStatus::State::kBlocked;
 template <>
 inline constexpr auto kLast<jobs::ScrubReport::Outcome> = jobs::ScrubReport::Outcome::kCancelled;
 template <>
@@ -30,6 +30,9 @@ void visit_fields(auto& io, Is<Request> auto& s) {
   io("kind", s.kind)("name", s.name)("paths", s.paths)("shape", s.shape)("scrub", s.scrub);
   io.added("force", s.force);
   io.added("value", s.value);
+  io.added("dry_run", s.dry_run);
+  io.added("bytes_per_second", s.bytes_per_second);
+  io.added("job", s.job);
 }
 
 void visit_fields(auto& io, Is<Greeting> auto& s) {
@@ -40,11 +43,25 @@ void visit_fields(auto& io, Is<Greeting> auto& s) {
 void visit_fields(auto& io, Is<Reply> auto& s) {
   io("error", s.error)("warnings", s.warnings)("status", s.status)("scrub", s.scrub);
   io("snapshots", s.snapshots)("extract", s.extract);
+  io.added("estimate", s.estimate);
+  io.added("jobs", s.jobs);
+  io.added("message", s.message);
+}
+
+void visit_fields(auto& io, Is<jobs::MoveEstimate> auto& s) {
+  io("bytes", s.bytes)("fits", s.fits)("reason", s.reason);
 }
 
 void visit_fields(auto& io, Is<Farewell> auto& s) { io("error", s.error); }
 
-void visit_fields(auto& io, Is<Error> auto& s) { io("code", s.code)("message", s.message); }
+void visit_fields(auto& io, Is<Error> auto& s) {
+  io("code", s.code)("message", s.message);
+  // A daemon that sends no kind has only the errno to go by.
+  if constexpr (!std::is_const_v<std::remove_reference_t<decltype(s)>>) {
+    if (s.kind == ErrorKind::kOther) s.kind = fail(s.code).kind;
+  }
+  io.added("kind", s.kind);
+}
 
 void visit_fields(auto& io, Is<Timestamp> auto& s) {
   io("seconds", s.seconds)("nanoseconds", s.nanoseconds);
@@ -85,9 +102,13 @@ void visit_fields(auto& io, Is<jobs::LastScrub> auto& s) {
   io("finished", s.finished)("outcome", s.outcome)("repaired_blocks", s.repaired_blocks);
 }
 
-void visit_fields(auto& io, Is<jobs::WorkStatus> auto& s) {
+void visit_fields(auto& io, Is<jobs::JobStatus> auto& s) {
   io("name", s.name)("done_bytes", s.done_bytes)("total_bytes", s.total_bytes);
   io("elapsed", s.elapsed);
+  io.added("id", s.id);
+  io.added("state", s.state);
+  io.added("reason", s.reason);
+  io.added("bytes_per_second", s.bytes_per_second);
 }
 
 void visit_fields(auto& io, Is<jobs::MemberStatus> auto& s) {
@@ -118,6 +139,7 @@ void visit_fields(auto& io, Is<jobs::PoolStatus> auto& s) {
   io.added("stop", s.stop);
   io.added("lost_writes", s.lost_writes);
   io.added("private_snapshots", s.private_snapshots);
+  io.added("jobs", s.jobs);
 }
 
 }  // namespace rsfs::control

@@ -1,7 +1,7 @@
 #pragma once
 
 // What a command and the process that has a pool open, its host, say to each other. The host
-// greets; then each request gets any number of WorkStatus messages and one Reply. A host that
+// greets; then each request gets any number of JobStatus messages and one Reply. A host that
 // has closed its pool says Farewell to whoever is still connected.
 
 #include <variant>
@@ -36,7 +36,11 @@ struct Request {
     kOnline,       // The member `name`.
     kClearErrors,  // Of the member `name`.
     kClearLostWrites,
-    kSet,  // The setting `name`, to `value`.
+    kSet,     // The setting `name`, to `value`.
+    kPause,   // The job `job`, or all with 0.
+    kResume,  // The job `job`, or all with 0.
+    kCancel,  // The job `job`, or the only one with 0.
+    kWait,
   };
 
   Kind kind{};
@@ -46,6 +50,9 @@ struct Request {
   jobs::ScrubOptions scrub;
   bool force = false;
   std::string value;
+  bool dry_run = false;
+  std::optional<std::uint64_t> bytes_per_second;  // 0 is no limit.
+  std::uint64_t job = 0;
 };
 
 struct Greeting {
@@ -71,13 +78,16 @@ struct Reply {
   jobs::ScrubReport scrub;
   std::vector<SnapshotSummary> snapshots;
   jobs::ExtractReport extract;
+  jobs::MoveEstimate estimate;
+  std::vector<jobs::JobStatus> jobs;  // That were paused or resumed.
+  std::string message;                // What a cancel has done.
 };
 
 struct Farewell {
   std::optional<Error> error;  // Of the last commit.
 };
 
-using Message = std::variant<Greeting, jobs::WorkStatus, Reply, Farewell>;
+using Message = std::variant<Greeting, jobs::JobStatus, Reply, Farewell>;
 
 // Fails if a host of that version would not understand all of it.
 Result<std::string> encode_request(const Request& request,

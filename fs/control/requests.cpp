@@ -55,6 +55,54 @@ Status list_snapshots(engine::Engine& engine, Reply& reply) {
   return {};
 }
 
+Status move_data(const Request& request, engine::Engine& engine, jobs::Progress& progress) {
+  const engine::MoveOptions options{request.force, request.bytes_per_second.value_or(0)};
+  if (request.kind == Kind::kCompact) return engine.compact(progress, options);
+  if (request.kind == Kind::kRemove) return engine.remove(request.name, progress, options);
+  if (request.kind == Kind::kReshape) return engine.reshape(request.shape, progress, options);
+  return engine.replace(request.name, request.paths.front(), progress, options);
+}
+
+Result<jobs::MoveEstimate> estimate(const Request& request, engine::Engine& engine) {
+  if (request.kind == Kind::kCompact) return engine.estimate_compact();
+  if (request.kind == Kind::kRemove) return engine.estimate_remove(request.name);
+  if (request.kind == Kind::kReshape) return engine.estimate_reshape(request.shape);
+  return engine.estimate_replace(request.name, request.paths.front(), request.force);
+}
+
+Status move_or_estimate(const Request& request, engine::Engine& engine, const MountControls& mount,
+                        jobs::Progress& progress, Reply& reply) {
+  if (request.kind == Kind::kReplace && request.paths.size() != 1) {
+    return fail(EINVAL, "a member is replaced by one directory");
+  }
+  RSFS_TRY(check_new_members(request.paths, mount));
+  if (!request.dry_run) return move_data(request, engine, progress);
+  reply.estimate = RSFS_TRY(estimate(request, engine));
+  return {};
+}
+
+Status control_jobs(const Request& request, jobs::Scheduler& scheduler, Reply& reply) {
+  if (request.kind == Kind::kCancel) {
+    reply.message = RSFS_TRY(scheduler.cancel(request.job));
+  } else {
+    reply.jobs = RSFS_TRY(request.kind == Kind::kPause
+                              ? scheduler.pause(request.job)
+                              : scheduler.resume(request.job, request.bytes_per_second));
+  }
+  return {};
+}
+
+Status run_extract(const Request& request, engine::Engine& engine, const MountControls& mount,
+                   jobs::Progress& progress, Reply& reply) {
+  RSFS_TRY(check_output(request.name, engine, mount));
+  mount.flush();
+  const std::uint64_t expected_bytes = request.paths.empty() ? engine.space().used_bytes : 0;
+  reply.extract = RSFS_TRY(
+      extract::extract(engine.tree(), request.paths, request.name, progress, expected_bytes));
+  shorten(reply.extract.damage, reply.extract.problems);
+  return {};
+}
+
 Status dispatch(const Request& request, engine::Engine& engine, const MountControls& mount,
                 jobs::Progress& progress, Reply& reply) {
   switch (request.kind) {
@@ -72,20 +120,23 @@ Status dispatch(const Request& request, engine::Engine& engine, const MountContr
       reply.scrub = RSFS_TRY(engine.scrub(request.scrub, progress));
       shorten(reply.scrub.damage, reply.scrub.problems);
       return {};
-    case Kind::kCompact:
-      return engine.compact(progress);
+
     case Kind::kAdd:
       RSFS_TRY(check_new_members(request.paths, mount));
       reply.warnings = RSFS_TRY(engine.add(request.paths, request.force));
       return {};
+    case Kind::kCompact:
     case Kind::kReplace:
-      if (request.paths.size() != 1) return fail(EINVAL, "a member is replaced by one directory");
-      RSFS_TRY(check_new_members(request.paths, mount));
-      return engine.replace(request.name, request.paths.front(), progress, request.force);
     case Kind::kRemove:
-      return engine.remove(request.name, progress);
     case Kind::kReshape:
-      return engine.reshape(request.shape, progress);
+      return move_or_estimate(request, engine, mount, progress, reply);
+    case Kind::kPause:
+    case Kind::kResume:
+    case Kind::kCancel:
+      return control_jobs(request, engine.scheduler(), reply);
+    case Kind::kWait:
+      mount.flush();
+      return engine.run_until_idle(progress);
     case Kind::kCreateSnapshot:
       RSFS_TRY(engine.writable());
       mount.flush();
@@ -96,13 +147,7 @@ Status dispatch(const Request& request, engine::Engine& engine, const MountContr
     case Kind::kListSnapshots:
       return list_snapshots(engine, reply);
     case Kind::kExtract:
-      RSFS_TRY(check_output(request.name, engine, mount));
-      mount.flush();
-      progress.begin("extract", request.paths.empty() ? engine.space().used_bytes : 0);
-      reply.extract =
-          RSFS_TRY(extract::extract(engine.tree(), request.paths, request.name, progress));
-      shorten(reply.extract.damage, reply.extract.problems);
-      return {};
+      return run_extract(request, engine, mount, progress, reply);
     case Kind::kOffline:
       return engine.take_offline(request.name, request.force);
     case Kind::kOnline:
@@ -114,7 +159,9 @@ Status dispatch(const Request& request, engine::Engine& engine, const MountContr
     case Kind::kSet:
       return apply_setting(engine, {request.name, request.value});
   }
-  return fail(EINVAL);
+  return fail(EPROTO,
+              "the pool's daemon is from an earlier release, and cannot do this: unmount the pool "
+              "and mount it again");
 }
 
 }  // namespace

@@ -34,6 +34,11 @@ void refuse(Channel& channel, Error why) {
   (void)channel.send(encode_message(Reply{.error = std::move(why)}));
 }
 
+bool is_about_jobs(Request::Kind kind) {
+  using enum Request::Kind;
+  return kind == kStatus || kind == kPause || kind == kResume || kind == kCancel;
+}
+
 bool has_ended(const std::future<void>& task) {
   return task.wait_for(Duration{}) == std::future_status::ready;
 }
@@ -117,12 +122,12 @@ void Server::converse(Channel& channel, Origin origin) {
 
   while (wait_for_input({closed_.descriptor(), channel.descriptor()}, kForever) != 0) {
     const auto bytes = channel.receive(kMaxRequestBytes, Duration{});
-    if (bytes.code() == ETIMEDOUT) continue;
+    if (bytes.is(ErrorKind::kTimedOut)) continue;
     const auto request = bytes ? parse_request(*bytes) : bytes.error();
     if (!request) return refuse(channel, request.error());
     // A command that has opened the pool for itself closes it when its own work is done.
     if (origin == Origin::kElsewhere && mount_.mountpoint.empty() &&
-        request->kind != Request::Kind::kStatus) {
+        !is_about_jobs(request->kind)) {
       return refuse(channel, fail(EBUSY, "process {} is working on the pool", ::getpid()));
     }
     const Reply reply = answer(channel, *request);
@@ -162,7 +167,8 @@ Reply Server::execute_watched(Channel& channel, const Request& request) {
     const auto status = progress.status();
     if (status && channel.has_room()) (void)channel.send(encode_message(*status));
   }
-  progress.cancel();
+  progress.cancel(closing_.is_set() ? jobs::Progress::Stop::kPoolClosing
+                                    : jobs::Progress::Stop::kByUser);
   return work.get();
 }
 

@@ -43,8 +43,7 @@ Status make_durable(Client& daemon) {
 }
 
 Error last_commit_failed(const os::Mount& mount, const Error& why) {
-  return fail(why.code,
-              "{} is unmounted, but its last commit failed, so recent writes may be lost: {}",
+  return fail(why, "{} is unmounted, but its last commit failed, so recent writes may be lost: {}",
               mount.mountpoint, why.text());
 }
 
@@ -87,7 +86,7 @@ Result<Warnings> abort_stuck_mount(const os::Mount& mount) {
 Result<std::vector<std::string>> unmount(const os::Mount& mount, Copies copies) {
   auto daemon = connect_to_daemon(mount);
   if (daemon.code() == ENOTCONN) return clear_dead_mount(mount);
-  if (daemon.code() == ETIMEDOUT) {
+  if (daemon.is(ErrorKind::kTimedOut)) {
     return fail(ETIMEDOUT, "{}. If it is stuck, `umount -f {}` cuts it off", daemon.error().text(),
                 mount.mountpoint);
   }
@@ -102,10 +101,10 @@ Result<std::vector<std::string>> force_unmount(const os::Mount& mount) {
   const auto daemon = std::make_shared<Result<Client>>(
       os::with_time_limit(kGreetingPatience, [mount] { return connect_to_daemon(mount); }));
   if (daemon->code() == ENOTCONN) return clear_dead_mount(mount);
-  if (daemon->code() == ETIMEDOUT) return abort_stuck_mount(mount);
+  if (daemon->is(ErrorKind::kTimedOut)) return abort_stuck_mount(mount);
   const Status flushed =
       os::with_time_limit(kFlushPatience, [mount, daemon] { return flush_mount(mount, *daemon); });
-  if (flushed.code() == ETIMEDOUT) return abort_stuck_mount(mount);
+  if (flushed.is(ErrorKind::kTimedOut)) return abort_stuck_mount(mount);
   Warnings warnings =
       RSFS_TRY(detach_and_commit(mount, *daemon, os::Detach::kLazily, Copies::kCutOff));
   if (!flushed) return last_commit_failed(mount, flushed.error());

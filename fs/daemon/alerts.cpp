@@ -31,6 +31,10 @@ std::string_view event_name(Event::Kind kind) {
       return "member-returned";
     case Event::Kind::kMemberRemoved:
       return "member-removed";
+    case Event::Kind::kMembersChanged:
+      return "members-changed";
+    case Event::Kind::kShapeChanged:
+      return "shape-changed";
     case Event::Kind::kWritesStopped:
       return "writes-stopped";
     case Event::Kind::kWritesResumed:

@@ -61,7 +61,7 @@ class Daemon {
   Status run(const Ready& ready) {
     Status result = prepare();
     if (!result) {
-      if (result.code() != ECANCELED && !is_mounted_already(given_.pool)) {
+      if (!result.is(ErrorKind::kCancelled) && !is_mounted_already(given_.pool)) {
         report_start_failure(given_, result.error());
       }
       return result;
@@ -87,7 +87,8 @@ class Daemon {
     RSFS_TRY(check_layout(paths, mountpoint_, options_));
     hides_files_ = RSFS_TRY(prepare_mountpoint(mountpoint_, options_));
     if (!await_members(paths, options_.wait, signals_.get())) {
-      return fail(ECANCELED, "{}: stopped while it waited for its members", mountpoint_);
+      return fail(ErrorKind::kCancelled, "{}: stopped while it waited for its members",
+                  mountpoint_);
     }
     // A program may have written there while we waited.
     hides_files_ = hides_files_ || !control::inspect_directories({mountpoint_}).front().empty;
@@ -159,7 +160,7 @@ class Daemon {
                                  .source = os::join_escaped(location_.paths, ':'),
                                  .read_only = engine_->read_only(),
                                  .kernel_options = options_.kernel};
-    // Superblock gets what any other filesystem gives, unless the options that follow say
+    // Root gets what any other filesystem gives, unless the options that follow say
     // otherwise.
     const bool root = ::geteuid() == 0;
     if (root) session.kernel_options.insert(session.kernel_options.begin(), {"suid", "dev"});
@@ -189,7 +190,7 @@ class Daemon {
     os::remove_from_utab(mountpoint_);
     sd_notify(0, "STOPPING=1\nSTATUS=Making the last commit");
     if (const Status closed = server.close(); !closed) {
-      return fail(closed.code(), "{}: the last commit failed, so recent writes may be lost: {}",
+      return fail(closed.error(), "{}: the last commit failed, so recent writes may be lost: {}",
                   mountpoint_, closed.error().text());
     }
     log(Priority::kInfo, "{}: unmounted", mountpoint_);
@@ -257,7 +258,8 @@ void tell_parent(control::Channel& parent, const Status& started) {
     tell_parent(parent, {});
   });
   if (!started)
-    tell_parent(parent, result ? fail(ECANCELED, "stopped before it was mounted") : result);
+    tell_parent(parent,
+                result ? fail(ErrorKind::kCancelled, "stopped before it was mounted") : result);
   if (started && !result) log_line(Priority::kCritical, result.error().text());
   std::exit(result ? EXIT_SUCCESS : EXIT_FAILURE);  // NOLINT(concurrency-mt-unsafe)
 }

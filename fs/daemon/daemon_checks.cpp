@@ -76,7 +76,7 @@ bool is_mounted_already(const std::string& pool) {
   if (!location) return false;
   const auto reached = control::reach(*location, {.read_only = true,
                                                   .force = true,
-                                                  .background_upkeep = false,
+                                                  .background_jobs = false,
                                                   .on_event = [](const Event&) {}});
   return reached && reached->host && !reached->host->host().mountpoint.empty();
 }

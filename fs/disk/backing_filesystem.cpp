@@ -35,7 +35,7 @@ BackingFilesystem::BackingFilesystem(int directory, const struct stat& info,
 void BackingFilesystem::describe(const struct stat& info, Identity& identity) const {
   identity.device = info.st_dev;
   identity.inode = info.st_ino;
-  identity.in_memory = type_ == TMPFS_MAGIC;
+
   identity.mountpoint = mount_ ? mount_->mountpoint : "";
   identity.hardware = devices_.disk_name();
 
@@ -63,7 +63,9 @@ Status BackingFilesystem::check_attached() const {
   return devices_.check();
 }
 
-bool BackingFilesystem::answers_empty_reads() const {
+bool BackingFilesystem::is_tmpfs() const { return type_ == TMPFS_MAGIC; }
+
+bool BackingFilesystem::is_known_local() const {
   return type_ == EXT4_SUPER_MAGIC || type_ == XFS_SUPER_MAGIC || type_ == BTRFS_SUPER_MAGIC;
 }
 

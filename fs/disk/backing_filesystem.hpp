@@ -19,8 +19,10 @@ class BackingFilesystem {
   void describe(const struct stat& info, Identity& identity) const;
   // Notices an unmount or a lost device, neither of which shows in an open descriptor.
   [[nodiscard]] Status check_attached() const;
-  // Whether a read of no bytes is known to fail once it has shut down, and to cost no I/O.
-  [[nodiscard]] bool answers_empty_reads() const;
+  [[nodiscard]] bool is_tmpfs() const;
+  // Whether it is ext4, XFS or btrfs. On those, a read of no bytes costs no I/O and fails once the
+  // filesystem has shut down, and a read can be told not to wait.
+  [[nodiscard]] bool is_known_local() const;
   [[nodiscard]] bool is_read_only(const struct statfs& now) const;
 
  private:

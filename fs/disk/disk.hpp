@@ -29,7 +29,7 @@ struct Identity {
   std::uint64_t device = 0;  // Directories with the same device share their free space.
   std::uint64_t inode = 0;   // Tells apart the directories of one device. Not always `st_ino`.
   std::uint32_t owner = 0;
-  bool in_memory = false;  // No call can hang, so none needs a thread of its own.
+
   std::string mountpoint;  // Of the mount that holds the directory. Empty if that is not known.
   // Names the physical disk beneath. Directories with the same name fail together. Empty if it is
   // not known.
@@ -39,8 +39,8 @@ struct Identity {
 enum class Lock { kShared, kExclusive };
 
 // One member's directory: all that rsfs asks of a filesystem. Names are relative to it, and ""
-// is the directory itself. Thread-safe. Any call but identity() may block for ever, and so may
-// the destructor.
+// is the directory itself. Thread-safe. Any call but identity() and read_cached() may block
+// for ever, and so may the destructor.
 //
 // A file's bytes are durable after sync(), and a change of names after sync_directory() on the
 // directory that holds them. Until then a power cut may leave any part of either.
@@ -72,6 +72,11 @@ class Disk {
   // Fills less than `out` only at the end of the file.
   virtual Result<std::size_t> read(const std::string& name, std::uint64_t offset,
                                    MutableBytes out) = 0;
+  // Fills all of `out` from memory, and gives true; or gives false, without waiting for the medium.
+  virtual bool read_cached(const std::string& /*name*/, std::uint64_t /*offset*/,
+                           MutableBytes /*out*/) {
+    return false;
+  }
   // Reads one block past the page cache, where a bad sector fails all that is cached with it, up
   // to 2 MiB. Gives ENOTSUP if there is no such way.
   virtual Result<std::size_t> read_direct(const std::string& /*name*/, std::uint64_t /*block*/,

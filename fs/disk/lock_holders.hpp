@@ -21,7 +21,7 @@ std::vector<ListedLock> listed_locks();
 enum class LockHolder {
   kUnknown,    // It has just let go, or it is in another container.
   kOtherUser,  // Only users who cannot open the pool.
-  kTrusted,    // Superblock, this user or `owner`, any of whom may be running rsfs.
+  kTrusted,    // Root, this user or `owner`, any of whom may be running rsfs.
 };
 
 LockHolder lock_holder_of(int directory, uid_t owner);

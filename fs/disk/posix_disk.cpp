@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <sys/vfs.h>
 
 #include <algorithm>
@@ -47,7 +48,8 @@ class PosixDisk final : public Disk {
 
   Status create(const std::string& name) override {
     // A new inode, so that nothing is inherited from a file whose writeback once failed.
-    if (Status removed = remove(name); !removed && removed.code() != ENOENT) return removed;
+    if (Status removed = remove(name); !removed && !removed.is(ErrorKind::kNotFound))
+      return removed;
     Descriptor file = RSFS_TRY(open(name, O_RDWR | O_CREAT | O_EXCL));
     RSFS_TRY(give_to_owner(name));
     files_.insert(name, std::make_shared<OpenFile>(std::move(file), true));
@@ -66,7 +68,7 @@ class PosixDisk final : public Disk {
       done += static_cast<std::size_t>(count);
       file->mark_dirty();
     }
-    if (!identity_.in_memory) keep_busy(*file, offset, bytes.size());
+    if (!filesystem_.is_tmpfs()) keep_busy(*file, offset, bytes.size());
     return {};
   }
 
@@ -92,7 +94,7 @@ class PosixDisk final : public Disk {
   }
 
   void set_aside(const std::string& name, std::uint64_t bytes) override {
-    if (identity_.in_memory) return;
+    if (filesystem_.is_tmpfs()) return;
     const auto file = open_file(name, true);
     if (file) ::fallocate((*file)->fd(), FALLOC_FL_KEEP_SIZE, 0, as_offset(bytes));
   }
@@ -107,7 +109,7 @@ class PosixDisk final : public Disk {
   }
 
   void begin_writeback(const std::string& name) override {
-    if (identity_.in_memory) return;
+    if (filesystem_.is_tmpfs()) return;
     const auto file = open_file(name, true);
     if (file) ::sync_file_range((*file)->fd(), 0, 0, SYNC_FILE_RANGE_WRITE);
   }
@@ -125,6 +127,15 @@ class PosixDisk final : public Disk {
       done += static_cast<std::size_t>(count);
     }
     return done;
+  }
+
+  // Opening a file may wait for the disk, and a network filesystem may wait whatever it is told.
+  bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) override {
+    const bool is_tmpfs = filesystem_.is_tmpfs();
+    const auto file = is_tmpfs || filesystem_.is_known_local() ? files_.find(name, false) : nullptr;
+    const iovec buffer{out.data(), out.size()};
+    return file && ::preadv2(file->fd(), &buffer, 1, as_offset(offset),
+                             is_tmpfs ? 0 : RWF_NOWAIT) == std::ssize(out);
   }
 
   Result<std::size_t> read_direct(const std::string& name, std::uint64_t block,
@@ -198,6 +209,7 @@ class PosixDisk final : public Disk {
   }
 
   void prefetch(const std::string& name, std::uint64_t offset, std::uint64_t bytes) override {
+    if (filesystem_.is_tmpfs()) return;
     const auto file = open_file(name, false);
     if (!file) return;
     for (std::uint64_t done = 0; done < bytes; done += kPrefetchStepBytes) {
@@ -209,7 +221,7 @@ class PosixDisk final : public Disk {
 
   void uncache(const std::string& name) override {
     files_.close_if_clean(name);  // The name may mean another file by now.
-    if (identity_.in_memory) return;
+    if (filesystem_.is_tmpfs()) return;
     const auto file = open_file(name, false);
     if (file) ::posix_fadvise((*file)->fd(), 0, 0, POSIX_FADV_DONTNEED);
   }
@@ -270,7 +282,7 @@ class PosixDisk final : public Disk {
   // A dead ext4 still answers stat and statfs. Every member has labels, and one that is open stays
   // so while the pool is idle, so only the first call after other work can touch the disk.
   bool has_shut_down() {
-    if (!filesystem_.answers_empty_reads()) return false;
+    if (!filesystem_.is_known_local()) return false;
     Result<std::shared_ptr<OpenFile>> label = files_.find("label-b", false);
     if (!*label) label = open_file("label-a", false);
     if (!label) label = open_file("label-b", false);
@@ -309,7 +321,7 @@ class PosixDisk final : public Disk {
   }
 
   // What root adds to a user's pool must stay that user's, also in an empty directory of theirs
-  // that is rebuilt or added. Superblock's own pool stays closed to whoever owns its directories.
+  // that is rebuilt or added. Root's own pool stays closed to whoever owns its directories.
   Status give_to_owner(const std::string& name) {
     if (::geteuid() != 0 || identity_.owner == 0 || identity_.owner != *pool_owner_) return {};
     const int result = ::fchownat(directory_.get(), name.c_str(), identity_.owner,

@@ -2,16 +2,18 @@
 
 #include <memory>
 
-#include "fs/jobs/progress.hpp"
-#include "fs/jobs/reports.hpp"
-#include "fs/pool/backoff.hpp"
+#include "fs/jobs/scheduler.hpp"
 #include "fs/tree/tree.hpp"
 
 namespace rsfs::engine {
 
-// An open pool: the layers put together, and the ways in. Thread-safe. Long work runs on the
-// caller's thread, one piece at a time, while files stay in use; after an interruption it goes on
-// when it is asked for again, or by itself in a pool with threads.
+struct MoveOptions {
+  bool force = false;                  // A directory may be a member's bare mountpoint.
+  std::uint64_t bytes_per_second = 0;  // 0 is no limit.
+};
+
+// An open pool: the layers put together, and the ways in. Thread-safe. A call that takes a Progress
+// runs a job, and returns when that has ended. Files stay in use meanwhile.
 class Engine {
  public:
   // Makes a pool of `options.paths`, whose root directory belongs to the caller. Gives warnings.
@@ -19,7 +21,7 @@ class Engine {
 
   // Recovers, if the pool was not closed. Without a majority it opens read-only. Fails with
   //   EBUSY   if another process has the pool,
-  //   ENXIO   if more than m members are missing,
+  //   kTooFewMembers if more than m members are missing,
   //   EREMOTE if another host has the pool,
   //   ENODEV  if no path holds a member.
   static Result<std::unique_ptr<Engine>> open(const pool::Options& options);
@@ -46,23 +48,34 @@ class Engine {
   jobs::SpaceStatus space();
   jobs::PoolStatus status();
 
+  // For listing, pausing, resuming and cancelling jobs.
+  jobs::Scheduler& scheduler();
+  // Does now all that the pool would do by itself, and gives the first failure.
+  Status run_until_idle(jobs::Progress& progress);
+
   // Damage that stays is an outcome, not an error.
   Result<jobs::ScrubReport> scrub(const jobs::ScrubOptions& options, jobs::Progress& progress);
-  Status compact(jobs::Progress& progress);
-  // Gives warnings.
-  // With `force`, here and below, a directory may be a member's bare mountpoint.
+  Status compact(jobs::Progress& progress, const MoveOptions& options = {});
+  // Gives warnings. With `force`, a directory may be a member's bare mountpoint.
   Result<std::vector<std::string>> add(const std::vector<std::string>& paths, bool force = false);
-  // A member is named by the path that status() gives, or by its id in decimal.
-  Status replace(const std::string& member, const std::string& path, jobs::Progress& progress,
-                 bool force = false);
-  Status remove(const std::string& member, jobs::Progress& progress);
-  Status reshape(pool::Shape shape, jobs::Progress& progress);
+  // A member's `name` is the path that status() gives, or its id in decimal.
+  Status replace(const std::string& name, const std::string& path, jobs::Progress& progress,
+                 const MoveOptions& options = {});
+  Status remove(const std::string& name, jobs::Progress& progress, const MoveOptions& options = {});
+  Status reshape(pool::Shape shape, jobs::Progress& progress, const MoveOptions& options = {});
+
+  // Dry runs. They write nothing, and fail if the command would be refused for anything but room.
+  Result<jobs::MoveEstimate> estimate_compact();
+  Result<jobs::MoveEstimate> estimate_replace(const std::string& name, const std::string& path,
+                                              bool force);
+  Result<jobs::MoveEstimate> estimate_remove(const std::string& name);
+  Result<jobs::MoveEstimate> estimate_reshape(pool::Shape shape);
 
   // Lets go of a member until bring_online() or the next mount. Without `force`, refuses one that
   // some data cannot do without.
-  Status take_offline(const std::string& member, bool force);
-  Status bring_online(const std::string& member);
-  Status clear_errors(const std::string& member);
+  Status take_offline(const std::string& name, bool force);
+  Status bring_online(const std::string& name);
+  Status clear_errors(const std::string& name);
 
   Status set_private_snapshots(bool is_private);
 
@@ -70,13 +83,21 @@ class Engine {
   void note_lost_write(tree::NodeId file, const Error& error);
   Status clear_lost_writes();
 
-  // Does, to the end, the upkeep that the pool's threads do unasked: takes back members that have
-  // returned, repairs, frees, and finishes interrupted work. For a pool without threads.
-  Status run_until_idle(pool::Retry retry = pool::Retry::kAlways);
-
  private:
   struct Parts;
   explicit Engine(std::unique_ptr<Parts> parts);
+
+  Status check_before_writing();
+  Status recover();
+  Status write_last_commit();
+
+  jobs::ScrubReport run_scrubber(const jobs::ScrubOptions& options, std::span<const Error> refusals,
+                                 jobs::Pacer& pacer);
+  Status migrate(jobs::Progress& progress, const MoveOptions& options);
+  Status drain(const pool::MemberRecord& member, jobs::Progress& progress,
+               const MoveOptions& options);
+  Status rebuild_in_place(const pool::MemberRecord& member, const MoveOptions& options,
+                          jobs::Pacer& pacer);
 
   std::unique_ptr<Parts> parts_;
 };

@@ -17,70 +17,36 @@ constexpr std::size_t kMostOpenSegments = 48;
 }  // namespace
 
 void HealthThread::start() {
-  worker_.start("rsfs-watch", [this] {
+  timer_->start([this] {
     running_time();  // It counts only while somebody looks at it.
-    watch(pool::Retry::kWhenDue);
+    run_once(pool::Retry::kWhenDue);
     // A writer would only ask for the buffers again.
-    if (Clock::now() > next_trim_ && !stack_.database.will_commit()) {
+    if (pool_.executor().now() > next_trim_ && !database_.will_commit()) {
       free_idle_buffers();
-      next_trim_ = Clock::now() + kTrimEvery;
+      next_trim_ = pool_.executor().now() + kTrimEvery;
     }
     return kWatchEvery;
   });
 }
 
-void HealthThread::check_members() {
+void HealthThread::run_once(pool::Retry retry) {
   const std::lock_guard lock(mutex_);
-  monitor_.check_members();
-}
-
-void HealthThread::take_back_returned() {
-  const std::lock_guard lock(mutex_);
-  monitor_.look_for_returns(pool::Retry::kAlways);
-}
-
-std::vector<Error> HealthThread::adopt(const std::vector<std::string>& paths,
-                                       std::optional<MemberId> only,
-                                       pool::MemberMonitor::Approve approve) {
-  const std::lock_guard lock(mutex_);
-  std::vector<Error> refusals = monitor_.adopt(paths, only, approve);
-  (void)stack_.pool.settle();  // A failure leaves them out of use, which the caller will find.
-  return refusals;
-}
-
-void HealthThread::take_offline(pool::Member& member) {
-  const std::lock_guard lock(mutex_);
-  monitor_.take_offline(member);
-}
-
-void HealthThread::watch(pool::Retry retry) {
-  const std::lock_guard lock(mutex_);
-  pool::Pool& pool = stack_.pool;
-  if (retry != pool::Retry::kWhenDue || Clock::now() >= next_look_) {
+  if (retry != pool::Retry::kWhenDue || pool_.executor().now() >= next_look_) {
     monitor_.check_members();
     monitor_.look_for_returns(retry);
-    stack_.segments.allocator.refresh();
-    next_look_ = Clock::now() + kLookEvery * (1 + pool.members().size() / 32);
+    segments_.allocator().refresh();
+    next_look_ = pool_.executor().now() + kLookEvery * (1 + pool_.members().size() / 32);
   }
-  if (!pool.writable()) return;
+  if (!pool_.writable()) return;
 
-  // When a member is lost, the metadata is copied first.
-  const std::uint64_t version = pool.version();
-  if ((version != spread_version_ || spreading_.has_failed()) && spreading_.is_due(retry)) {
-    stack_.segments.appender.end_outdated();
-    const Status spread = spreading_.run(retry, [this] { return stack_.logs.spread(); });
-    if (!spread)
-      log(Priority::kWarning, "the metadata could not be copied: {}", spread.error().text());
-    spread_version_ = version;
-    on_change_();
-  }
+  if (pool_.options().background_jobs) (void)state_.save_news();
   // A commit costs each disk several seeks, so a stream of writes is spared those that can wait.
-  const bool can_wait = stack_.database.will_commit() &&
-                        stack_.segments.table.open_segments().size() < kMostOpenSegments;
-  if (!can_wait && (stack_.segments.has_changes() || !stack_.logs.trouble()))
-    (void)stack_.database.commit_unasked(retry);
-  (void)ballasting_.run(retry, [&] { return pool::restore_ballast(pool); });
-  stack_.database.resume_compactions(retry);
+  const bool can_wait =
+      database_.will_commit() && segments_.table().open_segments().size() < kMostOpenSegments;
+  if (!can_wait && (segments_.has_changes() || !logs_.trouble()))
+    (void)database_.commit_unasked(retry);
+  (void)ballast_backoff_.run(retry, [&] { return pool::restore_ballast(pool_); });
+  database_.resume_compactions(retry);
   warn_if_nearly_full();
 }
 
@@ -88,18 +54,18 @@ void HealthThread::warn_if_nearly_full() {
   segment::Capacity capacity;
   std::uint64_t total = 0;
   const auto is_nearly_full = [&] {
-    capacity = stack_.segments.allocator.capacity();
+    capacity = segments_.allocator().capacity();
     total = capacity.used_bytes + capacity.available_bytes;
     // It takes a little more room to end the warning than to start it.
     return capacity.available_bytes <= total / (nearly_full_ ? 8 : 10);
   };
   if (is_nearly_full() == nearly_full_) return;
-  stack_.segments.allocator.refresh();
+  segments_.allocator().refresh();
   const bool now = is_nearly_full();
   if (!std::exchange(nearly_full_, now) && now) {
-    stack_.pool.notify(Event::Kind::kNearlyFull, Priority::kWarning,
-                       fmt::format("the pool is nearly full: {} of {} is left",
-                                   format_bytes(capacity.available_bytes), format_bytes(total)));
+    pool_.notify(Event::Kind::kNearlyFull, Priority::kWarning,
+                 fmt::format("the pool is nearly full: {} of {} is left",
+                             format_bytes(capacity.available_bytes), format_bytes(total)));
   }
 }
 

@@ -6,7 +6,6 @@
 
 #include "fs/pool/assembly.hpp"
 #include "fs/pool/space.hpp"
-#include "fs/relocate/membership.hpp"
 #include "fs/repair/damaged_files.hpp"
 #include "fs/repair/margin.hpp"
 #include "fs/tree/paths.hpp"
@@ -36,35 +35,36 @@ State state_of(const pool::MemberRecord& record, const pool::Member& member) {
   return member.offline ? State::kOffline : State::kMissing;
 }
 
-jobs::MemberStatus assess_member(jobs::Stack& stack, const pool::MemberRecord& record) {
-  const pool::Member& member = stack.pool.member(record.id);
+}  // namespace
+
+jobs::MemberStatus StatusReader::assess_member(const pool::MemberRecord& record) const {
+  const pool::Member& member = pool_.member(record.id);
   const std::shared_ptr<pool::IoQueue> queue = member.queue();
   const disk::Space space = queue ? member.space() : disk::Space();
-  return {
-      .id = record.id,
-      .path = record.path,
-      .state = state_of(record, member),
-      .reason =
-          member.online() && space.read_only ? "its filesystem is read-only" : member.reason(),
-      .slow = member.slow(),
-      .total_bytes = space.total_bytes,
-      .free_bytes = space.free_bytes,
-      .read_errors = member.errors.reads,
-      .write_errors = member.errors.writes,
-      .checksum_errors = member.errors.checksums,
-      .hardware = queue ? queue->identity().hardware : "",
-      .aside_bytes = pool::measure_aside(member),
-      .out_of_inodes = space.out_of_inodes,
-      .leaving = record.leaving,
-      .removable = (record.leaving || !member.online()) && relocate::check_remove(stack, record),
-      .incomplete = !record.complete,
-      .replacement = record.leaving && stack.pool.takes_files(record.replacement)
-                         ? stack.pool.path_of(record.replacement)
-                         : ""};
+  return {.id = record.id,
+          .path = record.path,
+          .state = state_of(record, member),
+          .reason =
+              member.online() && space.read_only ? "its filesystem is read-only" : member.reason(),
+          .slow = member.slow(),
+          .total_bytes = space.total_bytes,
+          .free_bytes = space.free_bytes,
+          .read_errors = member.errors.reads,
+          .write_errors = member.errors.writes,
+          .checksum_errors = member.errors.checksums,
+          .hardware = queue ? queue->identity().hardware : "",
+          .aside_bytes = pool::measure_aside(member),
+          .out_of_inodes = space.out_of_inodes,
+          .leaving = record.leaving,
+          .removable = (record.leaving || !member.online()) && checks_.check_remove(record),
+          .incomplete = !record.complete,
+          .replacement = record.leaving && pool_.takes_files(record.replacement)
+                             ? pool_.path_of(record.replacement)
+                             : ""};
 }
 
-std::string describe_lack_of_room(const jobs::Stack& stack, const jobs::PoolStatus& status) {
-  const std::uint64_t reserve = stack.pool.budget().last_reserve;
+std::string StatusReader::describe_lack_of_room(const jobs::PoolStatus& status) const {
+  const std::uint64_t reserve = pool_.budget().last_reserve;
   std::vector<std::string> causes;
   for (const jobs::MemberStatus& member : status.members) {
     if (member.is_lost() || member.free_bytes >= reserve) continue;
@@ -75,90 +75,86 @@ std::string describe_lack_of_room(const jobs::Stack& stack, const jobs::PoolStat
 }
 
 // Why a write would not commit, or would not once the pool was mounted.
-std::pair<Stop, std::string> find_stop(jobs::Stack& stack, const pool::Superblock& superblock,
-                                       const jobs::PoolStatus& status) {
-  const pool::Pool& pool = stack.pool;
-  if (pool.metadata_damaged()) return {Stop::kDamagedMetadata, pool.obstacle()};
-  if (superblock.features_to_write != 0) return {Stop::kLaterRelease, pool.obstacle()};
-  if (pool.read_only() && !superblock.host.empty() && superblock.host != pool.options().host) {
+std::pair<Stop, std::string> StatusReader::find_stop(const pool::Superblock& superblock,
+                                                     const jobs::PoolStatus& status) const {
+  if (pool_.metadata_damaged()) return {Stop::kDamagedMetadata, pool_.obstacle()};
+  if (superblock.features_to_write != 0) return {Stop::kLaterRelease, pool_.obstacle()};
+  if (pool_.read_only() && !superblock.host.empty() && superblock.host != pool_.options().host) {
     return {Stop::kOtherHost, pool::open_elsewhere(superblock).message};
   }
-  if (std::string obstacle = pool.obstacle(); !obstacle.empty())
+  if (std::string obstacle = pool_.obstacle(); !obstacle.empty())
     return {Stop::kMembers, std::move(obstacle)};
   if (std::ranges::count_if(status.members, &jobs::MemberStatus::is_lost) >
       long{superblock.shape.m}) {
     return {Stop::kMembers, "too many disks are out or read-only"};
   }
-  const Status trouble = stack.logs.trouble();
-  if (trouble.code() == ENOSPC || !stack.logs.has_room()) {
-    return {Stop::kNoRoom, describe_lack_of_room(stack, status)};
+  const Status trouble = logs_.trouble();
+  if (trouble.is_full() || !logs_.has_room()) {
+    return {Stop::kNoRoom, describe_lack_of_room(status)};
   }
   if (!trouble) return {Stop::kMembers, trouble.error().text()};
   return {Stop::kNone, ""};
 }
 
 // A file that has been deleted is no longer listed.
-std::vector<std::string> find_lost_writes(jobs::Stack& stack, const jobs::PersistentState& state) {
+std::vector<std::string> StatusReader::find_lost_writes() const {
   std::vector<std::string> paths;
-  for (const InodeId file : state.lost_writes()) {
-    const auto path = tree::path_of(stack.database.read(), tree::node_id(file));
+  for (const InodeId file : state_.lost_writes()) {
+    const auto path = tree::path_of(database_.read(), tree::node_id(file));
     if (path && *path) paths.push_back(**path);
     if (!path && path.code() != ESTALE) paths.push_back(fmt::format("inode {}", raw(file)));
   }
   return paths;
 }
 
-void count_contents(jobs::Stack& stack, const jobs::PersistentState& state,
-                    jobs::PoolStatus& status) {
-  for (const auto& [layout, segments] : stack.segments.table.layouts()) {
+void StatusReader::count_contents(jobs::PoolStatus& status) const {
+  for (const auto& [layout, segments] : segments_.table().layouts()) {
     status.segments += segments;
     if (layout->shape != status.shape) status.segments_to_reshape += segments;
   }
-  for (const std::shared_ptr<mirror::Log>& log : stack.logs.stored_logs()) {
+  for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
     status.metadata_bytes += log->stored_bytes();
   }
-  std::set<SegmentId> to_repair = state.unrepaired();
-  for (const SegmentId segment : stack.segments.reads.damaged()) to_repair.insert(segment);
+  std::set<SegmentId> to_repair = state_.unrepaired();
+  for (const SegmentId segment : segments_.reads().damaged()) to_repair.insert(segment);
   // Rows that are lost leave their segment short of redundancy, though no file may have them.
-  for (const auto& [segment, lost] : state.losses()) {
-    if (stack.segments.table.find(segment)) to_repair.insert(segment);
+  for (const auto& [segment, lost] : state_.losses()) {
+    if (segments_.table().find(segment)) to_repair.insert(segment);
   }
   status.segments_to_repair = to_repair.size();
-  status.snapshots = stack.database.snapshot_count();
+  status.snapshots = database_.snapshot_count();
 }
 
-}  // namespace
-
-jobs::SpaceStatus measure_space(jobs::Stack& stack) {
-  stack.segments.allocator.refresh();
-  const segment::Capacity capacity = stack.segments.allocator.capacity();
+jobs::SpaceStatus StatusReader::space() const {
+  segments_.allocator().refresh();
+  const segment::Capacity capacity = segments_.allocator().capacity();
   return {capacity.used_bytes + capacity.available_bytes, capacity.used_bytes,
           capacity.available_bytes, capacity.reclaimable_bytes};
 }
 
-jobs::PoolStatus assess(jobs::Stack& stack, const jobs::PersistentState& state) {
-  jobs::PoolStatus status{.id = stack.pool.id(), .space = measure_space(stack)};
-  const pool::Superblock superblock = stack.pool.superblock();
+jobs::PoolStatus StatusReader::status() const {
+  jobs::PoolStatus status{.id = pool_.id(), .space = space()};
+  const pool::Superblock superblock = pool_.superblock();
   status.shape = superblock.shape;
-  status.last_scrub = state.last_scrub();
-  status.private_snapshots = stack.pool.has_feature(pool::kPrivateSnapshots);
+  status.last_scrub = state_.last_scrub();
+  status.private_snapshots = pool_.has_feature(pool::kPrivateSnapshots);
 
-  std::map<MemberId, std::uint64_t> stored = stack.segments.table.stored_bytes();
+  std::map<MemberId, std::uint64_t> stored = segments_.table().stored_bytes();
   for (const pool::MemberRecord& record : superblock.members) {
-    status.members.push_back(assess_member(stack, record));
+    status.members.push_back(assess_member(record));
     status.members.back().stored_bytes = stored[record.id];
   }
-  std::tie(status.stop, status.read_only_reason) = find_stop(stack, superblock, status);
-  count_contents(stack, state, status);
-  const repair::Margin margin = repair::measure_margin(stack, state);
+  std::tie(status.stop, status.read_only_reason) = find_stop(superblock, status);
+  count_contents(status);
+  const pool::Margin margin = repair::measure_margin(pool_, logs_, segments_.table(), state_);
   status.margin = margin.disks;
 
-  auto damage = repair::find_damage(stack.database, state.losses(), kMostDamage);
+  auto damage = repair::find_damage(database_, state_.losses(), kMostDamage);
   if (damage) status.damage = damage.take();
   if (status.damage.size() > kMostDamage) status.damage.resize(kMostDamage);
-  status.lost_writes = find_lost_writes(stack, state);
+  status.lost_writes = find_lost_writes();
 
-  if (margin.members < 0 || !damage || !status.damage.empty() || stack.pool.metadata_damaged()) {
+  if (margin.members < 0 || !damage || !status.damage.empty() || pool_.metadata_damaged()) {
     status.state = jobs::PoolStatus::State::kFailed;
   } else if (margin.members < static_cast<int>(superblock.shape.m) ||
              status.segments_to_repair > 0 || status.stop != Stop::kNone ||

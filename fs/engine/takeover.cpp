@@ -3,59 +3,58 @@
 #include <fmt/format.h>
 
 #include "fs/pool/join_check.hpp"
-#include "fs/relocate/membership.hpp"
 #include "fs/repair/margin.hpp"
-#include "fs/repair/resync.hpp"
 
 namespace rsfs::engine {
-namespace {
 
-Status check_can_rebuild(jobs::Stack& stack, const jobs::PersistentState& state) {
-  if (repair::measure_margin(stack, state).members >= 0) return {};
+Status Takeover::check_can_rebuild() const {
+  if (repair::measure_margin(pool_, logs_, segments_.table(), state_).members >= 0) return {};
   std::vector<std::string> out;
-  for (const pool::MemberRecord& member : stack.pool.superblock().members) {
+  for (const pool::MemberRecord& member : pool_.superblock().members) {
     if (!member.complete) out.push_back(member.path);
   }
-  return fail(ENXIO,
+  return fail(ErrorKind::kTooFewMembers,
               "too many disks are out or incomplete to rebuild from the rest ({}), so none was "
               "taken over. Reconnect them. If they are lost for good, rsfs-scrub --rebuild "
               "--force accepts the loss of data",
               fmt::join(out, ", "));
 }
 
-}  // namespace
+void Takeover::accept(MemberId member) {
+  const std::string path = pool_.path_of(member);
+  state_.clear_errors(member);
+  pool_.notify(Event::Kind::kMembersChanged, Priority::kNotice,
+               "rebuilding onto a new disk at " + path, path);
+}
 
-Result<std::vector<Error>> take_over(jobs::Stack& stack, jobs::PersistentState& state,
-                                     repair::Repairer& repairer, HealthThread& health,
-                                     const Takeover& takeover, const jobs::Pacer& pacer) {
-  if (stack.all_online()) return std::vector<Error>();
-  RSFS_TRY(repair::Resync::survey(stack, state, repairer, false, pacer));
-  const Status can_rebuild = check_can_rebuild(stack, state);
-  const pool::Superblock superblock = stack.pool.superblock();
+Result<std::vector<Error>> Takeover::run(const TakeoverRequest& request, jobs::Pacer& pacer) {
+  if (pool_.all_online()) return std::vector<Error>();
+  RSFS_TRY(resync_.survey(repair::Survey::Scope::kIncomplete, pacer));
+  const Status can_rebuild = check_can_rebuild();
+  const pool::Superblock superblock = pool_.superblock();
 
   const auto approve = [&](const pool::MemberRecord& lost, const pool::Probe& probe) -> Status {
     const bool is_new_disk = !probe.has_shards_of(lost);
-    if (is_new_disk && !takeover.force) RSFS_TRY(can_rebuild);
-    RSFS_TRY(pool::check_can_join(probe, {&superblock, &lost, takeover.force}));
+    if (is_new_disk && !request.force) RSFS_TRY(can_rebuild);
+    RSFS_TRY(pool::check_can_join(probe, {&superblock, &lost, request.force}));
     if (!is_new_disk) return {};
-    RSFS_TRY(relocate::check_fit(stack, superblock.shape, {.going = lost.id, .coming = &probe}));
-    if (!can_rebuild) stack.pool.keep_unknown_files();
-    state.clear_errors(lost.id);
+    RSFS_TRY(checks_.check_fit(superblock.shape, {.going = lost.id, .coming = &probe}));
+    if (!can_rebuild) pool_.keep_unknown_files();
+    accept(lost.id);
     return {};
   };
-  return health.adopt(takeover.paths, takeover.only, approve);
+  return monitor_.adopt(request.paths, request.only, approve);
 }
 
-Status check_adopted(jobs::Stack& stack, jobs::PersistentState& state, repair::Repairer& repairer) {
-  const std::vector<MemberId>& adopted = stack.pool.adopted();
+Status Takeover::check_adopted(jobs::Pacer& pacer) {
+  const std::vector<MemberId>& adopted = pool_.adopted();
   if (adopted.empty()) return {};
-  if (!stack.pool.options().force) {
-    jobs::Progress unseen;
-    RSFS_TRY(repair::Resync::survey(stack, state, repairer, false, jobs::Pacer(stack, unseen)));
-    RSFS_TRY(check_can_rebuild(stack, state));
+  if (!pool_.options().force) {
+    RSFS_TRY(resync_.survey(repair::Survey::Scope::kIncomplete, pacer));
+    RSFS_TRY(check_can_rebuild());
   }
-  RSFS_TRY(relocate::check_fit(stack, stack.pool.shape(), {.blank = adopted}));
-  for (const MemberId member : adopted) state.clear_errors(member);
+  RSFS_TRY(checks_.check_fit(pool_.shape(), {.blank = adopted}));
+  for (const MemberId member : adopted) accept(member);
   return {};
 }
 

@@ -1,25 +1,49 @@
 #pragma once
 
-// Whether an empty directory may take a lost member's place. The old disk then counts as a mere
-// copy if it returns, so without `force` this is refused while the pool needs that disk.
-
-#include "fs/engine/health_thread.hpp"
-#include "fs/repair/repairer.hpp"
+#include "fs/pool/member_monitor.hpp"
+#include "fs/relocate/change_checks.hpp"
+#include "fs/repair/resync.hpp"
 
 namespace rsfs::engine {
 
-struct Takeover {
+struct TakeoverRequest {
   std::vector<std::string> paths;  // Where to look, beside the lost members' own places.
   std::optional<MemberId> only;
   bool force = false;
 };
 
-// For a pool that is in use. Gives the refusals for the members that stay lost.
-Result<std::vector<Error>> take_over(jobs::Stack& stack, jobs::PersistentState& state,
-                                     repair::Repairer& repairer, HealthThread& health,
-                                     const Takeover& takeover, const jobs::Pacer& pacer);
+// Lets an empty directory take a lost member's place. The old disk then counts as a mere copy if it
+// returns, so without `force` this is refused while the pool needs that disk. It is used in a job's
+// steps.
+class Takeover {
+ public:
+  Takeover(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
+           jobs::PersistentState& state, repair::Resync& resync, relocate::ChangeChecks& checks,
+           pool::MemberMonitor& monitor)
+      : pool_(pool),
+        logs_(logs),
+        segments_(segments),
+        state_(state),
+        resync_(resync),
+        checks_(checks),
+        monitor_(monitor) {}
 
-// For the directories that opening the pool has adopted, before anything is written.
-Status check_adopted(jobs::Stack& stack, jobs::PersistentState& state, repair::Repairer& repairer);
+  // For a pool that is in use. Gives the refusals for the members that stay lost.
+  Result<std::vector<Error>> run(const TakeoverRequest& request, jobs::Pacer& pacer);
+  // For the directories that opening the pool has adopted, before anything is written.
+  Status check_adopted(jobs::Pacer& pacer);
+
+ private:
+  [[nodiscard]] Status check_can_rebuild() const;
+  void accept(MemberId member);
+
+  pool::Pool& pool_;
+  mirror::LogStore& logs_;
+  segment::SegmentStore& segments_;
+  jobs::PersistentState& state_;
+  repair::Resync& resync_;
+  relocate::ChangeChecks& checks_;
+  pool::MemberMonitor& monitor_;
+};
 
 }  // namespace rsfs::engine

@@ -30,7 +30,7 @@ Result<std::vector<Item>> resolve(tree::Tree& tree, const std::string& path) {
       return fail(EINVAL, "{}: give the path from the pool's root, without ..", path);
     const auto found = tree.names.lookup(chain.empty() ? tree::kRootNode : chain.back().node, name);
     if (!found) {
-      return fail(found.code(), "{}: {}; a path starts at the pool's root", path,
+      return fail(found.error(), "{}: {}; a path starts at the pool's root", path,
                   found.error().text());
     }
     chain.push_back({name, found->id});
@@ -39,12 +39,19 @@ Result<std::vector<Item>> resolve(tree::Tree& tree, const std::string& path) {
 }
 
 // These end the whole run. Any other error costs one name.
-bool is_fatal(int code) { return code == ENOSPC || code == EDQUOT || code == ECANCELED; }
+bool is_fatal(const Status& status) {
+  return status.is_full() || status.code() == EDQUOT || status.is(ErrorKind::kCancelled);
+}
 
 class Extraction {
  public:
-  Extraction(tree::Tree& tree, int output, jobs::Progress& progress)
-      : tree_(tree), output_(output), progress_(progress), links_(output) {}
+  Extraction(tree::Tree& tree, int output, const jobs::Progress& progress,
+             std::atomic<std::uint64_t>& copied_bytes)
+      : tree_(tree),
+        output_(output),
+        progress_(progress),
+        copied_bytes_(copied_bytes),
+        links_(output) {}
 
   // Copies the last item of the chain, and makes the directories on the way to it.
   Status run(const std::vector<Item>& chain) {
@@ -56,7 +63,7 @@ class Extraction {
       if (stack_.size() == depth) break;
     }
     while (!stack_.empty()) {
-      if (progress_.cancelled()) return fail(ECANCELED);
+      if (progress_.cancelled()) return fail(ErrorKind::kCancelled);
       if (const std::optional<Item> item = next_item()) {
         RSFS_TRY(visit(*item));
       } else {
@@ -134,8 +141,8 @@ class Extraction {
 
   Status visit(const Item& item) {
     const Status copied = copy(item);
-    if (is_fatal(copied.code())) {
-      return fail(copied.code(), "stopped at {}, which is incomplete: {}", path_of(item.name),
+    if (is_fatal(copied)) {
+      return fail(copied.error(), "stopped at {}, which is incomplete: {}", path_of(item.name),
                   copied.error().text());
     }
     if (!copied) add_problem(item.name, copied.error());
@@ -199,8 +206,8 @@ class Extraction {
 
   Status copy_range(const Item& item, const Descriptor& file, std::uint64_t offset,
                     std::uint64_t length) {
-    if (progress_.cancelled()) return fail(ECANCELED);
-    progress_.advance(length);
+    if (progress_.cancelled()) return fail(ErrorKind::kCancelled);
+    copied_bytes_ += length;
     if (RSFS_TRY(try_copy(item, file, offset, length))) return {};
     for (const std::uint64_t end = offset + length; offset < end; offset += length) {
       length = std::min(kBlockBytes - offset % kBlockBytes, end - offset);
@@ -264,7 +271,8 @@ class Extraction {
   tree::Tree& tree_;
 
   int output_;
-  jobs::Progress& progress_;
+  const jobs::Progress& progress_;
+  std::atomic<std::uint64_t>& copied_bytes_;
   HardLinks links_;
   std::vector<Level> stack_;
   std::map<std::string, Refusal> refusals_;
@@ -274,7 +282,13 @@ class Extraction {
 }  // namespace
 
 Result<jobs::ExtractReport> extract(tree::Tree& tree, const std::vector<std::string>& paths,
-                                    const std::string& directory, jobs::Progress& progress) {
+                                    const std::string& directory, jobs::Progress& progress,
+                                    std::uint64_t expected_bytes) {
+  std::atomic<std::uint64_t> copied_bytes = 0;
+  const jobs::Progress::Link link(progress, [&, began = Clock::now()] {
+    const std::uint64_t done = copied_bytes;
+    return jobs::JobStatus{"extract", done, std::max(done, expected_bytes), Clock::now() - began};
+  });
   std::vector<std::vector<Item>> chains(paths.empty() ? 1 : 0);
   for (const std::string& path : paths) chains.push_back(RSFS_TRY(resolve(tree, path)));
 
@@ -283,10 +297,10 @@ Result<jobs::ExtractReport> extract(tree::Tree& tree, const std::vector<std::str
   const Descriptor output(::open(directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!output.valid() || ::access(directory.c_str(), W_OK) != 0) return fail_errno(directory);
 
-  Extraction extraction(tree, output.get(), progress);
+  Extraction extraction(tree, output.get(), progress, copied_bytes);
   for (const std::vector<Item>& chain : chains) {
     const Status done = extraction.run(chain);
-    if (!done) return fail(done.code(), "{}: {}", directory, done.error().text());
+    if (!done) return fail(done.error(), "{}: {}", directory, done.error().text());
   }
   if (::syncfs(output.get()) != 0) return fail_errno(directory);
   return extraction.finish();

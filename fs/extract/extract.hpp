@@ -10,6 +10,7 @@ namespace rsfs::extract {
 // and replaces nothing that is there. What is lost is in the report, and is no error. It also
 // saves what is left of directories whose metadata is damaged.
 Result<jobs::ExtractReport> extract(tree::Tree& tree, const std::vector<std::string>& paths,
-                                    const std::string& directory, jobs::Progress& progress);
+                                    const std::string& directory, jobs::Progress& progress,
+                                    std::uint64_t expected_bytes = 0);
 
 }  // namespace rsfs::extract

@@ -132,7 +132,7 @@ Result<std::unique_ptr<Channel>> Channel::mount(const SessionOptions& options,
   const Status attached = channel->attach(options, operations);
   libfuse_complaint = nullptr;
   if (attached) return channel;
-  return fail(attached.code(), "cannot mount on {}: {}", options.mountpoint,
+  return fail(attached.error(), "cannot mount on {}: {}", options.mountpoint,
               complaint.empty() ? attached.error().text() : complaint);
 }
 

@@ -14,7 +14,7 @@ constexpr Duration kWatchInterval = std::chrono::milliseconds(1);
 }  // namespace
 
 Status Dispatcher::run(FunctionRef<void()> on_started) {
-  watcher_.start("rsfs-dispatch", [this] { return watch(); });
+  stall_timer_.start("rsfs-dispatch", [this] { return check_for_stall(); });
   Lock lock(mutex_);
   if (phase_ == Phase::kStarting) {
     phase_ = Phase::kServing;
@@ -28,7 +28,7 @@ Status Dispatcher::run(FunctionRef<void()> on_started) {
 
   called_.notify_all();
   channel_.interrupt();
-  watcher_.stop();
+  stall_timer_.stop();
   for (std::thread& thread : threads) thread.join();
   return outcome_;
 }
@@ -74,7 +74,7 @@ void Dispatcher::serve_one(Message& message, Lock& lock) {
   // Requests in progress may be waiting for later ones, so those still get an answer.
   if (phase_ != Phase::kServing) return channel_.refuse(message);
   ++received_;
-  if (!std::exchange(watching_, true)) watcher_.wake();
+  if (!std::exchange(watching_, true)) stall_timer_.wake();
   run_busy(lock, [&] { channel_.handle(message); });
 }
 
@@ -104,7 +104,7 @@ void Dispatcher::drain() {
   drained_.notify_one();
 }
 
-std::optional<Duration> Dispatcher::watch() {
+std::optional<Duration> Dispatcher::check_for_stall() {
   const Lock lock(mutex_);
   if (std::exchange(received_at_watch_, received_) != received_) return kWatchInterval;
   // Nothing was received since the last look: the mount is idle, or its last listener is held up.

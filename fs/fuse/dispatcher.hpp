@@ -35,10 +35,10 @@ class Dispatcher {
   void run_busy(Lock& lock, FunctionRef<void()> action);
   void call_in();
   void drain();
-  std::optional<Duration> watch();
+  std::optional<Duration> check_for_stall();
 
   Channel& channel_;
-  Worker watcher_;
+  Worker stall_timer_;
 
   std::mutex mutex_;  // Guards all below.
   std::condition_variable called_;

@@ -32,7 +32,7 @@ Status look_up(Request& request, NodeId directory, const char* name) {
   if (found && is_device_in_snapshot(found->id, found->inode) && !request.is_from_root())
     return fail(EACCES);
   if (found) return reply_entry(request, directory, *found);
-  if (found.code() != ENOENT) return found.error();
+  if (!found.is(ErrorKind::kNotFound)) return found.error();
   // Unlike ENOENT, an entry for no node is cached.
   const fuse_entry_param absent{.entry_timeout = cache_seconds(directory)};
   return request.reply(fuse_reply_entry, &absent);

@@ -34,7 +34,7 @@ bool Request::is_from_group(std::uint32_t gid) const {
 Status Request::attempt(FunctionRef<Status()> operation) {
   const std::uint64_t deletions = adapter.nodes.deletions();
   Status status = operation();
-  if (status.code() == ENOSPC && may_repeat_) {
+  if (status.is_full() && may_repeat_) {
     // A file's space is freed after unlink has returned, so the caller may have outrun that.
     adapter.nodes.await_deletions();
     if (adapter.nodes.deletions() != deletions) status = operation();

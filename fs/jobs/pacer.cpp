@@ -1,39 +1,76 @@
 #include "fs/jobs/pacer.hpp"
 
-#include <thread>
+#include <algorithm>
+
+#include "fs/jobs/scheduler.hpp"
 
 namespace rsfs::jobs {
+namespace {
 
-Pacer::Pacer(Stack& stack, Progress& progress, std::uint64_t bytes_per_second)
-    : stack_(stack),
-      progress_(progress),
-      bytes_per_second_(bytes_per_second),
-      step_began_(Clock::now()),
-      user_requests_(stack.segments.user_requests) {}
+constexpr Duration kLongStep = std::chrono::milliseconds(200);
+constexpr Duration kLongestRestForUsers = std::chrono::seconds(2);
+constexpr Duration kNap = std::chrono::milliseconds(20);
 
+Duration time_for(std::uint64_t bytes, std::uint64_t bytes_per_second) {
+  if (bytes_per_second == 0) return {};
+  const std::chrono::duration<double> seconds(static_cast<double>(bytes) /
+                                              static_cast<double>(bytes_per_second));
+  return std::chrono::duration_cast<Duration>(seconds);
+}
+
+}  // namespace
+
+// If users were reading or writing during the step, they get the disks for as long again.
 Status Pacer::rest(std::uint64_t bytes) {
-  constexpr Duration kLongestYield = std::chrono::seconds(2);
-  constexpr Duration kNap = std::chrono::milliseconds(20);
-  Instant until = Clock::now();
-  if (stack_.segments.user_requests != user_requests_)
-    until += std::min(until - step_began_, kLongestYield);
-  if (bytes_per_second_ != 0) {
-    const std::chrono::duration<double> due(static_cast<double>(bytes) /
-                                            static_cast<double>(bytes_per_second_));
-    until = std::max(until, step_began_ + std::chrono::duration_cast<Duration>(due));
+  Executor& executor = scheduler_.executor_;
+  Instant for_users = executor.now();
+  if (scheduler_.segments_.user_requests() != user_requests_) {
+    for_users += std::min(for_users - step_began_, kLongestRestForUsers);
   }
-  for (Instant now = Clock::now(); now < until && check(); now = Clock::now()) {
-    std::this_thread::sleep_for(std::min(until - now, kNap));
+  const bool is_urgent = scheduler_.end_step(*this) == Urgency::kNow;
+  for (Duration left = Duration::max(); !is_urgent && left > kNap && check();) {
+    const Instant for_limit = step_began_ + time_for(bytes, entry_.bytes_per_second);
+    left = std::max(for_users, for_limit) - executor.now();
+    executor.sleep_for(std::clamp(left, Duration{}, kNap));
   }
-  step_began_ = Clock::now();
-  user_requests_ = stack_.segments.user_requests;
+  scheduler_.begin_step(*this);
   return check();
 }
 
+Status Pacer::rest_if_due() {
+  return scheduler_.executor_.now() > step_began_ + kLongStep ? rest() : check();
+}
+
 Status Pacer::check() const {
-  if (outer_ != nullptr) return outer_->check();
-  if (!progress_.cancelled() && !stack_.closing) return {};
-  return fail(ECANCELED, "the work was interrupted: run the same command to go on with it");
+  if (cancelled_by_admin_) return fail(ErrorKind::kCancelled, "the job was cancelled");
+  if (scheduler_.stopping_ ||
+      (caller_ != nullptr && caller_->stop() == Progress::Stop::kPoolClosing)) {
+    return fail(ErrorKind::kCancelled,
+                "interrupted, because the pool is being closed. Nothing is lost: the same command "
+                "resumes the work");
+  }
+  if (caller_ == nullptr || !caller_->cancelled()) return {};
+  return fail(
+      ErrorKind::kCancelled,
+      "interrupted, and the work has stopped. Nothing is lost: the same command resumes it");
+}
+
+Status Pacer::set_urgency(Urgency urgency) {
+  {
+    const std::lock_guard lock(scheduler_.mutex_);
+    entry_.urgency = urgency;
+  }
+  return rest();
+}
+
+void Pacer::begin(std::string name, std::uint64_t total_bytes) {
+  const std::lock_guard lock(scheduler_.mutex_);
+  entry_.phase = {std::move(name), 0, total_bytes, scheduler_.executor_.now()};
+}
+
+void Pacer::advance(std::uint64_t bytes) {
+  const std::lock_guard lock(scheduler_.mutex_);
+  if (entry_.phase) entry_.phase->done_bytes += bytes;
 }
 
 }  // namespace rsfs::jobs

@@ -1,33 +1,65 @@
 #pragma once
 
-#include "fs/jobs/stack.hpp"
+#include <atomic>
+
+#include "fs/jobs/progress.hpp"
 
 namespace rsfs::jobs {
 
-// Sets the pace of long work, between its steps. Never call it during a turn.
+// The order of all work, the most urgent first. A job runs only while no job before it can.
+enum class Urgency {
+  kNow,  // A writer or a command is waiting. It is short, and alternates with the running job.
+  kCopyMetadata,
+  kRepair,     // Damage that has been found, and segments that a failure left unfinished.
+  kRebuild,    // Members that lack files.
+  kMigrate,    // Replace, remove and reshape; the least protected data first.
+  kRequested,  // Other work that an admin has asked for.
+  kReclaim,
+  kScrub,
+  kDefragment,
+};
+
+enum class Occasion {
+  kBackground,
+  kWaitedFor,  // A command waits for it, so nothing is put off until a better time.
+};
+
+class Scheduler;
+struct JobEntry;
+
+// A running job's link to the scheduler. It is for the job's own thread.
 class Pacer {
  public:
-  // `bytes_per_second` of 0 is no limit.
-  Pacer(Stack& stack, Progress& progress, std::uint64_t bytes_per_second = 0);
+  Pacer(Scheduler& scheduler, JobEntry& entry, Occasion occasion, const Progress* caller)
+      : scheduler_(scheduler), entry_(entry), occasion_(occasion), caller_(caller) {}
 
-  // For work within other work, which ends when that is to.
-  Pacer(Stack& stack, Progress& progress, const Pacer& outer) : Pacer(stack, progress) {
-    outer_ = &outer;
-  }
-
-  // Rests for as long as the last step took if users were at work during it, and as long as the
-  // limit asks for the `bytes` that it read. ECANCELED if the work is to stop.
+  // Ends a step that has moved or read `bytes`, and returns when the next may begin. In between,
+  // more urgent jobs run, users get the disks, the rate limit is kept, and a pause is waited out.
+  // Fails with kCancelled if the job is to stop. No lock may be held.
   Status rest(std::uint64_t bytes = 0);
+  // For work without natural steps: rests only if this step has become long.
+  Status rest_if_due();
+  // Fails with kCancelled if the job is to stop.
   [[nodiscard]] Status check() const;
-  [[nodiscard]] Progress& progress() const { return progress_; }
+  // For a command that moves on to another phase. It rests too.
+  Status set_urgency(Urgency urgency);
+
+  // What `rsfs jobs` and `rsfs status` show.
+  void begin(std::string name, std::uint64_t total_bytes);
+  void advance(std::uint64_t bytes);
+
+  [[nodiscard]] Occasion occasion() const { return occasion_; }
 
  private:
-  Stack& stack_;
-  Progress& progress_;
-  const Pacer* outer_ = nullptr;
-  const std::uint64_t bytes_per_second_;
+  friend class Scheduler;
+
+  Scheduler& scheduler_;
+  JobEntry& entry_;
+  const Occasion occasion_;
+  const Progress* const caller_;  // Null in the background.
+  std::atomic<bool> cancelled_by_admin_ = false;
   Instant step_began_;
-  std::uint64_t user_requests_;
+  std::uint64_t user_requests_ = 0;  // When the step began.
 };
 
 }  // namespace rsfs::jobs

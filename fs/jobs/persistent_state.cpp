@@ -25,7 +25,7 @@ Status PersistentState::load() {
     RSFS_TRY(load_record(key, value));
     return meta::Step::kContinue;
   };
-  return stack_.database.read().scan(meta::keys_of(meta::Table::kUpkeep), visit);
+  return database_.read().scan(meta::keys_of(meta::Table::kUpkeep), visit);
 }
 
 Status PersistentState::load_record(std::string_view key, std::string_view value) {
@@ -35,7 +35,7 @@ Status PersistentState::load_record(std::string_view key, std::string_view value
     case Note::kErrors: {
       const auto member = name.fixed<MemberId>();
       const std::array counts{in.varint(), in.varint(), in.varint()};
-      pool::ErrorCounts& errors = stack_.pool.member(member).errors;
+      pool::ErrorCounts& errors = pool_.member(member).errors;
       errors.reads += counts[0];
       errors.writes += counts[1];
       errors.checksums += counts[2];
@@ -58,7 +58,7 @@ Status PersistentState::load_record(std::string_view key, std::string_view value
       break;
     }
     case Note::kHasLostRows:
-      stack_.segments.reads.set_has_lost_rows(name.fixed<SegmentId>(), true);
+      segments_.reads().set_has_lost_rows(name.fixed<SegmentId>(), true);
       break;
     case Note::kLostWrite:
       lost_writes_.insert(name.fixed<InodeId>());
@@ -75,7 +75,7 @@ Status PersistentState::load_record(std::string_view key, std::string_view value
 
 std::map<std::string, std::string> PersistentState::records() {
   std::map<std::string, std::string> all;
-  for (const pool::Member* member : stack_.pool.members()) {
+  for (const pool::Member* member : pool_.members()) {
     const auto& [reads, writes, checksums] = member->errors;
     if (reads + writes + checksums == 0) continue;
     all[key_of(Note::kErrors).fixed(member->id()).take()] =
@@ -92,17 +92,17 @@ std::map<std::string, std::string> PersistentState::records() {
         Encoder().fixed(scrub_position_->next).signed_varint(scrub_position_->saved.seconds).take();
   }
   std::erase_if(losses_,
-                [this](const auto& each) { return !stack_.segments.table.contains(each.first); });
+                [this](const auto& each) { return !segments_.table().contains(each.first); });
   for (const auto& [segment, ranges] : losses_) {
     Encoder out;
     for (const SegmentRange& range : ranges) out.varint(range.offset).varint(range.length);
     all[key_of(Note::kLosses).fixed(segment).take()] = out.take();
   }
-  for (const SegmentId segment : stack_.segments.reads.with_lost_rows()) {
-    if (stack_.segments.table.contains(segment)) {
+  for (const SegmentId segment : segments_.reads().with_lost_rows()) {
+    if (segments_.table().contains(segment)) {
       all[key_of(Note::kHasLostRows).fixed(segment).take()] = "";
     } else {
-      stack_.segments.reads.set_has_lost_rows(segment, false);
+      segments_.reads().set_has_lost_rows(segment, false);
     }
   }
   for (const InodeId file : lost_writes_) all[key_of(Note::kLostWrite).fixed(file).take()] = "";
@@ -116,7 +116,7 @@ Status PersistentState::save() {
   const std::lock_guard saving(save_mutex_);
   std::map<std::string, std::string> now = records();
   if (now == saved_) return {};
-  meta::Transaction transaction = RSFS_TRY(stack_.database.begin(meta::Intent::kFree));
+  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
   for (const auto& [key, value] : saved_) {
     if (!now.contains(key)) transaction.erase(key);
   }
@@ -157,25 +157,28 @@ PersistentState::Losses PersistentState::losses() const {
 Status PersistentState::save_news() {
   {
     const std::lock_guard saving(save_mutex_);
+    // A lost write is on record even while a dry run takes days.
+    if (is_in_dry_run() && lost_writes().empty()) return {};
     if (!after_dry_run_.empty() && records() == after_dry_run_) return {};
     after_dry_run_.clear();
   }
   return save();
 }
 
-void PersistentState::note_dry_run() {
+void PersistentState::end_dry_run() {
   const std::lock_guard saving(save_mutex_);
   after_dry_run_ = records();
+  --dry_runs_;
 }
 
 void PersistentState::clear_errors(MemberId member) {
-  pool::ErrorCounts& errors = stack_.pool.member(member).errors;
+  pool::ErrorCounts& errors = pool_.member(member).errors;
   const std::lock_guard lock(mutex_);
   errors.reads = errors.writes = errors.checksums = errors_reported_[member] = 0;
 }
 
 std::vector<MemberId> PersistentState::take_members_with_new_errors() {
-  const std::vector<pool::Member*> members = stack_.pool.members();
+  const std::vector<pool::Member*> members = pool_.members();
   const std::lock_guard lock(mutex_);
   std::multimap<std::uint64_t, MemberId, std::greater<>> ranked;
   for (const pool::Member* member : members) {
@@ -234,7 +237,7 @@ std::set<SegmentId> PersistentState::unrepaired() const {
   const std::lock_guard lock(mutex_);
   std::set<SegmentId> segments = unrepaired_;
   std::erase_if(segments,
-                [this](SegmentId segment) { return !stack_.segments.table.contains(segment); });
+                [this](SegmentId segment) { return !segments_.table().contains(segment); });
   return segments;
 }
 

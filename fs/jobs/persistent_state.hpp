@@ -1,6 +1,7 @@
 #pragma once
 
-#include "fs/jobs/stack.hpp"
+#include "fs/jobs/reports.hpp"
+#include "fs/meta/database.hpp"
 
 namespace rsfs::jobs {
 
@@ -16,14 +17,18 @@ class PersistentState {
     Timestamp saved;
   };
 
-  explicit PersistentState(Stack& stack) : stack_(stack) {}
+  PersistentState(pool::Pool& pool, segment::SegmentStore& segments, meta::Database& database)
+      : pool_(pool), segments_(segments), database_(database) {}
 
   Status load();
   // Puts what has changed into the next commit.
   Status save();
   // The same, but error counts that a dry run has raised wait for some other change.
   Status save_news();
-  void note_dry_run();
+  // A dry run must not cause writes, so what it finds waits until something else has changed.
+  void begin_dry_run() { ++dry_runs_; }
+  void end_dry_run();
+  [[nodiscard]] bool is_in_dry_run() const { return dry_runs_ > 0; }
 
   void clear_errors(MemberId member);
   // The members that have given bad blocks since the last call, the worst first.
@@ -62,7 +67,10 @@ class PersistentState {
   Status load_record(std::string_view key, std::string_view value);
   [[nodiscard]] std::map<std::string, std::string> records();
 
-  Stack& stack_;
+  pool::Pool& pool_;
+  segment::SegmentStore& segments_;
+  meta::Database& database_;
+  std::atomic<int> dry_runs_ = 0;
   std::mutex save_mutex_;  // Held across save(). Guards the two below.
   std::map<std::string, std::string> saved_;
   std::map<std::string, std::string> after_dry_run_;

@@ -1,45 +1,52 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <mutex>
 
 #include "fs/jobs/reports.hpp"
 
 namespace rsfs::jobs {
 
-// Shared between long work and whoever waits for it. Thread-safe.
+// A command's view of the work that it waits for. Thread-safe.
 class Progress {
  public:
-  // The work ends soon after, with ECANCELED. What it has done stays done.
-  void cancel() { cancelled_ = true; }
-  [[nodiscard]] bool cancelled() const { return cancelled_; }
+  enum class Stop { kNone, kByUser, kPoolClosing };
 
-  void begin(std::string name, std::uint64_t total_bytes) {
+  // The wait ends soon after, with kCancelled. What has been done stays done.
+  void cancel(Stop why = Stop::kByUser) { stop_ = why; }
+  [[nodiscard]] Stop stop() const { return stop_; }
+  [[nodiscard]] bool cancelled() const { return stop_ != Stop::kNone; }
+
+  // Nothing while no work is under way.
+  [[nodiscard]] std::optional<JobStatus> status() const {
     const std::lock_guard lock(mutex_);
-    work_ = {std::move(name), 0, total_bytes, {}};
-    started_ = Clock::now();
+    return source_ ? source_() : std::nullopt;
   }
 
-  void advance(std::uint64_t bytes) {
-    const std::lock_guard lock(mutex_);
-    work_.done_bytes += bytes;
-    work_.total_bytes = std::max(work_.total_bytes, work_.done_bytes);
-  }
+  using Source = std::function<std::optional<JobStatus>()>;
 
-  // Nothing until the work has begun.
-  [[nodiscard]] std::optional<WorkStatus> status() const {
-    const std::lock_guard lock(mutex_);
-    if (work_.name.empty()) return std::nullopt;
-    WorkStatus work = work_;
-    work.elapsed = Clock::now() - started_;
-    return work;
-  }
+  // While this exists, status() asks `source`.
+  class Link {
+   public:
+    Link(Progress& progress, Source source) : progress_(progress) { set(std::move(source)); }
+    Link(const Link&) = delete;
+    Link& operator=(const Link&) = delete;
+    ~Link() { set({}); }
+
+   private:
+    void set(Source source) {
+      const std::lock_guard lock(progress_.mutex_);
+      progress_.source_ = std::move(source);
+    }
+
+    Progress& progress_;
+  };
 
  private:
-  std::atomic<bool> cancelled_ = false;
-  mutable std::mutex mutex_;  // Guards the two below.
-  WorkStatus work_;
-  Instant started_;
+  std::atomic<Stop> stop_ = Stop::kNone;
+  mutable std::mutex mutex_;
+  Source source_;
 };
 
 }  // namespace rsfs::jobs

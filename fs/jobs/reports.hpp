@@ -60,11 +60,29 @@ struct LastScrub {
   std::uint64_t repaired_blocks = 0;
 };
 
-struct WorkStatus {
+struct JobStatus {
+  enum class State {
+    kRunning,
+    kWaiting,  // For its turn.
+    kPaused,
+    kBlocked,  // It has failed, and is tried again when something changes.
+  };
+
   std::string name;  // Such as "scrub", "rebuild", "compact", "reshape", "remove".
   std::uint64_t done_bytes = 0;
   std::uint64_t total_bytes = 0;
   Duration elapsed{};
+  std::uint64_t id = 0;
+  State state{};
+  std::string reason;                  // Why it is waiting or blocked. May be empty.
+  std::uint64_t bytes_per_second = 0;  // Its limit, or 0.
+};
+
+// What a dry run finds.
+struct MoveEstimate {
+  std::uint64_t bytes = 0;  // That would be moved.
+  bool fits = false;
+  std::string reason;  // Why it does not fit.
 };
 
 struct MemberStatus {
@@ -135,7 +153,8 @@ struct PoolStatus {
   std::uint64_t segments_to_repair = 0;
   std::uint64_t metadata_bytes = 0;  // Of one copy.
   std::uint64_t snapshots = 0;
-  std::optional<WorkStatus> work;
+  std::optional<JobStatus> work;  // The one of `jobs` that is running.
+  std::vector<JobStatus> jobs;
   std::optional<LastScrub> last_scrub;
   std::vector<DamagedRange> damage;  // The first thousand.
   Stop stop{};

@@ -55,7 +55,7 @@ Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, mirror::LogSt
 }
 
 Database::~Database() {
-  committer_.stop();
+  committer_->stop();
   logs_.detach();  // Whatever RocksDB does as it stops, the members do not see it.
 }
 
@@ -91,16 +91,15 @@ Status Database::start() {
   Status recovered = logs_.make_durable();
   batch_in_doubt_ = !recovered;
   committing.unlock();
-  if (!recovered && recovered.code() != ENOSPC) return recovered;
+  if (!recovered && !recovered.is_full()) return recovered;
 
   RSFS_TRY(store_->start());
-  if (pool_.options().threads)
-    committer_.start("rsfs-commit", [this] { return commit_when_due(); });
+  committer_->start([this] { return commit_when_due(); });
   return recovered;
 }
 
 Status Database::close() {
-  committer_.stop();
+  committer_->stop();
   RSFS_TRY(commit());
   logs_.detach();
   RSFS_TRY(store_->flush());
@@ -132,7 +131,7 @@ Result<Transaction> Database::begin(Intent intent) {
 }
 
 Status Database::make_room(Intent intent) {
-  segment::Allocator& allocator = segments_.allocator;
+  segment::Allocator& allocator = segments_.allocator();
   const auto fits = [&] {
     return allocator.metadata_fits(intent == Intent::kGrow ? segment::Purpose::kNewRecords
                                                            : segment::Purpose::kChanges);
@@ -145,7 +144,7 @@ Status Database::make_room(Intent intent) {
     return {};
   }
   while (!fits()) {
-    if (!reclaim(fits) && !fits()) return fail(ENOSPC, "the pool is full");
+    if (!reclaim(fits) && !fits()) return fail(ErrorKind::kPoolFull, "the pool is full");
   }
   return {};
 }
@@ -164,7 +163,7 @@ void Database::note_change() {
   const bool was_small = open_bytes_.exchange(open_.bytes()) <= full_bytes_ / 2;
   ++changes_;
   const bool now_large = was_small && open_.bytes() > full_bytes_ / 2;
-  if (committer_asleep_.exchange(false) || now_large) committer_.wake();
+  if (committer_asleep_.exchange(false) || now_large) committer_->wake();
 }
 
 Status Database::commit() {
@@ -184,6 +183,18 @@ Status Database::commit() {
   durable_changes_ = covered;
   segments_.release();
   return {};
+}
+
+Status Database::close_segments() {
+  segments_.appender().end_all();
+  return commit();
+}
+
+Status Database::commit_and_free() {
+  Status committed = commit();
+  blocks::wait_for_background(pool_);
+  segments_.allocator().refresh();
+  return committed;
 }
 
 Status Database::commit_unasked(pool::Retry retry) {
@@ -207,7 +218,7 @@ Status Database::tidy_if_due() {
   if (untidy_bytes_ < full_bytes_ / 2) return {};
   Status tidied = tidy();
   blocks::wait_for_background(pool_);
-  segments_.allocator.refresh();
+  segments_.allocator().refresh();
   return tidied;
 }
 
@@ -241,14 +252,14 @@ Status Database::write_batch() {
   const Overlay written = std::exchange(committing_, {});
   lock.unlock();
   untidy_bytes_ += *bytes;
-  segments_.allocator.refresh_if_stale(*bytes);
+  segments_.allocator().refresh_if_stale(*bytes);
   return {};
 }
 
 // A count that has gone wrong must not cost data, so the back-references have to agree.
 void Database::retire_empty_segments() {
   const Reader reader(*this, {});
-  segments_.table.retire_empty([&](SegmentId segment) {
+  segments_.table().retire_empty([&](SegmentId segment) {
     bool referenced = false;
     const Status scanned =
         reader.scan(BackReference::keys_within(segment), [&](std::string_view, std::string_view) {
@@ -270,11 +281,12 @@ std::optional<Duration> Database::commit_when_due() {
     return std::nullopt;
   }
   committer_asleep_ = false;
-  if (commit_deadline_ == Instant::max()) commit_deadline_ = Clock::now() + kCommitEvery;
+  if (commit_deadline_ == Instant::max()) commit_deadline_ = pool_.executor().now() + kCommitEvery;
   const bool idle = std::exchange(changes_last_seen_, changes) == changes &&
-                    !segments_.appender.holds_up_a_writer();
-  if (!idle && Clock::now() < commit_deadline_ && open_bytes_ <= full_bytes_ / 2) return kIdleAfter;
-  commit_deadline_ = Clock::now() + kCommitEvery;
+                    !segments_.appender().holds_up_a_writer();
+  if (!idle && pool_.executor().now() < commit_deadline_ && open_bytes_ <= full_bytes_ / 2)
+    return kIdleAfter;
+  commit_deadline_ = pool_.executor().now() + kCommitEvery;
   if (!commit_unasked(pool::Retry::kWhenDue)) return kRetryAfter;
   return open_bytes_ > full_bytes_ / 2 ? Duration{} : kIdleAfter;
 }

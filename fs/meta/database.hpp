@@ -3,7 +3,6 @@
 #include <atomic>
 #include <memory>
 
-#include "fs/base/worker.hpp"
 #include "fs/meta/key_value_store.hpp"
 #include "fs/meta/transaction.hpp"
 #include "fs/pool/backoff.hpp"
@@ -45,13 +44,16 @@ class Database {
   // Makes every finished transaction durable, and then frees the segments that they emptied.
   Status commit();
 
-  // The same, unless the last such commit failed and nothing has changed since.
+  // Ends the segments that are being written, and commits.
+  Status close_segments();
+  // Commits, and waits until the space that this frees can be seen.
+  Status commit_and_free();
+
+  // Commits, unless the last such commit failed and nothing has changed since.
   Status commit_unasked(pool::Retry retry);
 
   // Whether a commit is on its way unasked.
-  [[nodiscard]] bool will_commit() const {
-    return pool_.options().threads && changes_ != durable_changes_;
-  }
+  [[nodiscard]] bool will_commit() const { return changes_ != durable_changes_; }
 
   // Takes no lock.
   [[nodiscard]] std::size_t snapshot_count() const { return snapshot_count_; }
@@ -117,7 +119,7 @@ class Database {
 
   std::uint64_t changes_last_seen_ = 0;  // These two are the committer's own.
   Instant commit_deadline_ = Instant::max();
-  Worker committer_;
+  const std::unique_ptr<Executor::Timer> committer_ = pool_.executor().make_timer("rsfs-commit");
 };
 
 }  // namespace rsfs::meta

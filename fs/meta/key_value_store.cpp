@@ -58,16 +58,22 @@ class DiscardCursor final : public rocksdb::EventListener {
   SpareCursor& cursor_;
 };
 
-// With no threads for flushes, RocksDB queues them with its compactions, and so a run can be
-// replayed.
-class OneQueueEnv final : public rocksdb::EnvWrapper {
+// Has RocksDB follow the pool's executor.
+class ExecutorEnv final : public rocksdb::EnvWrapper {
  public:
-  using EnvWrapper::EnvWrapper;
-  // RocksDB sleeps after a failed compaction, and the pool would wait for that.
+  ExecutorEnv(std::unique_ptr<rocksdb::Env> env, Executor& executor)
+      : EnvWrapper(std::move(env)), executor_(executor) {}
+
+  // RocksDB sleeps only before it tries failed work again, and PutOffCompactions prevents that.
   void SleepForMicroseconds(int /*microseconds*/) override {}
+  // With no threads for flushes, RocksDB queues them behind its compactions.
   int GetBackgroundThreads(Priority pool) override {
-    return pool == Priority::HIGH ? 0 : EnvWrapper::GetBackgroundThreads(pool);
+    const int threads = EnvWrapper::GetBackgroundThreads(pool);
+    return pool == Priority::HIGH ? std::min(threads, executor_.concurrency() - 1) : threads;
   }
+
+ private:
+  Executor& executor_;
 };
 
 // A lost table casts doubt on every key between its first and its last. If it ran from extents on
@@ -181,8 +187,8 @@ Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, mir
   const auto survey = salvage ? std::optional(survey_tables(logs, options)) : std::nullopt;
   // A stand-in lacks the id that the manifest has for its table.
   if (survey && !survey->lost_tables.empty()) options.verify_sst_unique_id_in_manifest = false;
-  store->env_ = rocksdb::NewCompositeEnv(make_log_file_system(logs, survey));
-  if (!pool.options().threads) store->env_ = std::make_unique<OneQueueEnv>(std::move(store->env_));
+  store->env_ = std::make_unique<ExecutorEnv>(
+      rocksdb::NewCompositeEnv(make_log_file_system(logs, survey)), pool.executor());
   options.env = store->env_.get();
   options.listeners.push_back(std::make_shared<PutOffCompactions>(store->stopped_compacting_));
   options.listeners.push_back(std::make_shared<DiscardCursor>(*store->cursor_));
@@ -204,13 +210,14 @@ KeyValueStore::~KeyValueStore() { cursor_->discard(); }
 Status KeyValueStore::start() {
   stopped_compacting_ = false;
   RSFS_TRY(checked(db_->EnableAutoCompaction({db_->DefaultColumnFamily()})));
-  return pool_.options().threads ? Status() : wait_for_compactions();
+  note_background_work();
+  return {};
 }
 
 KeyValueStore::Frozen KeyValueStore::freeze() const {
   const auto release = [this](const rocksdb::Snapshot* snapshot) {
     db_->ReleaseSnapshot(snapshot);
-    if (!pool_.options().threads) (void)run_compactions(*db_);
+    note_background_work();
   };
   const std::lock_guard lock(frozen_mutex_);
   if (!frozen_) frozen_ = {db_->GetSnapshot(), release};
@@ -278,7 +285,7 @@ Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,
   cursor_->discard();
   const std::uint64_t bytes = round_up(batch.GetDataSize(), kBlockBytes);
   journal_bytes_ += bytes;
-  if (journal_bytes_ > pool_.budget().journal_bytes) RSFS_TRY(flush(!pool_.options().threads));
+  if (journal_bytes_ > pool_.budget().journal_bytes) RSFS_TRY(flush(false));
   return bytes;
 }
 
@@ -290,7 +297,12 @@ Status KeyValueStore::flush(bool wait) {
   options.wait = wait;
   options.allow_write_stall = true;
   RSFS_TRY(checked(db_->Flush(options)));
-  return pool_.options().threads ? Status() : wait_for_compactions();
+  note_background_work();
+  return {};
+}
+
+void KeyValueStore::note_background_work() const {
+  pool_.executor().note_outside_work([this] { (void)run_compactions(*db_); });
 }
 
 Status KeyValueStore::wait_for_compactions() { return run_compactions(*db_); }

@@ -52,6 +52,8 @@ class KeyValueStore {
   explicit KeyValueStore(pool::Pool& pool);
 
   Status flush(bool wait);
+  // Called whenever RocksDB may have begun a flush or a compaction.
+  void note_background_work() const;
   void thaw();
 
   pool::Pool& pool_;

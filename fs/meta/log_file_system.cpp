@@ -20,7 +20,7 @@ constexpr std::string_view kManifestPrefix = "MANIFEST-";
 IOStatus as_io_status(const Status& status) {
   if (status) return IOStatus::OK();
   const std::string text = status.error().text();
-  return status.code() == ENOENT ? IOStatus::PathNotFound(text) : IOStatus::IOError(text);
+  return status.is(ErrorKind::kNotFound) ? IOStatus::PathNotFound(text) : IOStatus::IOError(text);
 }
 
 std::string name_of(const std::string& path) { return path.substr(path.rfind('/') + 1); }

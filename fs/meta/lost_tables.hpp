@@ -49,7 +49,9 @@ class LostRanges {
  public:
   LostRanges(rocksdb::DB& db, const std::set<std::string>& lost_tables);
 
-  static Error error() { return fail(EIO, "metadata: a table is lost on every member"); }
+  static Error error() {
+    return fail(ErrorKind::kUnreadable, "metadata: a table is lost on every member");
+  }
 
   [[nodiscard]] bool empty() const { return ranges_.empty(); }
   // Runs `scan` over as much of the range as comes before any lost one. Fails if that is not all of

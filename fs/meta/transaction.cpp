@@ -125,9 +125,9 @@ bool Reader::has_private_snapshots() const { return database_->has_private_snaps
 // file's.
 Status Transaction::check_history_fits() const {
   if (history_records_ <= 1 ||
-      database_->segments_.allocator.metadata_fits(segment::Purpose::kChanges))
+      database_->segments_.allocator().metadata_fits(segment::Purpose::kChanges))
     return {};
-  return fail(ENOSPC, "the pool is full, and a snapshot holds what is being deleted");
+  return fail(ErrorKind::kPoolFull, "the pool is full, and a snapshot holds what is being deleted");
 }
 
 Transaction::~Transaction() {
@@ -150,14 +150,14 @@ void Transaction::erase(std::string key) {
 }
 
 void Transaction::add_reference(const SegmentRange& range, bool shared) {
-  on_finish([&table = database_->segments_.table, range, shared] {
+  on_finish([&table = database_->segments_.table(), range, shared] {
     table.change_usage(range.segment,
                        [&](segment::Usage& usage) { usage.add(range.length, shared); });
   });
 }
 
 void Transaction::drop_reference(const SegmentRange& range) {
-  on_finish([&table = database_->segments_.table, range] {
+  on_finish([&table = database_->segments_.table(), range] {
     table.change_usage(range.segment, [&](segment::Usage& usage) { usage.drop(range.length); });
   });
 }
@@ -177,7 +177,7 @@ void Transaction::set_timeline(Timeline timeline) {
 Result<InodeId> Transaction::new_inode() {
   InodeId& next = database_->next_inode_;
   if (raw(next) >= 1ULL << kInodeBits)
-    return fail(ENOSPC, "the pool has used up its inode numbers");
+    return fail(ErrorKind::kPoolFull, "the pool has used up its inode numbers");
   return std::exchange(next, successor(next));
 }
 

@@ -30,7 +30,7 @@ class Persister {
       for (const Target& target : targets_) {
         if (std::ranges::count(record_->copies, target.copy) == 0) remove_now(target.copy);
       }
-      return fail(ENOSPC, "too few members have room for the metadata");
+      return fail(ErrorKind::kPoolFull, "too few members have room for the metadata");
     }
     std::vector<LogCopy> copies;
     for (const Target& target : targets_) copies.push_back(target.copy);
@@ -69,36 +69,25 @@ class Persister {
       if (member == nullptr || (member->leaving && !pool_.takes_files(member->id))) return true;
       return !record_->sealed && !pool_.member(member->id).online();
     });
-    std::vector<pool::Room> rooms = pool::find_rooms(pool_, 0);
-    least_members_ = std::clamp<std::size_t>(rooms.size(), 1, superblock.shape.m + 1);
-    const std::size_t wanted = superblock.shape.m + 2;
-    const long copies_each = !record_->sealed && rooms.size() < wanted ? 2 : 1;
-    pool::sort_by_preference(rooms);
-    std::set<MemberId> members = usable_members();
-    for (const pool::Room& room : rooms) {
-      // The first ENOSPC frees the member's ballast, so it gets a second try.
-      if (failures_[room.member] >= 2) continue;
-      if (!members.contains(room.member) &&
-          (members.size() >= wanted || !can_afford(room, members.size())))
-        continue;
-      members.insert(room.member);
-      const auto is_there = [&](const Target& target) { return target.copy.member == room.member; };
-      while (std::ranges::count_if(targets_, is_there) < copies_each) {
+    const pool::Placement placement = pool::find_placement(pool_);
+    least_members_ = placement.least_log_holders();
+    const std::set<MemberId> usable = usable_members();
+    pool::LogNeed need{{usable.begin(), usable.end()}, targets_.size() - usable.size()};
+    if (record_->sealed) need.sealed_bytes = log_.stored_bytes();
+    for (const auto& [member, failures] : failures_) {
+      // The first failure for lack of room frees the member's ballast, so it gets a second try.
+      if (failures >= 2) need.refusing.insert(member);
+    }
+    const bool has_few = placement.rooms().size() < placement.wanted_log_holders();
+    const long copies_each = !record_->sealed && has_few ? 2 : 1;
+    for (const MemberId member : placement.place_log(need)) {
+      const auto is_there = [&](const Target& target) { return target.copy.member == member; };
+      while (!need.refusing.contains(member) &&
+             std::ranges::count_if(targets_, is_there) < copies_each) {
         // Random, so that a name never comes back while its removal may still be under way.
-        targets_.push_back({{room.member, static_cast<std::uint32_t>(random_bits() >> 36)}});
+        targets_.push_back({{member, static_cast<std::uint32_t>(random_bits() >> 36)}});
       }
     }
-  }
-
-  // Whether one more copy, beside `usable` ones, is worth its room. The reserves are for the copies
-  // that a log cannot do without, and a sealed one still has those on members that are away.
-  [[nodiscard]] bool can_afford(const pool::Room& room, std::size_t usable) const {
-    if (!record_->sealed) return true;
-    const pool::Budget budget = pool_.budget();
-    const std::uint64_t left = minus_or_zero(room.free_bytes, log_.stored_bytes());
-    if (usable >= least_members_)
-      return left >= budget.metadata_reserve + budget.relocation_reserve;
-    return targets_.size() < least_members_ || left >= budget.metadata_reserve;
   }
 
   // False if a copy failed, and has been dropped.

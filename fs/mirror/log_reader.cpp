@@ -74,8 +74,8 @@ Status LogReader::restore_from_parity(std::uint64_t first, MutableBytes out,
                                       std::vector<bool>& good) {
   const auto bad =
       first + static_cast<std::uint64_t>(std::ranges::find(good, false) - good.begin());
-  const Error lost =
-      fail(EIO, "frame {} of metadata log {:016x} is on no member", bad, raw(record_.id));
+  const Error lost = fail(ErrorKind::kUnreadable,
+                          "frame {} of metadata log {:016x} is on no member", bad, raw(record_.id));
   if (!record_.sealed) return lost;
   const FrameGroup group = FrameGroup::holding(bad, record_.frames);
   Buffer buffer((group.count + group.parity_count) * kBlockBytes);
@@ -104,7 +104,9 @@ Result<LogReader::Recovered> LogReader::recover() {
     const auto size = pool_.member(copy.member).size_of(pool::log_file(record_.id, copy.serial));
     if (size) longest = std::max(longest.value_or(0), std::min(*size / kBlockBytes, kMaxLogFrames));
   }
-  if (!longest) return fail(ENXIO, "no copy of metadata log {:016x} is here", raw(record_.id));
+  if (!longest)
+    return fail(ErrorKind::kTooFewMembers, "no copy of metadata log {:016x} is here",
+                raw(record_.id));
 
   Recovered log;
   std::uint64_t unbroken = 0;  // Frames before the first gap.

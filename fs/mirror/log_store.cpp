@@ -15,7 +15,7 @@ Result<std::unique_ptr<LogStore>> LogStore::open(pool::Pool& pool) {
   if (superblock.sequence == 0) return store;  // A pool that is being created.
   const Status loaded = store->load(superblock.catalogue);
   if (loaded) return store;
-  return fail(loaded.code(),
+  return fail(loaded.error(),
               "the pool's metadata cannot be read: {}. Bring back any missing members",
               loaded.error().text());
 }
@@ -144,7 +144,7 @@ Status LogStore::seal(const std::string& name, bool optional) {
   if (!optional) log->keep_cached_copy(true);
   if (optional && (attached_ || trouble_)) {
     Status stored = attached_ ? persist(pool_, *log, Spread::kKeep, leftovers_) : *trouble_;
-    if (stored.code() == ENOSPC) {
+    if (stored.is_full()) {
       replace(name, nullptr);
       return stored;
     }
@@ -229,7 +229,7 @@ Status LogStore::try_to_attach(bool closing) {
   }();
   attached_ = status && !closing;
   if (status) found_open_.clear();
-  if (status.code() != ENOSPC) return status;
+  if (!status.is_full()) return status;
 
   // The next try writes the open logs anew, and needs the room that this one has taken.
   for (const std::shared_ptr<Log>& log : rewritten) {
@@ -242,7 +242,7 @@ Status LogStore::try_to_attach(bool closing) {
 
 Status LogStore::attach(bool closing) {
   Status status = try_to_attach(closing);
-  if (status.code() != ENOSPC) return status;
+  if (!status.is_full()) return status;
   blocks::wait_for_background(pool_);
   for (const LogRecord& record : std::exchange(found_open_, {})) shed_twins(pool_, record);
   shed_locked(pool_.shape().m + 1);
@@ -313,14 +313,13 @@ bool LogStore::has_room() const {
     for (const LogCopy& copy : record->copies)
       spare[copy.member] += log->stored_bytes() * (copies - least) / copies;
   }
-  const std::vector<pool::Room> rooms = pool::find_rooms(pool_, 0);
-  const auto has_enough = [&](const pool::Room& room) {
-    const std::uint64_t ballast =
-        pool_.member(room.member).has_ballast ? pool_.budget().ballast_bytes : 0;
-    return room.free_bytes + ballast + spare[room.member] >= needed;
-  };
-  return static_cast<std::size_t>(std::ranges::count_if(rooms, has_enough)) >=
-         std::min(least, rooms.size());
+  std::vector<pool::Room> rooms = pool::find_rooms(pool_, 0);
+  for (pool::Room& room : rooms) {
+    const bool has_ballast = pool_.member(room.member).has_ballast;
+    room.free_bytes += spare[room.member] + (has_ballast ? pool_.budget().ballast_bytes : 0);
+  }
+  return rooms.empty() ||
+         pool::Placement(pool_.policy(), pool_.budget(), rooms).room_for_logs() >= needed;
 }
 
 Status LogStore::make_durable() {
@@ -349,21 +348,26 @@ Status LogStore::close() {
   return {};
 }
 
-Status LogStore::spread() {
+Status LogStore::spread(FunctionRef<Status()> between_logs) {
   RSFS_TRY(make_durable());
   Status outcome;
   for (const auto& [name, log] : listed_logs()) {
-    const std::lock_guard writing(write_mutex_);
-    if (!attached_) return fail(EIO, "the metadata cannot be written just now");
-    const std::shared_ptr<const LogRecord> before = log->record();
-    if (find(name) != log || !before->sealed) continue;
-    // The log is durable as it is, so failing to add a copy is no reason to detach.
-    pool::refresh_space(pool_);
-    const Status spread = persist(pool_, *log, Spread::kFull, leftovers_);
-
-    if (!spread) outcome = spread;
-    if (log->record() != before) write_through(nullptr);
-    if (shed(name, *log, pool_.shape().m + 2)) write_through(nullptr);
+    bool has_written = false;
+    {
+      const std::lock_guard writing(write_mutex_);
+      if (!attached_) return fail(EIO, "the metadata cannot be written just now");
+      const std::shared_ptr<const LogRecord> before = log->record();
+      if (find(name) != log || !before->sealed) continue;
+      // The log is durable as it is, so failing to add a copy is no reason to detach.
+      pool::refresh_space(pool_);
+      const Status spread = persist(pool_, *log, Spread::kFull, leftovers_);
+      if (!spread) outcome = spread;
+      if (log->record() != before) write_through(nullptr);
+      if (shed(name, *log, pool::find_placement(pool_).wanted_log_holders()))
+        write_through(nullptr);
+      has_written = log->record() != before;
+    }
+    if (has_written) RSFS_TRY(between_logs());
   }
   RSFS_TRY(make_durable());
   return outcome;

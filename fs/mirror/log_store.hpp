@@ -36,8 +36,9 @@ class LogStore {
   // Seals every log, and has the superblock say that the pool is closed. No change may follow.
   Status close();
 
-  // Brings the sealed logs to a full set of members too, and to no more than that.
-  Status spread();
+  // Brings the sealed logs to a full set of members too, and to no more than that. After each log
+  // that it changes, it calls `between_logs` with no lock held, and stops if that fails.
+  Status spread(FunctionRef<Status()> between_logs);
 
   // Leaves each sealed log on m+1 members, and says whether that has freed anything.
   bool shed_spare_copies();

@@ -22,14 +22,13 @@ Result<std::string> read_from_medium(disk::Disk& disk, const std::string& name) 
 bool shed_copies(pool::Pool& pool, Log& log, const LogRecord& saved, std::size_t members) {
   const std::shared_ptr<const LogRecord> record = log.record();
   if (!record->sealed || record->id != saved.id || record->copies.size() <= members) return false;
-  std::vector<pool::Room> holders = pool::find_rooms(pool, 0);
+  std::vector<pool::Room> holders = pool::find_placement(pool).rooms();
   std::erase_if(holders, [&](const pool::Room& room) {
     const auto copy = std::ranges::find(record->copies, room.member, &LogCopy::member);
     return copy == record->copies.end() || std::ranges::count(saved.copies, *copy) == 0;
   });
   if (holders.size() <= members) return false;
 
-  pool::sort_by_preference(holders);
   std::set<MemberId> spare;
   std::size_t whole = 0;
   for (const pool::Room& holder : holders) {

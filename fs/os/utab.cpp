@@ -39,11 +39,12 @@ Status add_to_utab(const std::string& mountpoint) {
     return update_utab(entry.get(), nullptr);
   });
   if (added) return {};
-  return fail(added.code(),
-              "cannot write /run/mount/utab: {0}; `umount {1}` may return before the last commit, "
-              "so use `rsfs unmount {1}`",
-              added.code() == ETIMEDOUT ? "another program has locked it" : added.error().text(),
-              mountpoint);
+  return fail(
+      added.error(),
+      "cannot write /run/mount/utab: {0}; `umount {1}` may return before the last commit, "
+      "so use `rsfs unmount {1}`",
+      added.is(ErrorKind::kTimedOut) ? "another program has locked it" : added.error().text(),
+      mountpoint);
 }
 
 void remove_from_utab(const std::string& mountpoint) {

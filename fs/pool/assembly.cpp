@@ -23,7 +23,7 @@ std::vector<disk::Identity> identities_of(std::span<const Probe> probes) {
 
 Status check_usable(const Probe& probe) {
   RSFS_TRY(check_not_in_use(probe));
-  return probe.status.code() == EPROTONOSUPPORT ? probe.status : Status();
+  return probe.status.is(ErrorKind::kLaterFormat) ? probe.status : Status();
 }
 
 Error no_member_in(std::span<const Probe> probes) {
@@ -301,7 +301,7 @@ Status decide_access(Assembly& assembly, const Options& options) {
   const bool too_few = tally.missing.size() > superblock.shape.m;
   if (too_few &&
       !(options.force && (options.read_only || tally.unwritable <= superblock.shape.m))) {
-    return fail(ENXIO,
+    return fail(ErrorKind::kTooFewMembers,
                 "{} members are missing ({}), and a {}+{} pool can do without {}. Bring them "
                 "back, or mount with -o ro,force to save what is left",
                 tally.missing.size(), fmt::join(tally.missing, ", "), superblock.shape.k,

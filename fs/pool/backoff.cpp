@@ -21,22 +21,26 @@ std::uint64_t roughly(std::uint64_t bytes) {
 
 bool Backoff::is_due(Retry retry) const {
   if (outcome_ || retry == Retry::kAlways || pool_.version() != version_) return true;
-  if (retry == Retry::kWhenDue && Clock::now() < next_try_) return false;
+  if (pool_.executor().now() < next_try_) return false;
   return failures_ == 1 || circumstances() != circumstances_;
 }
 
 Status Backoff::run(Retry retry, FunctionRef<Status()> work) {
   if (!is_due(retry)) return outcome_;
   const std::uint64_t version = pool_.version();
+  note(work(), version);
+  return outcome_;
+}
+
+void Backoff::note(const Status& outcome, std::uint64_t version) {
   if (std::exchange(version_, version) != version || outcome_) failures_ = 0;
-  outcome_ = work();
-  if (outcome_) return {};
+  outcome_ = outcome;
+  if (outcome_) return;
 
   // What the failed work has changed by itself is no news.
   refresh_space(pool_);
   circumstances_ = circumstances();
-  next_try_ = Clock::now() + first_pause_ * (1U << std::min(failures_++, kMostDoublings));
-  return outcome_;
+  next_try_ = pool_.executor().now() + first_pause_ * (1U << std::min(failures_++, kMostDoublings));
 }
 
 std::uint64_t Backoff::circumstances() const {

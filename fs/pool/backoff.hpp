@@ -7,8 +7,8 @@ namespace rsfs::pool {
 // How soon something that has failed is tried again.
 enum class Retry {
   kWhenDue,  // After a pause, and only if there is a reason to hope.
-  kEarly,    // As if the pause were over.
-  kAlways,   // Somebody has asked for it.
+
+  kAlways,  // Somebody has asked for it.
 };
 
 // Keeps work that fails from waking the disks for ever. A failure may be a passing one, so the work
@@ -26,6 +26,10 @@ class Backoff {
   // Runs the work if it is due. Otherwise gives its last failure again.
   Status run(Retry retry, FunctionRef<Status()> work);
 
+  // For work that its caller has run, having seen the pool at `version`.
+  void note(const Status& outcome, std::uint64_t version);
+
+  [[nodiscard]] const Status& last_outcome() const { return outcome_; }
   [[nodiscard]] bool has_failed() const { return !outcome_; }
   // Forgets a failure that was not the work's own.
   void reset() { outcome_ = {}; }

@@ -12,7 +12,7 @@ BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t 
   RSFS_ASSERT(count <= kMaxRunBlocks);
   const auto whole = disk.read(name, first_block * kBlockBytes, out);
   if (whole) return {first_blocks(*whole / kBlockBytes)};
-  if (whole.code() == ENOENT) return {};
+  if (whole.is(ErrorKind::kNotFound)) return {};
   BlocksRead result{.failed = true};
   for (std::size_t i = 0; i < count; ++i) {
     IoQueue::note_answer();
@@ -28,12 +28,13 @@ BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t 
 BlockRead::BlockRead(Member& member, std::string name, std::uint64_t first_block, MutableBytes out)
     : member_(&member), out_(out) {
   const std::shared_ptr<IoQueue> queue = member.queue();
-  if (!queue) return;
-  if (!queue->identity().in_memory) {
-    if (queue->hung()) return;
-    staging_ = borrow_buffer(out.size());
-    out = staging_->bytes().first(out.size());
+  if (!queue || queue->hung()) return;
+  if (queue->read_cached(name, first_block * kBlockBytes, out)) {
+    pending_ = Result<BlocksRead>(BlocksRead{first_blocks(out.size() / kBlockBytes)});
+    return;
   }
+  staging_ = borrow_buffer(out.size());
+  out = staging_->bytes().first(out.size());
   pending_ = queue->start([name = std::move(name), first_block, out,
                            keep = staging_](disk::Disk& disk) -> Result<BlocksRead> {
     return read_blocks(disk, name, first_block, out);

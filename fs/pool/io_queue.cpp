@@ -1,22 +1,27 @@
 #include "fs/pool/io_queue.hpp"
 
-#include <pthread.h>
-
 #include <array>
 #include <deque>
 #include <set>
-#include <thread>
 
 namespace rsfs::pool {
 
 class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
  public:
-  Queue(std::shared_ptr<disk::Disk> disk, std::size_t most_threads)
-      : most_threads_(most_threads), disk_(std::move(disk)) {}
+  Queue(std::shared_ptr<disk::Disk> disk, std::shared_ptr<Executor> executor,
+        std::size_t most_threads)
+      : executor_(std::move(executor)), most_threads_(most_threads), disk_(std::move(disk)) {}
 
-  std::shared_ptr<disk::Disk> disk() const {
-    const std::lock_guard lock(mutex_);
-    return closing_ ? nullptr : disk_;
+  bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {
+    std::unique_lock lock(mutex_);
+    if (closing_) return false;
+    disk::Disk& disk = *disk_;
+    ++cached_reads_;
+    lock.unlock();
+    const bool was_cached = disk.read_cached(name, offset, out);
+    lock.lock();
+    if (--cached_reads_ == 0 && closing_) ended_.notify_all();
+    return was_cached;
   }
 
   void push(Task task, Lane lane) {
@@ -27,9 +32,10 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     if (line.ready() == 0) return;  // The thread that is in this lane will get to it.
     std::size_t wanted = running_.size();
     for (const Line& each : lines_) wanted += each.ready();
-    if (threads_ < std::min(wanted, most_threads_)) add_thread();
+    if (threads_ >= std::min(wanted, most_threads_)) return;
+    ++threads_;
     lock.unlock();
-    work_.notify_one();
+    start_thread();
   }
 
   static void note_answer() {
@@ -55,12 +61,10 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     {
       const std::lock_guard lock(mutex_);
       if (std::exchange(closing_, true)) return;
-      closed_ = most_threads_ == 0;
-      if (closed_) disk_.reset();
-      if (!closed_ && threads_ == 0) add_thread();  // Closing a descriptor can hang too.
+      ++threads_;  // Closing a descriptor can hang too.
     }
     cancel();
-    work_.notify_all();
+    start_thread();
   }
 
   void wait_until_closed(Instant deadline) {
@@ -95,20 +99,16 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     return nullptr;
   }
 
-  void add_thread() {
-    ++threads_;
-    std::thread([self = shared_from_this()] { self->serve(); }).detach();
+  void start_thread() {
+    executor_->start([self = shared_from_this()] { self->serve(); });
   }
 
+  // Runs tasks until none is ready. After close(), the last thread lets go of the disk.
   void serve() {
-    pthread_setname_np(pthread_self(), "rsfs-drive");
     std::unique_lock lock(mutex_);
-    while (true) {
-      work_.wait(lock, [this] { return closing_ || next_line() != nullptr; });
-      if (closing_) break;
-      run_next(*next_line(), lock);
-    }
-    if (--threads_ > 0) return;
+    while (Line* line = closing_ ? nullptr : next_line()) run_next(*line, lock);
+    if (--threads_ > 0 || !closing_) return;
+    ended_.wait(lock, [this] { return cached_reads_ == 0; });
     std::shared_ptr<disk::Disk> disk = std::move(disk_);
     lock.unlock();
     disk.reset();
@@ -121,39 +121,40 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     Task task = std::move(line.tasks.front());
     line.tasks.pop_front();
     line.occupied = true;
-    running_here = {this, running_.insert(running_time())};
+    const Running outer = std::exchange(running_here, {this, running_.insert(running_time())});
     lock.unlock();
     task(*disk_);
     task = nullptr;
     lock.lock();
     running_.erase(running_here.since);
-    running_here = {};
+    running_here = outer;
     line.occupied = false;
-    if (line.ready() > 0 && next_line() != &line) work_.notify_one();
   }
 
+  const std::shared_ptr<Executor> executor_;
   const std::size_t most_threads_;
   mutable std::mutex mutex_;  // Guards all below. Never held across a call on the disk.
-  std::condition_variable work_;
+
   std::condition_variable ended_;
   std::shared_ptr<disk::Disk> disk_;  // Stays while any thread does.
   std::array<Line, 3> lines_ = {Line{.serial = false}, Line{}, Line{}};  // By Lane.
   std::multiset<Instant> running_;  // When each running task last had an answer.
   std::size_t threads_ = 0;
+  std::size_t cached_reads_ = 0;
   bool closing_ = false;
   bool closed_ = false;
 };
 
-IoQueue::IoQueue(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after)
+IoQueue::IoQueue(std::shared_ptr<disk::Disk> disk, std::shared_ptr<Executor> executor,
+                 std::size_t most_threads, Duration dead_after)
     : identity_(disk->identity()),
-      threaded_(most_threads > 0),
       dead_after_(dead_after),
-      queue_(std::make_shared<Queue>(std::move(disk), most_threads)) {}
+      queue_(std::make_shared<Queue>(std::move(disk), std::move(executor), most_threads)) {}
 
 IoQueue::~IoQueue() { close(); }
 
-void IoQueue::hint(Task task) {
-  if (!identity_.in_memory) submit(std::move(task), Lane::kHint);
+bool IoQueue::read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {
+  return queue_->read_cached(name, offset, out);
 }
 
 void IoQueue::note_answer() { Queue::note_answer(); }
@@ -162,9 +163,5 @@ void IoQueue::cancel() { queue_->cancel(); }
 void IoQueue::close() { queue_->close(); }
 void IoQueue::wait_until_closed(Instant deadline) const { queue_->wait_until_closed(deadline); }
 void IoQueue::submit(Task task, Lane lane) { queue_->push(std::move(task), lane); }
-
-std::shared_ptr<disk::Disk> IoQueue::direct(Lane lane) const {
-  return !threaded_ || (identity_.in_memory && lane == Lane::kAtOnce) ? queue_->disk() : nullptr;
-}
 
 }  // namespace rsfs::pool

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "fs/base/clock.hpp"
+#include "fs/base/executor.hpp"
 #include "fs/disk/disk.hpp"
 
 namespace rsfs::pool {
@@ -21,8 +22,8 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
  public:
   using Task = std::function<void(disk::Disk&)>;
 
-  // Without threads, every task runs at once on the caller's.
-  IoQueue(std::shared_ptr<disk::Disk> disk, std::size_t most_threads, Duration dead_after);
+  IoQueue(std::shared_ptr<disk::Disk> disk, std::shared_ptr<Executor> executor,
+          std::size_t most_threads, Duration dead_after);
   IoQueue(const IoQueue&) = delete;
   IoQueue& operator=(const IoQueue&) = delete;
   ~IoQueue();
@@ -30,15 +31,17 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
   [[nodiscard]] const disk::Identity& identity() const { return identity_; }
 
   enum class Lane {
-    kAtOnce,   // In any order. For a disk in memory, on the caller's thread.
+    kAtOnce,   // In any order.
     kInOrder,  // One at a time, in the background.
-    kHint,     // Likewise, but after the others, and dropped when there are many.
+    kHint,     // One at a time, after the other lanes. Dropped when there are many.
   };
 
   // `task` takes the Disk and gives a Result.
   template <typename F>
   auto start(F task, Lane lane = Lane::kAtOnce);
-  void hint(Task task);
+  void hint(Task task) { submit(std::move(task), Lane::kHint); }
+  // Calls Disk::read_cached(), on the caller's thread.
+  bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out);
 
   // For a task of many calls, each of which may be slow: says that the disk has answered one.
   static void note_answer();
@@ -54,12 +57,10 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
  private:
   class Queue;
 
-  // The disk, if tasks of this lane run on the caller's thread.
-  [[nodiscard]] std::shared_ptr<disk::Disk> direct(Lane lane) const;
   void submit(Task task, Lane lane);
 
   const disk::Identity identity_;
-  const bool threaded_;
+
   const Duration dead_after_;
   const std::shared_ptr<Queue> queue_;  // Shared with the threads, which may outlive this.
 };
@@ -114,7 +115,7 @@ class Pending {
       slot->filled.notify_one();
     }
     ~Promise() {
-      if (!kept) keep(fail(ECANCELED, "the member is out of use"));
+      if (!kept) keep(fail(ErrorKind::kMemberOffline, "the member is out of use"));
     }
   };
 
@@ -129,7 +130,7 @@ class Pending {
 template <typename F>
 auto IoQueue::start(F task, Lane lane) {
   using Outcome = Pending<std::invoke_result_t<F&, disk::Disk&>>;
-  if (const auto disk = direct(lane)) return Outcome(task(*disk));
+
   auto promise = std::make_shared<typename Outcome::Promise>();
   Outcome pending(shared_from_this(), promise->slot);
   auto run = [promise = std::move(promise), task = std::move(task)](disk::Disk& disk) mutable {

@@ -15,7 +15,7 @@ std::vector<std::string> file_directories() {
 
 Status overwrite(disk::Disk& disk, const std::string& name, const std::string& bytes) {
   disk.uncache(name);
-  const bool is_new = disk.size(name).code() == ENOENT;
+  const bool is_new = disk.size(name).is(ErrorKind::kNotFound);
   if (is_new) RSFS_TRY(disk.create(name));
   RSFS_TRY(disk.write(name, 0, as_bytes(bytes)));
   RSFS_TRY(disk.sync(name));
@@ -54,7 +54,7 @@ Status make_directories(disk::Disk& disk) {
 Status write_label_file(disk::Disk& disk, std::size_t slot, const std::string& bytes) {
   Status status = overwrite(disk, kLabelFiles.at(slot), bytes);
   // A filesystem that never overwrites needs space even for this.
-  if (status.code() == ENOSPC && disk.remove(kBallastFile)) {
+  if (status.is_full() && disk.remove(kBallastFile)) {
     status = overwrite(disk, kLabelFiles.at(slot), bytes);
   }
   return status;
@@ -70,7 +70,7 @@ Result<std::uint64_t> count_bad_label_blocks(disk::Disk& disk, MemberId member,
 Result<bool> holds_no_files(disk::Disk& disk) {
   for (const std::string& directory : file_directories()) {
     const auto names = disk.list(directory);
-    if (names.code() != ENOENT && !RSFS_TRY(names).empty()) return false;
+    if (!names.is(ErrorKind::kNotFound) && !RSFS_TRY(names).empty()) return false;
   }
   return true;
 }
@@ -78,7 +78,7 @@ Result<bool> holds_no_files(disk::Disk& disk) {
 Status erase_member(disk::Disk& disk) {
   const auto remove = [&](const std::string& name) {
     const Status status = disk.remove(name);
-    return status.code() == ENOENT ? Status() : status;
+    return status.is(ErrorKind::kNotFound) ? Status() : status;
   };
   for (const std::string& directory : file_directories()) {
     const auto names = disk.list(directory);

@@ -46,7 +46,7 @@ class Member {
   auto ask(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     const std::shared_ptr<IoQueue> held = queue();
-    if (!held) return {fail(ECANCELED, "member {} is not there", raw(id_))};
+    if (!held) return {fail(ErrorKind::kMemberOffline, "member {} is not there", raw(id_))};
     if (held->hung()) return {fail(ETIMEDOUT, "{}: no answer", held->identity().path)};
     return held->start(std::move(task), lane);
   }
@@ -55,7 +55,7 @@ class Member {
   template <typename F>
   auto change(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
-    if (!online()) return {fail(ECANCELED, "member {} is out of use", raw(id_))};
+    if (!online()) return {fail(ErrorKind::kMemberOffline, "member {} is out of use", raw(id_))};
     return ask(std::move(task), lane);
   }
 
@@ -87,6 +87,8 @@ class Member {
   std::atomic<std::size_t> spare_label = 0;
   // It has been taken on, and has no confirmed label yet. Until then it gets no files and no vote.
   std::atomic<bool> joining = false;
+  // Counts the times that it was found to lack files, each of which outdates all earlier listings.
+  std::atomic<std::uint64_t> times_found_incomplete = 0;
   std::atomic<bool> has_ballast = false;
   std::atomic<bool> has_aside = false;
   // Its owner has taken it out of use, and it is not to be taken back unasked.

@@ -27,7 +27,7 @@ void mark_out_absent(Pool& pool) {
     if (!answer.wait_until(deadline)) continue;
     const Result<std::uint64_t> presence = answer.wait();
     if (presence || member->epoch() != epoch) continue;
-    if (presence.code() != EROFS || !pool.read_only())
+    if (!presence.is(ErrorKind::kReadOnly) || !pool.read_only())
       pool.mark_out(*member, presence.error().text());
   }
 }
@@ -40,6 +40,7 @@ MemberMonitor::Watch& MemberMonitor::watch_of(const Member& member) {
 }
 
 void MemberMonitor::check_members() {
+  const std::lock_guard lock(mutex_);
   const auto read_signs = [](disk::Disk& disk) -> Result<Signs> {
     return Signs{RSFS_TRY(disk.presence()), disk.foreign_deletions()};
   };
@@ -60,7 +61,7 @@ void MemberMonitor::check_members() {
 }
 
 void MemberMonitor::check(Member& member, const Result<Signs>& signs) {
-  if (signs.code() == EROFS && pool_.read_only()) return;
+  if (signs.is(ErrorKind::kReadOnly) && pool_.read_only()) return;
   if (!signs) return pool_.mark_out(member, signs.error().text());
   Watch& watch = watch_of(member);
   const bool lost_files = std::exchange(watch.deletions, signs->deletions) != signs->deletions;
@@ -86,6 +87,7 @@ bool MemberMonitor::is_own(const Contents& contents, const Member& member) const
 }
 
 void MemberMonitor::look_for_returns(Retry retry) {
+  const std::lock_guard lock(mutex_);
   std::vector<std::string> paths = pool_.paths();
   bool any_out = false;
   for (Member* member : pool_.members()) {
@@ -126,6 +128,7 @@ void MemberMonitor::let_go(Member& member) {
 }
 
 void MemberMonitor::take_offline(Member& member) {
+  const std::lock_guard lock(mutex_);
   const std::shared_ptr<IoQueue> held = member.queue();
   member.offline = true;
   pool_.set_state(member, Member::State::kMissing, {}, "it was taken offline");
@@ -153,7 +156,7 @@ void MemberMonitor::note_absence(Member& member, const Superblock& superblock, c
   const std::shared_ptr<IoQueue> old = member.queue();
   const bool is_another =
       old && probe.queue && probe.queue->identity().device != old->identity().device;
-  if (old && !is_another && !probe.status && probe.status.code() != ENOENT) return;
+  if (old && !is_another && !probe.status && !probe.status.is(ErrorKind::kNotFound)) return;
   const std::string reason = describe_absence(probe, superblock, record);
   if (member.state() == Member::State::kMissing) return member.set_reason(reason);
   pool_.set_state(member, Member::State::kMissing, {}, reason);
@@ -186,14 +189,15 @@ std::vector<Probe> MemberMonitor::probe_unused(std::vector<std::string> paths, R
     held.push_back(queue->identity());
     if (member->online() || queue->hung()) std::erase(paths, queue->identity().path);
   }
-  std::erase_if(paths,
-                [this](const std::string& path) { return Clock::now() < shunned_until_[path]; });
+  std::erase_if(paths, [this](const std::string& path) {
+    return pool_.executor().now() < shunned_until_[path];
+  });
 
   const Options& options = pool_.options();
   std::vector<Probe> probes;
   for (Probe& probe : open_directories(paths, members.size(), options, options.slow_after)) {
-    if (probe.status.code() == ETIMEDOUT) {
-      shunned_until_[probe.path] = Clock::now() + options.dead_after;
+    if (probe.status.is(ErrorKind::kTimedOut)) {
+      shunned_until_[probe.path] = pool_.executor().now() + options.dead_after;
     } else if (!probe.queue) {
       visits_.erase(probe.path);
       probes.push_back(std::move(probe));
@@ -230,7 +234,7 @@ bool MemberMonitor::is_worth_a_look(Probe& probe, Retry retry) {
   }
   const auto [stamp, is_read_only] = *answer;
 
-  const Instant now = Clock::now();
+  const Instant now = pool_.executor().now();
   const std::tuple directory(probe.queue->identity().device, probe.queue->identity().inode,
                              is_read_only);
   Visit& visit = visits_[probe.path];
@@ -250,8 +254,22 @@ bool MemberMonitor::is_worth_a_look(Probe& probe, Retry retry) {
   return true;
 }
 
+Status MemberMonitor::offer(const MemberRecord& record, Probe& probe, Approve approve) {
+  Member& member = pool_.member(record.id);
+  if (member.online() || !probe.queue) return {};
+  const bool is_back = is_own(probe.contents, member);
+  if (is_back ? member.offline.load() : record.leaving) return {};
+  if (!is_back) RSFS_TRY(approve(record, probe));
+  visits_.erase(probe.path);
+  const std::string path = probe.path;
+  Status taken = take_back(member, std::exchange(probe, {}));
+  if (!taken.is(ErrorKind::kReadOnly)) return taken;
+  return fail(taken.error(), "{}: {}", path, taken.error().text());
+}
+
 std::vector<Error> MemberMonitor::adopt(const std::vector<std::string>& paths,
                                         std::optional<MemberId> only, Approve approve) {
+  const std::lock_guard lock(mutex_);
   const Superblock superblock = pool_.superblock();
   std::vector<MemberRecord> lost;
   std::vector<std::string> candidates = paths;
@@ -264,33 +282,21 @@ std::vector<Error> MemberMonitor::adopt(const std::vector<std::string>& paths,
   }
 
   std::map<MemberId, Error> refusals;
-  const auto offer = [&](const MemberRecord& record, Probe& probe) {
-    Member& member = pool_.member(record.id);
-    if (member.online() || !probe.queue) return;
-    const bool is_back = is_own(probe.contents, member);
-    if (is_back ? member.offline.load() : record.leaving) return;
-    Status taken = is_back ? Status() : approve(record, probe);
-    if (taken) visits_.erase(probe.path);
-    if (taken) taken = take_back(member, std::exchange(probe, {}));
-    if (taken) return;
-    Error refusal = taken.error();
-    if (refusal.code == EROFS) {
-      refusal.message = fmt::format("{}: {}", record.path, refusal.text());
-    }
-    refusals.emplace(record.id, std::move(refusal));
-  };
   std::vector<Probe> probes = probe_unused(std::move(candidates), Retry::kAlways);
   for (const bool anywhere : {false, true}) {
     for (const MemberRecord& record : lost) {
       for (Probe& probe : probes) {
         // A directory at one member's place is not for another.
         const MemberRecord* owner = superblock.find(probe.real_path());
-        if (owner == nullptr ? anywhere : owner->id == record.id) offer(record, probe);
+        if (owner == nullptr ? !anywhere : owner->id != record.id) continue;
+        if (const Status taken = offer(record, probe, approve); !taken)
+          refusals.emplace(record.id, taken.error());
       }
     }
   }
   close_directories(probes, pool_.options());
 
+  (void)pool_.settle();  // A failure leaves them out of use, which the caller will find.
   std::vector<Error> standing;
   for (auto& [id, refusal] : refusals) {
     if (!pool_.member(id).online()) standing.push_back(std::move(refusal));

@@ -8,8 +8,7 @@ namespace rsfs::pool {
 // the next round of checks. It wakes no disk, and waits only a moment. Thread-safe.
 void mark_out_absent(Pool& pool);
 
-// Notices members that go and come. While nothing changes it causes no disk I/O. For one thread at
-// a time.
+// Notices members that go and come. While nothing changes it causes no disk I/O. Thread-safe.
 class MemberMonitor {
  public:
   explicit MemberMonitor(Pool& pool) : pool_(pool) {}
@@ -60,8 +59,11 @@ class MemberMonitor {
   bool is_worth_a_look(Probe& probe, Retry retry);
   void note_absence(Member& member, const Superblock& superblock, const Probe& probe);
   Status take_back(Member& member, Probe probe);
+  // Succeeds also if the directory is not for this member.
+  Status offer(const MemberRecord& record, Probe& probe, Approve approve);
 
   Pool& pool_;
+  std::mutex mutex_;  // Held for the whole of each public call.
   std::map<MemberId, Watch> watches_;
   std::map<std::string, Visit> visits_;
   // Each try at a path that hangs costs a thread.

@@ -52,9 +52,8 @@ class OnDemandDisk final : public disk::Disk {
 }  // namespace
 
 std::shared_ptr<IoQueue> open_on_demand(const disk::Identity& identity, const Options& options) {
-  const bool direct = !options.threads && identity.in_memory;
   return std::make_shared<IoQueue>(std::make_shared<OnDemandDisk>(identity, options.disks),
-                                   direct ? 0 : 2, options.dead_after);
+                                   options.executor, 2, options.dead_after);
 }
 
 }  // namespace rsfs::pool

@@ -6,6 +6,7 @@
 
 #include "fs/base/clock.hpp"
 #include "fs/base/event.hpp"
+#include "fs/base/executor.hpp"
 #include "fs/disk/disk.hpp"
 
 namespace rsfs::pool {
@@ -51,12 +52,10 @@ struct Options {
   // How long a member may be silent before it is marked out. A disk takes 10 s to spin up.
   Duration dead_after = std::chrono::seconds(30);
 
-  // Without threads of its own a pool commits only when asked to or when its overlay is
-  // full, and looks after itself only in Engine::run_until_idle(). A run can then be replayed.
-  bool threads = true;
-  // Whether those threads also repair, compact and move data unasked. A command that opens the
-  // pool for one job turns this off.
-  bool background_upkeep = true;
+  // Whether the pool starts jobs by itself. A command that opens the pool for one job turns this
+  // off. Redundancy is still restored while that job runs.
+  bool background_jobs = true;
+  std::shared_ptr<Executor> executor = make_thread_executor();
   std::string host = this_host();
   std::shared_ptr<disk::Provider> disks = disk::posix_provider();
   // Gets every event. Without it, events are logged.

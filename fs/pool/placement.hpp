@@ -1,47 +1,84 @@
 #pragma once
 
-// How much goes where. Pure functions.
+// Decides where data goes, in what shape, and how much fits. It is a pure function of a policy and
+// of the members' free space. margin.hpp judges what is already placed.
 
 #include <optional>
+#include <set>
 #include <span>
 #include <vector>
 
 #include "fs/base/ids.hpp"
+#include "fs/pool/budget.hpp"
 #include "fs/pool/options.hpp"
 
 namespace rsfs::pool {
 
-// Sizes that follow the smallest member, so that a pool of small disks is not mostly reserve.
-//
-// As a member fills, new data stops first, leaving both reserves. New names may take half of the
-// copier's reserve, and other changes all of it. The copier may go on to the last reserve, which
-// serves only what frees space. Last, the ballast goes.
-struct Budget {
-  explicit Budget(std::uint64_t smallest_member_bytes = 0, std::uint64_t metadata_bytes = 0);
-
-  std::uint64_t shard_bytes;
-  std::uint64_t journal_bytes;  // What the write-ahead log may grow to.
-  std::uint64_t ballast_bytes;
-  std::uint64_t last_reserve;
-  std::uint64_t metadata_reserve;  // The last reserve is a part of it.
-  std::uint64_t relocation_reserve;
+// How some data is to be stored.
+struct Policy {
+  Shape shape;
 };
 
-// What a member can still take.
+// A member that takes new files, and how much it can still take.
 struct Room {
   MemberId member{};
   std::uint64_t free_bytes = 0;
   std::uint64_t stored_bytes = 0;
 };
 
-// Best first: the most free space, which fills uneven disks together; then the least stored.
-void sort_by_preference(std::vector<Room>& rooms);
+// One more shard of a segment, or copy of a log, that needs a member.
+struct Need {
+  std::span<const MemberId> holders;  // Of the other shards or copies.
+  std::uint64_t bytes = 0;
+};
 
-// The most bytes that can be put in each of `width` shards, no two of them on one member.
-std::uint64_t depth(std::span<const Room> rooms, std::size_t width);
+// A log that may need more members.
+struct LogNeed {
+  std::vector<MemberId> holders;  // Only those that take new files.
+  std::size_t copies_away = 0;
+  std::optional<std::uint64_t> sealed_bytes;  // Nothing while the log is open.
+  std::set<MemberId> refusing;                // Writing to these has failed.
+};
 
-// The shape of a new segment when only `members` can take one: k gives way first, then m.
-Shape narrowed(Shape shape, std::size_t members);
+struct SegmentPlace {
+  std::vector<MemberId> members;  // Empty if there is no place.
+  std::uint64_t shard_bytes = 0;  // The most that each of them can take.
+};
+
+class Placement {
+ public:
+  Placement(const Policy& policy, const Budget& budget, std::vector<Room> rooms);
+
+  [[nodiscard]] const Policy& policy() const { return policy_; }
+  [[nodiscard]] const Budget& budget() const { return budget_; }
+  // The best member first.
+  [[nodiscard]] const std::vector<Room>& rooms() const { return rooms_; }
+
+  [[nodiscard]] bool allows(const Room& candidate, const Need& need) const;
+  // The best member that is allowed, which is `preferred` if that one is.
+  [[nodiscard]] std::optional<MemberId> choose(const Need& need, MemberId preferred = {}) const;
+
+  // The shape of a new segment. With too few members, k gives way first, and then m.
+  [[nodiscard]] Shape shape() const;
+  [[nodiscard]] SegmentPlace place_segment() const;
+  // The most bytes that new segments can put in each of their shards, all segments together.
+  [[nodiscard]] std::uint64_t room_per_shard() const;
+
+  // A log must be on m+1 members, and is on one more where there is room.
+  [[nodiscard]] std::size_t least_log_holders() const;
+  [[nodiscard]] std::size_t wanted_log_holders() const { return policy_.shape.m + 2; }
+  // The log's holders, and after them the members that are to get a copy.
+  [[nodiscard]] std::vector<MemberId> place_log(LogNeed log) const;
+  // The size of the largest new log that fits.
+  [[nodiscard]] std::uint64_t room_for_logs() const;
+
+ private:
+  [[nodiscard]] std::uint64_t room_for_copy(const LogNeed& log) const;
+
+  Policy policy_;
+  Budget budget_;
+  std::vector<Room> rooms_;
+};
 
 // Fails with the reason if a pool of `members` cannot have this shape.
 Status check_shape(Shape shape, std::size_t members);

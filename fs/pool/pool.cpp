@@ -132,10 +132,10 @@ std::uint32_t Pool::count_out(std::span<const MemberId> ids) const {
   return static_cast<std::uint32_t>(std::ranges::count_if(ids, is_out));
 }
 
-bool Pool::is_in_memory() const {
-  return std::ranges::all_of(members(), [](const Member* each) {
-    const auto queue = each->queue();
-    return !queue || queue->identity().in_memory;
+bool Pool::all_online() const {
+  const std::lock_guard lock(mutex_);
+  return std::ranges::all_of(superblock_.members, [this](const MemberRecord& record) {
+    return record.leaving || members_.at(record.id).online();
   });
 }
 
@@ -195,10 +195,10 @@ void Pool::keep_unknown_files() {
 
 Status Pool::check_write(Member& member, Status outcome) {
   if (outcome) return outcome;
-  if (outcome.code() == ENOSPC) {
+  if (outcome.is(ErrorKind::kDiskFull)) {
     ++overflows_;
     drop_ballast(member);
-  } else if (member.online() && outcome.code() != ECANCELED) {
+  } else if (member.online() && !outcome.is(ErrorKind::kMemberOffline)) {
     ++member.errors.writes;
     mark_out(member, outcome.error().text());
   }
@@ -223,6 +223,7 @@ void Pool::mark_out(Member& member, const std::string& reason) {
 void Pool::mark_incomplete(MemberId id) {
   const std::lock_guard lock(mutex_);
   if (MemberRecord* record = superblock_.find(id)) record->complete = false;
+  ++members_.at(id).times_found_incomplete;
   published_version_ = 0;
 }
 
@@ -301,8 +302,11 @@ Status Pool::publish(FunctionRef<void(Superblock&)> change) {
   {
     const std::lock_guard lock(mutex_);
     const auto plan = [this] {
-      return std::tuple(superblock_.shape, superblock_.members.size(),
-                        std::ranges::count(superblock_.members, true, &MemberRecord::leaving));
+      std::vector<std::tuple<MemberId, bool, MemberId>> members;
+      for (const MemberRecord& each : superblock_.members) {
+        members.emplace_back(each.id, each.leaving, each.replacement);
+      }
+      return std::pair(superblock_.shape, members);
     };
     const auto before = plan();
     change(superblock_);

@@ -20,12 +20,14 @@ class Pool {
 
   [[nodiscard]] PoolId id() const { return id_; }
   [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] Executor& executor() const { return *options_.executor; }
   [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
   // The lost members whose empty directories Options::adopt has taken.
   [[nodiscard]] const std::vector<MemberId>& adopted() const { return adopted_; }
 
   [[nodiscard]] Superblock superblock() const;
   [[nodiscard]] Shape shape() const;
+  [[nodiscard]] Policy policy() const { return {shape()}; }
   [[nodiscard]] Budget budget() const;
   // Tells the budget the size of one copy of the sealed logs.
   void set_metadata_bytes(std::uint64_t bytes);
@@ -40,8 +42,8 @@ class Pool {
   // Whether new files may go to it: it is online, and not leaving unless it cannot be spared yet.
   [[nodiscard]] bool takes_files(MemberId id) const;
   [[nodiscard]] bool is_leaving(MemberId id) const;
-  // Whether no member has a medium that takes time.
-  [[nodiscard]] bool is_in_memory() const;
+  // Whether every member is online, apart from those that are leaving.
+  [[nodiscard]] bool all_online() const;
   // Changes whenever a member's state does, or the set of members, or the shape.
   [[nodiscard]] std::uint64_t version() const { return version_; }
 
@@ -62,8 +64,8 @@ class Pool {
   void keep_unknown_files();
 
   // Gives the outcome of a write back, having drawn the conclusion: a full member loses its
-  // ballast, and one that failed in any other way is marked out. ECANCELED is no news: it says
-  // that the write was never tried, because the member was out.
+  // ballast, and one that failed in any other way is marked out. kMemberOffline changes nothing,
+  // because that write was never tried.
   Status check_write(Member& member, Status outcome);
   void mark_out(Member& member, const std::string& reason);
   // For a member that has turned out to lack files.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <future>
-#include <thread>
 
 #include "fs/pool/block_read.hpp"
 #include "fs/pool/file_names.hpp"
@@ -67,8 +66,8 @@ Result<Contents> read_contents(disk::Disk& disk) {
   contents.space = RSFS_TRY(disk.space());
   for (std::size_t slot = 0; slot < kLabelFiles.size(); ++slot) {
     Result<Label> label = read_label(disk, kLabelFiles.at(slot));
-    if (label.code() == EPROTONOSUPPORT) {
-      return fail(EPROTONOSUPPORT, "{}: {}", disk.identity().path, label.error().message);
+    if (label.is(ErrorKind::kLaterFormat)) {
+      return fail(ErrorKind::kLaterFormat, "{}: {}", disk.identity().path, label.error().message);
     }
     if (label) contents.labels.at(slot) = label.take();
   }
@@ -90,18 +89,14 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
   const std::size_t threads = pool_members > 64 ? 2 : 4;
   std::vector<std::future<Opened>> opening;
   for (const std::string& path : paths) {
-    std::packaged_task<Opened()> open([=, disks = options.disks, dead_after = options.dead_after,
-                                       threaded = options.threads]() -> Opened {
-      auto disk = RSFS_TRY(disks->open(path, pool_members));
-      const bool direct = !threaded && disk->identity().in_memory;
-      return std::make_shared<IoQueue>(std::move(disk), direct ? 0 : threads, dead_after);
-    });
-    opening.push_back(open.get_future());
-    if (options.threads) {
-      std::thread(std::move(open)).detach();
-    } else {
-      open();
-    }
+    const auto open = std::make_shared<std::packaged_task<Opened()>>(
+        [=, disks = options.disks, executor = options.executor,
+         dead_after = options.dead_after]() -> Opened {
+          return std::make_shared<IoQueue>(RSFS_TRY(disks->open(path, pool_members)), executor,
+                                           threads, dead_after);
+        });
+    opening.push_back(open->get_future());
+    options.executor->start([open] { (*open)(); });
   }
   const Instant deadline = Clock::now() + patience;
   std::vector<Probe> probes(paths.size());
@@ -135,14 +130,14 @@ void lock_and_read(std::span<Probe> probes, const Options& options) {
     } else {
       probe->status = contents.error();
     }
-    if (probe->status.code() != EWOULDBLOCK) continue;
+    if (!probe->status.is(ErrorKind::kLocked)) continue;
     const Result<Contents> locked = probe->queue->start(read_contents).wait();
     if (locked && locked->latest() != nullptr) probe->locked_label = *locked->latest();
   }
 }
 
 Status check_not_in_use(const Probe& probe) {
-  if (probe.status.code() != EWOULDBLOCK) return {};
+  if (!probe.status.is(ErrorKind::kLocked)) return {};
   return fail(EBUSY, "{} is in use by another rsfs process: unmount its pool, or wait for it",
               probe.path);
 }

@@ -86,6 +86,10 @@ std::vector<Room> find_rooms(const Pool& pool, std::uint64_t reserve) {
   return rooms;
 }
 
+Placement find_placement(const Pool& pool, std::uint64_t reserve) {
+  return {pool.policy(), pool.budget(), find_rooms(pool, reserve)};
+}
+
 std::uint64_t smallest_share(std::span<Member* const> members) {
   std::uint64_t smallest = UINT64_MAX;
   for (const Share& share : divide_filesystems(members)) {
@@ -96,7 +100,7 @@ std::uint64_t smallest_share(std::span<Member* const> members) {
 
 Status restore_ballast(Pool& pool) {
   const Budget budget = pool.budget();
-  const std::size_t log_copies = pool.shape().m + 2;
+  const std::size_t log_copies = find_placement(pool).wanted_log_holders();
   std::vector<std::pair<Member*, Pending<Status>>> writes;
   for (const Share& share : shares_for_new_files(pool)) {
     // A filesystem needs room for no more copies of a log than there are.

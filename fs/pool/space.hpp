@@ -13,6 +13,9 @@ void refresh_space(const Pool& pool);
 // filesystem get equal shares of it.
 std::vector<Room> find_rooms(const Pool& pool, std::uint64_t reserve);
 
+// The placement of the pool's own policy in those rooms.
+Placement find_placement(const Pool& pool, std::uint64_t reserve = 0);
+
 // The bytes in an online member's directory of files that were set aside.
 std::uint64_t measure_aside(const Member& member);
 

@@ -97,8 +97,8 @@ Result<Label> decode_body(std::string_view body) {
   superblock.features_to_write = in.fixed<std::uint64_t>();
   if (const std::uint64_t unknown = superblock.features_to_read & ~kPrivateSnapshots;
       unknown != 0) {
-    return fail(EPROTONOSUPPORT, "it uses features ({:#x}) that need a later release of rsfs",
-                unknown);
+    return fail(ErrorKind::kLaterFormat,
+                "it uses features ({:#x}) that need a later release of rsfs", unknown);
   }
   superblock.pool = in.fixed<PoolId>();
   label.member = in.varint<MemberId>();
@@ -130,8 +130,8 @@ Result<Label> decode_copy(std::string_view bytes) {
   const std::string_view body = in.raw(size);
   if (!in.ok() || sum != checksum(as_bytes(body), version)) return fail(EIO, "damaged label");
   if (version != kFormatVersion) {
-    return fail(EPROTONOSUPPORT, "it is in format version {}, which needs a later release of rsfs",
-                version);
+    return fail(ErrorKind::kLaterFormat,
+                "it is in format version {}, which needs a later release of rsfs", version);
   }
   return decode_body(body);
 }
@@ -173,7 +173,7 @@ Result<Label> decode_label_file(std::string_view bytes) {
     if (!bytes.substr(at).starts_with(kLabelMagic)) continue;
     ++tried;
     Result<Label> copy = decode_copy(bytes.substr(at));
-    if (copy.code() == EPROTONOSUPPORT) return copy;
+    if (copy.is(ErrorKind::kLaterFormat)) return copy;
     if (copy && (!latest || copy->rank() > latest->rank())) latest = copy.take();
   }
   if (!latest) return fail(EIO, "no intact label");

@@ -1,5 +1,7 @@
 #include "fs/relocate/compactor.hpp"
 
+#include <algorithm>
+
 #include "fs/tree/extent_map.hpp"
 
 namespace rsfs::relocate {
@@ -16,12 +18,10 @@ constexpr std::uint64_t kShortRunBytes = 256 * kKiB;
 
 }  // namespace
 
-Result<std::uint64_t> Compactor::step(Effort effort) {
-  const auto turn = stack_.turns.take();
-  RSFS_TRY(stack_.pool.writable());
-  if (std::exchange(not_emptied_version_, stack_.pool.version()) != stack_.pool.version())
-    not_emptied_.clear();
-  RSFS_TRY(count_shared_bytes());
+Result<std::uint64_t> Compactor::step(Effort effort, jobs::Pacer& pacer) {
+  RSFS_TRY(pool_.writable());
+  if (std::exchange(not_emptied_version_, pool_.version()) != pool_.version()) not_emptied_.clear();
+  RSFS_TRY(count_shared_bytes(pacer));
   std::vector<SegmentId> victims;
   std::uint64_t bytes = 0;
   for (const segment::SegmentInfo& info : choose(effort)) {
@@ -31,19 +31,19 @@ Result<std::uint64_t> Compactor::step(Effort effort) {
   if (victims.empty()) return bytes;
   RSFS_TRY(copier_.evacuate(victims));
   for (const SegmentId victim : victims) {
-    if (const auto left = stack_.segments.table.find(victim))
+    if (const auto left = segments_.table().find(victim))
       not_emptied_[victim] = left->usage.referenced_bytes;
   }
   return bytes;
 }
 
 // Where extents share bytes, dropping one leaves the count of live bytes too high.
-Status Compactor::count_shared_bytes() {
-  segment::SegmentTable& table = stack_.segments.table;
+Status Compactor::count_shared_bytes(jobs::Pacer& pacer) {
+  segment::SegmentTable& table = segments_.table();
   if (table.totals().inexact == 0) return {};
   Status status;
   const auto count = [&](SegmentId id) -> Status {
-    const meta::Reader reader = stack_.database.read();
+    const meta::Reader reader = database_.read();
     const auto references =
         RSFS_TRY(tree::find_back_references(reader, meta::BackReference::keys_within(id)));
     table.change_usage(id, [&](segment::Usage& usage) {
@@ -53,7 +53,8 @@ Status Compactor::count_shared_bytes() {
   };
   table.for_each([&](const segment::SegmentInfo& info) {
     if (!info.usage.exact) status = count(info.segment.id);
-    return status.ok() && !stack_.closing;
+    if (status && !info.usage.exact) status = pacer.rest_if_due();
+    return status.ok();
   });
   return status;
 }
@@ -74,11 +75,11 @@ double Compactor::gain_of(const segment::SegmentInfo& info, std::uint32_t k) con
 }
 
 std::vector<segment::SegmentInfo> Compactor::choose(Effort effort) {
-  const segment::Allocator& allocator = stack_.segments.allocator;
+  const segment::Allocator& allocator = segments_.allocator();
   const std::uint32_t k = allocator.shape().k;
-  const std::uint64_t full_rows = stack_.pool.budget().shard_bytes / kBlockBytes;
+  const std::uint64_t full_rows = pool_.budget().shard_bytes / kBlockBytes;
   const bool roomy =
-      allocator.has_room(segment::Claimant::kUser, stack_.segments.table.totals().data_bytes / 8 +
+      allocator.has_room(segment::Claimant::kUser, segments_.table().totals().data_bytes / 8 +
                                                        2 * full_rows * kBlockBytes * k);
   double best_gain = effort == Effort::kThorough ? kLeastGain
                      : roomy                     ? kGainWhenRoomy
@@ -86,7 +87,7 @@ std::vector<segment::SegmentInfo> Compactor::choose(Effort effort) {
   std::vector<segment::SegmentInfo> best;
   std::vector<segment::SegmentInfo> small;
   std::uint64_t small_rows = 0;
-  stack_.segments.table.for_each([&](const segment::SegmentInfo& info) {
+  segments_.table().for_each([&](const segment::SegmentInfo& info) {
     if (!is_candidate(info)) return true;
     const double gain = gain_of(info, k);
     const bool is_small = info.segment.rows < full_rows / 4 && small_rows < full_rows;
@@ -101,26 +102,25 @@ std::vector<segment::SegmentInfo> Compactor::choose(Effort effort) {
 }
 
 Status Compactor::run(jobs::Pacer& pacer) {
-  pacer.progress().begin("compact", estimate());
+  pacer.begin("compact", estimate());
   RSFS_TRY(defragment_all(pacer));
-  stack_.segments.appender.end_all();
-  RSFS_TRY(stack_.commit_and_free());
+  segments_.appender().end_all();
+  RSFS_TRY(database_.commit_and_free());
   // Users who go on writing would never let it finish, so it goes through the pool at most twice.
-  for (std::uint64_t left = 2 * stack_.segments.table.totals().data_bytes; left > 0;) {
-    const std::uint64_t bytes = RSFS_TRY(step(Effort::kThorough));
+  for (std::uint64_t left = 2 * segments_.table().totals().data_bytes; left > 0;) {
+    const std::uint64_t bytes = RSFS_TRY(step(Effort::kThorough, pacer));
     if (bytes == 0) break;
     left = minus_or_zero(left, bytes);
-    pacer.progress().advance(bytes);
-    RSFS_TRY(pacer.rest());
+    pacer.advance(bytes);
+    RSFS_TRY(pacer.rest(bytes));
   }
   return {};
 }
 
-// Roughly the bytes that thorough steps would go through.
 std::uint64_t Compactor::estimate() const {
-  const std::uint32_t k = stack_.segments.allocator.shape().k;
+  const std::uint32_t k = segments_.allocator().shape().k;
   std::uint64_t bytes = 0;
-  stack_.segments.table.for_each([&](const segment::SegmentInfo& info) {
+  segments_.table().for_each([&](const segment::SegmentInfo& info) {
     if (!info.open && gain_of(info, k) >= kLeastGain) bytes += info.segment.data_bytes();
     return true;
   });
@@ -132,17 +132,17 @@ std::uint64_t Compactor::estimate() const {
 Result<std::vector<ExtentCopier::Run>> Compactor::scattered_runs(InodeId file,
                                                                  std::uint64_t& offset) {
   const auto extents =
-      RSFS_TRY(tree::find_extents(stack_.database.read(), tree::node_id(file), offset,
+      RSFS_TRY(tree::find_extents(database_.read(), tree::node_id(file), offset,
                                   meta::kMaxFileBytes, tree::kExtentsPerTransaction));
   offset = meta::kMaxFileBytes;
   std::vector<ExtentCopier::Run> runs;
   std::size_t breaks = 0;
   std::uint64_t bytes = 0;
   for (const tree::Mapping& extent : extents) {
-    if (bytes >= stack_.pool.budget().shard_bytes) break;
+    if (bytes >= pool_.budget().shard_bytes) break;
     offset = extent.file_end();
     // Moving bytes that another file shares could make two copies of them.
-    const auto info = stack_.segments.table.find(extent.range.segment);
+    const auto info = segments_.table().find(extent.range.segment);
     if (!info || !info->usage.exact || info->usage.live_bytes != info->usage.referenced_bytes)
       continue;
     if (!copier_.may_move(*info->segment.layout) || extent.range.length >= 4 * kShortRunBytes)
@@ -161,34 +161,33 @@ Result<std::vector<ExtentCopier::Run>> Compactor::scattered_runs(InodeId file,
 Status Compactor::defragment(InodeId file, jobs::Pacer& pacer) {
   for (std::uint64_t offset = 0; offset < meta::kMaxFileBytes;) {
     // This frees no segment by itself, so it must stay out of the copier's reserve.
-    stack_.segments.allocator.refresh_if_stale(0);
-    while (!stack_.segments.allocator.has_room(segment::Claimant::kUser,
-                                               stack_.pool.budget().shard_bytes)) {
-      if (RSFS_TRY(step(Effort::kThorough)) == 0) return {};
+    segments_.allocator().refresh_if_stale(0);
+    while (!segments_.allocator().has_room(segment::Claimant::kUser, pool_.budget().shard_bytes)) {
+      if (RSFS_TRY(step(Effort::kThorough, pacer)) == 0) return {};
       RSFS_TRY(pacer.rest());
     }
-    auto turn = stack_.turns.take();
     const std::vector<ExtentCopier::Run> runs = RSFS_TRY(scattered_runs(file, offset));
     RSFS_TRY(copier_.move(runs));
-    turn.unlock();
-    for (const ExtentCopier::Run& run : runs) pacer.progress().advance(run.range.length);
-    RSFS_TRY(pacer.rest());
+    std::uint64_t bytes = 0;
+    for (const ExtentCopier::Run& run : runs) bytes += run.range.length;
+    pacer.advance(bytes);
+    RSFS_TRY(pacer.rest(bytes));
   }
   return {};
 }
 
 Status Compactor::defragment_all(jobs::Pacer& pacer) {
-  RSFS_TRY(stack_.database.commit());
+  RSFS_TRY(database_.commit());
   std::vector<InodeId> files;
   InodeId current{};
   std::size_t extents = 0;
   const auto visit = [&](std::string_view key, std::string_view) -> Result<meta::Step> {
-    RSFS_TRY(pacer.check());
+    RSFS_TRY(pacer.rest_if_due());
     if (std::exchange(current, meta::inode_in(key)) != meta::inode_in(key)) extents = 0;
     if (++extents == kLeastBreaks) files.push_back(current);
     return meta::Step::kContinue;
   };
-  RSFS_TRY(stack_.database.read_committed().scan(meta::keys_of(meta::Table::kExtent), visit));
+  RSFS_TRY(database_.read_committed().scan(meta::keys_of(meta::Table::kExtent), visit));
   for (const InodeId file : files) RSFS_TRY(defragment(file, pacer));
   return {};
 }

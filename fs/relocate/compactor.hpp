@@ -5,11 +5,16 @@
 
 namespace rsfs::relocate {
 
-// Chooses what to move, to win back dead space and to put files in order. Thread-safe.
+// Chooses what to move, to win back dead space and to put files in order. It is used in a job's
+// steps.
 class Compactor {
  public:
-  Compactor(jobs::Stack& stack, jobs::PersistentState& state)
-      : stack_(stack), copier_(stack, state) {}
+  Compactor(pool::Pool& pool, segment::SegmentStore& segments, meta::Database& database,
+            jobs::PersistentState& state)
+      : pool_(pool),
+        segments_(segments),
+        database_(database),
+        copier_(pool, segments, database, state) {}
 
   enum class Effort {
     kWorthwhile,  // Only what pays well: for the background.
@@ -18,23 +23,27 @@ class Compactor {
 
   // Frees the segment with the most dead space, or merges small ones, and gives the bytes of data
   // that it went through: 0 when there is nothing to gain.
-  Result<std::uint64_t> step(Effort effort);
+  Result<std::uint64_t> step(Effort effort, jobs::Pacer& pacer);
   // Rewrites the parts of a file that lie in small pieces.
   Status defragment(InodeId file, jobs::Pacer& pacer);
   // Does both, until there is nothing more to gain.
   Status run(jobs::Pacer& pacer);
 
+  // Roughly the bytes that thorough steps would go through. Thread-safe.
+  [[nodiscard]] std::uint64_t estimate() const;
+
  private:
   Status defragment_all(jobs::Pacer& pacer);
-  [[nodiscard]] std::uint64_t estimate() const;
-  Status count_shared_bytes();
+  Status count_shared_bytes(jobs::Pacer& pacer);
   [[nodiscard]] std::vector<segment::SegmentInfo> choose(Effort effort);
   [[nodiscard]] bool is_candidate(const segment::SegmentInfo& info) const;
   [[nodiscard]] double gain_of(const segment::SegmentInfo& info, std::uint32_t k) const;
   Result<std::vector<ExtentCopier::Run>> scattered_runs(InodeId file, std::uint64_t& offset);
 
-  jobs::Stack& stack_;
-  // These are guarded by the turn.
+  pool::Pool& pool_;
+  segment::SegmentStore& segments_;
+  meta::Database& database_;
+
   ExtentCopier copier_;
   // Segments that could not be emptied, with their referenced bytes then: left alone until those
   // change.

@@ -1,5 +1,7 @@
 #include "fs/relocate/extent_copier.hpp"
 
+#include <algorithm>
+
 #include "fs/base/buffer_pool.hpp"
 #include "fs/tree/extent_map.hpp"
 
@@ -14,17 +16,16 @@ constexpr std::uint64_t kBytesPerPadding = 512 * kKiB;
 }  // namespace
 
 bool ExtentCopier::may_move(const segment::Layout& layout) const {
-  return stack_.segments.allocator.shape().m >= std::min(layout.shape.m, stack_.pool.shape().m);
+  return segments_.allocator().shape().m >= std::min(layout.shape.m, pool_.shape().m);
 }
 
 Status ExtentCopier::evacuate(std::span<const SegmentId> segments) {
   // What is committed can be read at leisure, without keeping writers out.
-  RSFS_TRY(stack_.database.commit());
+  RSFS_TRY(database_.commit());
   std::vector<Run> runs;
   for (const SegmentId segment : segments) {
     const auto keys = meta::BackReference::keys_within(segment);
-    const auto references =
-        RSFS_TRY(tree::find_back_references(stack_.database.read_committed(), keys));
+    const auto references = RSFS_TRY(tree::find_back_references(database_.read_committed(), keys));
     for (const meta::BackReference& reference : references) {
       SegmentRange* last = runs.empty() ? nullptr : &runs.back().range;
       if (last != nullptr && last->segment == segment && reference.range.offset < last->end()) {
@@ -34,13 +35,13 @@ Status ExtentCopier::evacuate(std::span<const SegmentId> segments) {
       }
     }
     // The runs are read in file order, which on a disk would be a seek for each.
-    if (const auto info = stack_.segments.table.find(segment)) {
-      stack_.segments.prefetch({segment, 0, info->segment.data_bytes()});
+    if (const auto info = segments_.table().find(segment)) {
+      segments_.prefetch({segment, 0, info->segment.data_bytes()});
     }
   }
   std::ranges::sort(runs, {}, [](const Run& run) { return std::pair(run.inode, run.file_offset); });
   const Status moved = move(runs);
-  const Status committed = stack_.commit_and_free();
+  const Status committed = database_.commit_and_free();
   return moved ? committed : moved;
 }
 
@@ -62,7 +63,7 @@ Status ExtentCopier::move(std::span<const Run> runs) {
 // False if the run cannot be read, or is gone.
 Result<bool> ExtentCopier::copy(Copy& copy) {
   const SegmentRange& source = copy.run.range;
-  const std::optional<segment::Pin> pin = stack_.segments.table.pin(source.segment);
+  const std::optional<segment::Pin> pin = segments_.table().pin(source.segment);
   if (!pin) return false;
   const auto buffer = borrow_buffer(std::min(source.length, kChunkBytes));
   segment::Stream stream{segment::Stream::Kind::kMoved};
@@ -71,8 +72,8 @@ Result<bool> ExtentCopier::copy(Copy& copy) {
   if (stream.align) bytes_since_padding_ = 0;
   for (std::uint64_t done = 0; done < source.length; done += kChunkBytes) {
     const MutableBytes chunk = buffer->bytes().first(std::min(source.length - done, kChunkBytes));
-    if (!stack_.segments.read(*pin, source.offset + done, chunk)) return false;
-    RSFS_TRY(stack_.segments.appender.append(stream, chunk, copy.appended));
+    if (!segments_.read(*pin, source.offset + done, chunk)) return false;
+    RSFS_TRY(segments_.appender().append(stream, chunk, copy.appended));
     stream.align = false;
   }
   bytes_since_padding_ += source.length;
@@ -81,10 +82,10 @@ Result<bool> ExtentCopier::copy(Copy& copy) {
 
 // Whatever moves data during a change of members or of shape may be doing a part of that.
 bool ExtentCopier::is_migrating() const {
-  const pool::Superblock superblock = stack_.pool.superblock();
+  const pool::Superblock superblock = pool_.superblock();
   const auto is_outdated = [&](const auto& each) { return each.first->shape != superblock.shape; };
   return std::ranges::any_of(superblock.members, &pool::MemberRecord::leaving) ||
-         std::ranges::any_of(stack_.segments.table.layouts(), is_outdated);
+         std::ranges::any_of(segments_.table().layouts(), is_outdated);
 }
 
 // Extents may have been split, shared or deleted since they were copied. All that is left of them
@@ -99,7 +100,7 @@ Status ExtentCopier::repoint(std::vector<Copy>& copies) {
     }
     RSFS_TRY(state_.save());
   }
-  meta::Transaction transaction = RSFS_TRY(stack_.database.begin(meta::Intent::kFree));
+  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
   for (const Copy& copy : copies) {
     RSFS_TRY(tree::repoint(transaction, copy.run.range, copy.appended.ranges, copy.continues_file));
   }

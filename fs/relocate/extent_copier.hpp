@@ -4,10 +4,13 @@
 
 namespace rsfs::relocate {
 
-// Copies live data to new segments, and repoints every extent at the copy. Used during a turn.
+// Copies live data to new segments, and repoints every extent at the copy. It is used in a job's
+// steps.
 class ExtentCopier {
  public:
-  ExtentCopier(jobs::Stack& stack, jobs::PersistentState& state) : stack_(stack), state_(state) {}
+  ExtentCopier(pool::Pool& pool, segment::SegmentStore& segments, meta::Database& database,
+               jobs::PersistentState& state)
+      : pool_(pool), segments_(segments), database_(database), state_(state) {}
 
   // Bytes to be copied once, however many extents share them, and where the first of those has
   // them.
@@ -37,7 +40,9 @@ class ExtentCopier {
 
   [[nodiscard]] bool is_migrating() const;
 
-  jobs::Stack& stack_;
+  pool::Pool& pool_;
+  segment::SegmentStore& segments_;
+  meta::Database& database_;
   jobs::PersistentState& state_;
   std::uint64_t bytes_since_padding_ = UINT32_MAX;
 };

@@ -1,38 +1,42 @@
 #pragma once
 
-// Checks a change of members or of shape, and puts it in the superblock. The Migrator does the
-// rest. A change that is refused leaves everything as it was.
-
-#include "fs/jobs/stack.hpp"
+#include "fs/meta/database.hpp"
+#include "fs/relocate/change_checks.hpp"
 
 namespace rsfs::relocate {
 
-// What the owner should know of these members and this shape.
-std::vector<std::string> warnings_for(const pool::Pool& pool);
-// A change of members, for check_fit().
-struct Change {
-  MemberId going{};
-  const pool::Probe* coming = nullptr;
-  std::span<const MemberId> blank;  // Members in use that have yet to get their shards back.
+// Puts a change of members or of shape in the superblock, or takes it back, and logs that. The
+// Migrator then moves the data. A change that is refused leaves everything as it was, and one that
+// is under way already is no error. Apart from add(), it is used in a job's steps.
+class Membership {
+ public:
+  Membership(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
+             meta::Database& database, ChangeChecks& checks)
+      : pool_(pool), logs_(logs), segments_(segments), database_(database), checks_(checks) {}
+
+  // With `force`, a directory may be a member's bare mountpoint.
+  Status add(const std::vector<std::string>& paths, bool force);
+  Status begin_replace(const pool::MemberRecord& member, const std::string& path, bool force);
+  Status begin_remove(const pool::MemberRecord& member);
+  Status begin_reshape(pool::Shape shape);
+
+  // Thread-safe.
+  [[nodiscard]] bool can_call_off() const;
+  // Calls off every replace and remove, or else the reshape. Gives a sentence for the admin.
+  Result<std::string> call_off();
+
+ private:
+  [[nodiscard]] std::optional<pool::Shape> earlier_shape() const;
+  Result<std::string> keep_leaving_members();
+  void announce(const std::string& message, const std::string& path) const;
+
+  pool::Pool& pool_;
+  mirror::LogStore& logs_;
+  segment::SegmentStore& segments_;
+  meta::Database& database_;
+  ChangeChecks& checks_;
+  std::atomic<pool::Shape> shape_before_{};       // The last reshape since the pool was opened.
+  std::atomic<bool> reshape_called_off_ = false;  // A second cancel must not begin it again.
 };
-
-// ENOSPC unless the live data would fit in `shape` after the change.
-Status check_fit(jobs::Stack& stack, pool::Shape shape, const Change& change);
-
-Result<pool::MemberRecord> find_member(const pool::Pool& pool, const std::string& name);
-
-// With `force`, a directory may be a member's bare mountpoint.
-Status add_members(jobs::Stack& stack, const std::vector<std::string>& paths, bool force);
-
-// These two say whether the change would be refused, and write nothing. A member that is to be
-// replaced is out.
-Status check_replace(jobs::Stack& stack, const pool::MemberRecord& member, const std::string& path,
-                     bool force);
-Status check_remove(jobs::Stack& stack, const pool::MemberRecord& member);
-
-Status begin_replace(jobs::Stack& stack, const pool::MemberRecord& member, const std::string& path,
-                     bool force);
-Status begin_remove(jobs::Stack& stack, const pool::MemberRecord& member);
-Status begin_reshape(jobs::Stack& stack, pool::Shape shape);
 
 }  // namespace rsfs::relocate

@@ -6,20 +6,29 @@
 namespace rsfs::relocate {
 
 // Brings the segments into line with the superblock: off the members that are leaving, and into the
-// pool's shape. The superblock is its only plan, so work that was interrupted simply goes on.
-// Thread-safe.
+// pool's shape. The superblock is its only plan, so work that was interrupted simply goes on. It is
+// used in a job's steps, apart from the const functions, which are thread-safe.
 class Migrator final : public repair::Rewriter {
  public:
-  Migrator(jobs::Stack& stack, jobs::PersistentState& state, repair::Repairer& repairer,
+  Migrator(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
+           meta::Database& database, jobs::PersistentState& state, repair::Repairer& repairer,
            Compactor& compactor)
-      : stack_(stack),
+      : pool_(pool),
+        logs_(logs),
+        segments_(segments),
+        database_(database),
         state_(state),
         repairer_(repairer),
         compactor_(compactor),
-        copier_(stack, state) {}
+        copier_(pool, segments, database, state) {}
 
   // Whether run() would do anything.
   [[nodiscard]] bool has_work() const;
+  // "replace", "remove" or "reshape".
+  [[nodiscard]] std::string describe_work() const;
+  // The live bytes in segments of any other shape.
+  [[nodiscard]] std::uint64_t bytes_not_in(pool::Shape shape) const;
+
   // Succeeds once all is verified in its new place, and the leaving members that can be spared are
   // gone. While members are out, it leaves shapes as they are, but for restoring m.
   Status run(jobs::Pacer& pacer);
@@ -36,19 +45,23 @@ class Migrator final : public repair::Rewriter {
 
   [[nodiscard]] Goal goal() const;
   [[nodiscard]] bool has_members_out(SegmentId segment) const;
+  Status until_members_settle(FunctionRef<Status()> work);
   Status reach(const Goal& goal, jobs::Pacer& pacer);
   Status run_pass(const Goal& goal, jobs::Pacer& pacer);
   Status migrate(SegmentId segment, const Goal& goal);
   [[nodiscard]] std::optional<segment::Layout> plan(const segment::Pin& pin,
                                                     const Goal& goal) const;
   Status verify_moved(bool finally, jobs::Pacer& pacer);
-  Status drop_drained();
+  Status drop_drained(jobs::Pacer& pacer);
 
-  jobs::Stack& stack_;
+  pool::Pool& pool_;
+  mirror::LogStore& logs_;
+  segment::SegmentStore& segments_;
+  meta::Database& database_;
   jobs::PersistentState& state_;
   repair::Repairer& repairer_;
   Compactor& compactor_;
-  // These two are guarded by the turn.
+
   ExtentCopier copier_;
   std::set<SegmentId> unmovable_;  // Damaged, and so of no use to balance().
 };

@@ -2,29 +2,29 @@
 
 namespace rsfs::relocate {
 
-Result<bool> reclaim(jobs::Stack& stack, repair::Repairer& repairer, Compactor& compactor,
-                     Migrator& migrator, FunctionRef<bool()> enough) {
+Result<bool> Reclaimer::free_some(FunctionRef<bool()> enough, jobs::Pacer& pacer) {
   // Deleted files and snapshots need no copying to be freed.
   for (bool more = true; more;) {
-    RSFS_TRY(stack.tree.orphans.retry());
-    more = RSFS_TRY(stack.tree.snapshots.purge_some());
-    RSFS_TRY(stack.commit_and_free());
-    if (enough()) return repairer.finish_open().ok();
+    RSFS_TRY(tree_.orphans.retry());
+    more = RSFS_TRY(tree_.snapshots.purge_some());
+    RSFS_TRY(database_.commit_and_free());
+    if (enough()) return repairer_.finish_open().ok();
+    RSFS_TRY(pacer.rest());
   }
-  const Result<std::uint64_t> compacted = compactor.step(Compactor::Effort::kThorough);
+  const Result<std::uint64_t> compacted = compactor_.step(Compactor::Effort::kThorough, pacer);
   if (compacted && *compacted > 0) return true;
-  if (const Result<bool> balanced = migrator.balance(); balanced && *balanced) return true;
+  if (const Result<bool> balanced = migrator_.balance(); balanced && *balanced) return true;
   // Dead space in open segments can be had only once they are closed.
-  stack.segments.appender.end_all();
-  RSFS_TRY(stack.database.tidy_if_due());
-  RSFS_TRY(stack.commit_and_free());
+  segments_.appender().end_all();
+  RSFS_TRY(database_.tidy_if_due());
+  RSFS_TRY(database_.commit_and_free());
   if (enough()) return true;
-  if (const auto more = compactor.step(Compactor::Effort::kThorough); more && *more > 0)
+  if (const auto more = compactor_.step(Compactor::Effort::kThorough, pacer); more && *more > 0)
     return true;
 
   // Spare copies of the metadata give way to the metadata, and not to data.
-  return !stack.segments.allocator.metadata_fits(segment::Purpose::kChanges) &&
-         stack.logs.shed_spare_copies();
+  return !segments_.allocator().metadata_fits(segment::Purpose::kChanges) &&
+         logs_.shed_spare_copies();
 }
 
 }  // namespace rsfs::relocate

@@ -2,7 +2,10 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "fs/tree/extent_map.hpp"
+#include "fs/tree/snapshots.hpp"
 
 namespace rsfs::repair {
 namespace {
@@ -14,7 +17,7 @@ using meta::Versioned;
 // nothing more. So memory goes only to a word for each name.
 class ConsistencyChecker {
  public:
-  ConsistencyChecker(const meta::Reader& reader, const jobs::Pacer& pacer)
+  ConsistencyChecker(const meta::Reader& reader, jobs::Pacer& pacer)
       : reader_(reader), live_(reader, meta::kLive), pacer_(pacer) {}
 
   Result<std::vector<std::string>> run() {
@@ -43,7 +46,7 @@ class ConsistencyChecker {
     std::uint64_t count = 0;
     RSFS_TRY(
         reader_.scan(keys, [&](std::string_view key, std::string_view value) -> Result<meta::Step> {
-          RSFS_TRY(pacer_.check());
+          RSFS_TRY(pacer_.rest_if_due());
           RSFS_TRY(visit(key, value));
           ++count;
           return meta::Step::kContinue;
@@ -280,7 +283,7 @@ class ConsistencyChecker {
 
   const meta::Reader& reader_;
   const meta::View live_;
-  const jobs::Pacer& pacer_;
+  jobs::Pacer& pacer_;
   std::vector<std::string> problems_;
   std::vector<std::uint64_t> names_;
   std::map<InodeId, InodeId> parents_;
@@ -293,8 +296,7 @@ class ConsistencyChecker {
 
 }  // namespace
 
-Result<std::vector<std::string>> check_consistency(const meta::Reader& reader,
-                                                   const jobs::Pacer& pacer) {
+Result<std::vector<std::string>> check_consistency(const meta::Reader& reader, jobs::Pacer& pacer) {
   return ConsistencyChecker(reader, pacer).run();
 }
 

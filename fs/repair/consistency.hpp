@@ -1,13 +1,13 @@
 #pragma once
 
 #include "fs/jobs/pacer.hpp"
+#include "fs/meta/database.hpp"
 
 namespace rsfs::repair {
 
 // Checks that the records agree with each other: names, link counts, reachability, extents and
 // their back-references, history, and each segment's count of live bytes. Gives the first hundred
 // things that are wrong. `reader` should be of one commit, so that work in progress is no alarm.
-Result<std::vector<std::string>> check_consistency(const meta::Reader& reader,
-                                                   const jobs::Pacer& pacer);
+Result<std::vector<std::string>> check_consistency(const meta::Reader& reader, jobs::Pacer& pacer);
 
 }  // namespace rsfs::repair

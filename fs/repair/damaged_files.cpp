@@ -1,5 +1,7 @@
 #include "fs/repair/damaged_files.hpp"
 
+#include <algorithm>
+
 #include "fs/tree/extent_map.hpp"
 #include "fs/tree/paths.hpp"
 

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "fs/blocks/unknown_files.hpp"
 #include "fs/pool/file_names.hpp"
 #include "fs/repair/damaged_files.hpp"
@@ -14,30 +16,29 @@ CheckResult Repairer::check(SegmentId segment, bool repair) {
 
 Repairer::Results Repairer::check(std::span<const SegmentId> segments, bool repair,
                                   bool side_by_side) {
-  const auto turn = stack_.turns.take();
   std::vector<segment::Pin> pins;
   for (const SegmentId segment : segments) {
-    if (auto pin = stack_.segments.table.pin(segment)) pins.push_back(std::move(*pin));
+    if (auto pin = segments_.table().pin(segment)) pins.push_back(std::move(*pin));
   }
-  return check_in_turn(pins, repair, side_by_side);
+  return check_pinned(pins, repair, side_by_side);
 }
 
-Repairer::Results Repairer::check_in_turn(std::span<const segment::Pin> pins, bool repair,
-                                          bool side_by_side) {
+Repairer::Results Repairer::check_pinned(std::span<const segment::Pin> pins, bool repair,
+                                         bool side_by_side) {
   for (const segment::Pin& pin : pins) {
     if (!repair || !pin.open) continue;
     pin.open->end();  // A patch must not share a file with its writer.
     pin.open->flush();
   }
   std::vector<RepairResult> found =
-      check_segments(stack_.segments.reads, pins, repair, side_by_side, allow_lost_rows_);
+      check_segments(segments_.reads(), pins, repair, side_by_side, allow_lost_rows_);
   Results results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
     const SegmentId segment = pins[i].segment.id;
     const CheckResult& result = results[segment] = settle(pins[i], repair, std::move(found[i]));
     state_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
     if (!repair) continue;
-    stack_.segments.reads.clear_damage(segment);
+    segments_.reads().clear_damage(segment);
     record_losses(segment, result);
   }
   return results;
@@ -49,7 +50,7 @@ CheckResult Repairer::settle(const segment::Pin& pin, bool repair, RepairResult 
     const blocks::RepairCounts& first = result.counts;
     const blocks::RepairCounts done{first.bytes_read, first.repaired_blocks, first.repaired_blocks};
     result = std::move(
-        check_segments(stack_.segments.reads, {&pin, 1}, repair, false, allow_lost_rows_).front());
+        check_segments(segments_.reads(), {&pin, 1}, repair, false, allow_lost_rows_).front());
     result.counts += done;
   }
   const bool in_doubt = is_in_doubt(result);
@@ -57,30 +58,30 @@ CheckResult Repairer::settle(const segment::Pin& pin, bool repair, RepairResult 
 }
 
 bool Repairer::is_stale(const RepairResult& result) const {
-  return !result.lost.empty() && result.pool_version != stack_.pool.version();
+  return !result.lost.empty() && result.pool_version != pool_.version();
 }
 
 bool Repairer::is_in_doubt(const RepairResult& result) const {
-  const bool too_many_out = !stack_.pool.writable() && !stack_.pool.read_only();
+  const bool too_many_out = !pool_.writable() && !pool_.read_only();
   return is_stale(result) || (too_many_out && !result.lost.empty());
 }
 
 CheckResult Repairer::check_and_repair(const segment::Pin& pin) {
-  return std::move(check_in_turn({&pin, 1}, true, false)[pin.segment.id]);
+  return std::move(check_pinned({&pin, 1}, true, false)[pin.segment.id]);
 }
 
 // A repair is a write too, so it takes another reading.
 Status Repairer::verify(SegmentId segment) {
-  if (const auto pin = stack_.segments.table.pin(segment); pin && pin->open) {
+  if (const auto pin = segments_.table().pin(segment); pin && pin->open) {
     pin->open->end();
     pin->open->flush();
     RSFS_TRY(finish(pin->open));
-    RSFS_TRY(stack_.database.commit());  // Until then a shard may be unfinished unnoticed.
+    RSFS_TRY(database_.commit());  // Until then a shard may be unfinished unnoticed.
   }
   for (int reading = 0; reading < kMostReadings; ++reading) {
-    const auto info = stack_.segments.table.find(segment);
+    const auto info = segments_.table().find(segment);
     if (!info) return {};
-    uncache_segment(stack_.segments.reads, info->segment, true);
+    uncache_segment(segments_.reads(), info->segment, true);
     const CheckResult result = check(segment, true);
     RSFS_TRY(result.outcome);
     if (!result.lost.empty()) break;
@@ -89,49 +90,48 @@ Status Repairer::verify(SegmentId segment) {
   return fail(EIO, "moved data does not read back as it was written: see rsfs status");
 }
 
-Status Repairer::verify_logs() {
-  for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
-    for (int readings = 1; RSFS_TRY(stack_.logs.check_copies(*log, true)).bad_blocks > 0;
-         ++readings) {
+Status Repairer::verify_logs(jobs::Pacer& pacer) {
+  for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
+    for (int readings = 1; RSFS_TRY(logs_.check_copies(*log, true)).bad_blocks > 0; ++readings) {
       if (readings < kMostReadings) continue;
       return fail(EIO, "the metadata does not read back as it was written: see rsfs status");
     }
+    RSFS_TRY(pacer.rest());
   }
   return {};
 }
 
 void Repairer::retry_losses() {
-  for (const auto& [segment, lost] : state_.losses()) stack_.segments.reads.note_damage(segment);
-  for (const SegmentId segment : stack_.segments.reads.with_lost_rows())
-    stack_.segments.reads.note_damage(segment);
+  for (const auto& [segment, lost] : state_.losses()) segments_.reads().note_damage(segment);
+  for (const SegmentId segment : segments_.reads().with_lost_rows())
+    segments_.reads().note_damage(segment);
 }
 
 void Repairer::record_losses(SegmentId segment, const RepairResult& result) {
-  if (is_in_doubt(result)) return stack_.segments.reads.note_damage(segment);
-  if (result.repaired_every_shard) stack_.segments.reads.set_has_lost_rows(segment, false);
+  if (is_in_doubt(result)) return segments_.reads().note_damage(segment);
+  if (result.repaired_every_shard) segments_.reads().set_has_lost_rows(segment, false);
   if (!state_.set_losses(segment, result.lost) || result.lost.empty()) return;
-  const auto damage = find_damage(stack_.database, {{segment, result.lost}}, SIZE_MAX);
+  const auto damage = find_damage(database_, {{segment, result.lost}}, SIZE_MAX);
   if (!damage || damage->empty()) return;
   const jobs::DamagedRange& first = damage->front();
-  stack_.pool.notify(
-      Event::Kind::kDamageUnrepairable, Priority::kCritical,
-      fmt::format("{} bytes at {} of {} cannot be recovered{}", first.length, first.offset,
-                  first.path, damage->size() > 1 ? ", and more: see rsfs status" : ""));
+  pool_.notify(Event::Kind::kDamageUnrepairable, Priority::kCritical,
+               fmt::format("{} bytes at {} of {} cannot be recovered{}", first.length, first.offset,
+                           first.path, damage->size() > 1 ? ", and more: see rsfs status" : ""));
 }
 
 Status Repairer::allow_lost_rows(SegmentId segment, const RepairResult& result) {
   if (is_in_doubt(result)) return would_lose_rows(segment);
-  stack_.segments.reads.set_has_lost_rows(segment, true);
+  segments_.reads().set_has_lost_rows(segment, true);
   Status noted = state_.save();
-  if (noted) noted = stack_.database.commit();
+  if (noted) noted = database_.commit();
   // Under its own code, a lack of room would be taken for the shard's.
   return noted ? noted : fail(EIO, "a loss cannot be put on record: {}", noted.error().text());
 }
 
 // The move gives up the old member, so the rows must not be lost merely for want of disks.
 Status Repairer::allow_lost_rows_in_move(SegmentId segment, const RepairResult& result) {
-  const pool::Superblock superblock = stack_.pool.superblock();
-  const segment::Layout& layout = *stack_.segments.table.find(segment)->segment.layout;
+  const pool::Superblock superblock = pool_.superblock();
+  const segment::Layout& layout = *segments_.table().find(segment)->segment.layout;
   const auto is_unsound = [&](MemberId id) {
     return superblock.find(id) == nullptr || !superblock.find(id)->complete;
   };
@@ -145,45 +145,72 @@ void Repairer::announce_repairs(std::uint64_t blocks) {
   if (blocks == 0) return;
   std::vector<std::string> paths;
   for (const MemberId member : state_.take_members_with_new_errors())
-    paths.push_back(stack_.pool.path_of(member));
-  stack_.pool.notify(Event::Kind::kDamageRepaired, Priority::kWarning,
-                     fmt::format("{} bad blocks were found and repaired{}{}", blocks,
-                                 paths.empty() ? "" : ". They were corrupt or unreadable on ",
-                                 fmt::join(paths, ", ")),
-                     paths.empty() ? "" : paths.front());
+    paths.push_back(pool_.path_of(member));
+  pool_.notify(Event::Kind::kDamageRepaired, Priority::kWarning,
+               fmt::format("{} bad blocks were found and repaired{}{}", blocks,
+                           paths.empty() ? "" : ". They were corrupt or unreadable on ",
+                           fmt::join(paths, ", ")),
+               paths.empty() ? "" : paths.front());
+}
+
+// A dry run flags the logs that it reads, and takes that back when it ends.
+bool Repairer::may_repair_logs() const { return !pool_.read_only() && !state_.is_in_dry_run(); }
+
+bool Repairer::has_queued() const {
+  const auto is_flagged = [](const auto& log) { return log->needs_repair.load(); };
+  return !segments_.reads().damaged().empty() ||
+         (may_repair_logs() && std::ranges::any_of(logs_.stored_logs(), is_flagged));
 }
 
 Status Repairer::repair_queued(jobs::Pacer& pacer) {
-  const bool repair = !stack_.pool.read_only();
+  const bool repair = !pool_.read_only();
   std::uint64_t repaired = 0;
   Status outcome;
-  for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
-    if (!repair || !log->needs_repair.exchange(false)) continue;
-    if (const auto counts = stack_.logs.check_copies(*log, true))
-      repaired += counts->repaired_blocks;
+  for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
+    if (!may_repair_logs() || !log->needs_repair.exchange(false)) continue;
+    if (const auto counts = logs_.check_copies(*log, true)) repaired += counts->repaired_blocks;
   }
-  for (const SegmentId segment : stack_.segments.reads.damaged()) {
-    const auto info = stack_.segments.table.find(segment);
-    stack_.segments.reads.clear_damage(segment);
+  for (const SegmentId segment : segments_.reads().damaged()) {
+    const auto info = segments_.table().find(segment);
+    segments_.reads().clear_damage(segment);
     // Checking it again would not help a pool that cannot be written.
     if (!info || (!repair && state_.losses().contains(segment))) continue;
-    uncache_segment(stack_.segments.reads, info->segment, true);
+    uncache_segment(segments_.reads(), info->segment, true);
     const CheckResult result = check(segment, repair);
     if (!repair) record_losses(segment, result);
     repaired += result.counts.repaired_blocks;
-    if (result.outcome.code() == kWouldLoseRows) continue;
-    if (!result.outcome) stack_.segments.reads.note_damage(segment);
+    if (result.outcome.is(ErrorKind::kWouldLoseRows)) continue;
+    if (!result.outcome) segments_.reads().note_damage(segment);
     if (outcome) outcome = result.outcome;
     RSFS_TRY(pacer.rest());
   }
+  queued_blocks_repaired_ += repaired;
   announce_repairs(repaired);
   return outcome;
+}
+
+std::vector<std::uint32_t> Repairer::unfinished_shards(segment::OpenSegment& open) const {
+  const auto info = segments_.table().find(open.id());
+  const segment::OpenSegment::State state = open.state();
+  std::vector<std::uint32_t> shards;
+  if (!info || !state.ended || state.being_written || state.bytes == 0) return shards;
+  for (std::uint32_t i = 0; i < state.shards.size(); ++i) {
+    const bool online = pool_.member(info->segment.layout->members[i]).online();
+    if (online && state.shards[i] != segment::ShardState::kFinished) shards.push_back(i);
+  }
+  return shards;
+}
+
+bool Repairer::has_unfinished() const {
+  return std::ranges::any_of(segments_.table().open_segments(), [this](const auto& open) {
+    return !unfinished_shards(*open).empty() && !state_.losses().contains(open->id());
+  });
 }
 
 Status Repairer::finish_open() {
   const jobs::PersistentState::Losses losses = state_.losses();
   Status outcome;
-  for (const std::shared_ptr<segment::OpenSegment>& open : stack_.segments.table.open_segments()) {
+  for (const std::shared_ptr<segment::OpenSegment>& open : segments_.table().open_segments()) {
     // Trying again is left to a scrub, or to the return of a member.
     if (losses.contains(open->id())) continue;
     const Status finished = finish(open);
@@ -193,35 +220,24 @@ Status Repairer::finish_open() {
 }
 
 Status Repairer::finish(const std::shared_ptr<segment::OpenSegment>& open) {
-  const auto unfinished = [&](const segment::Layout& layout) {
-    const segment::OpenSegment::State state = open->state();
-    std::vector<std::uint32_t> shards;
-    for (std::uint32_t i = 0;
-         state.ended && !state.being_written && state.bytes > 0 && i < state.shards.size(); ++i) {
-      const bool online = stack_.pool.member(layout.members[i]).online();
-      if (online && state.shards[i] != segment::ShardState::kFinished) shards.push_back(i);
-    }
-    return shards;
-  };
-  const auto info = stack_.segments.table.find(open->id());
-  if (!info || unfinished(*info->segment.layout).empty()) return {};
-  const auto turn = stack_.turns.take();
-  const std::optional<segment::Pin> pin = stack_.segments.table.pin(open->id());
+  if (unfinished_shards(*open).empty()) return {};
+  const std::optional<segment::Pin> pin = segments_.table().pin(open->id());
   if (!pin) return {};
   const Status outcome = check_and_repair(*pin).outcome;
-  return outcome.code() == ENOSPC ? build_elsewhere(*pin, unfinished(*pin->segment.layout))
-                                  : outcome;
+  return outcome.is_full() ? build_elsewhere(*pin, unfinished_shards(*open)) : outcome;
 }
 
 // For shards whose own members have no room.
 Status Repairer::build_elsewhere(const segment::Pin& pin, std::span<const std::uint32_t> shards) {
-  stack_.segments.allocator.refresh();
+  segments_.allocator().refresh();
+  const pool::Placement placement = segments_.allocator().placement(segment::Claimant::kRelocation);
   segment::Layout layout = *pin.segment.layout;
   for (const std::uint32_t shard : shards) {
-    const std::optional<MemberId> spare = spare_member(layout, pin.rows());
+    const std::optional<MemberId> spare =
+        placement.choose({layout.members, segment::ShardGeometry(pin.rows()).bytes()});
     if (!spare) {
-      return fail(ENOSPC, "{} has no room for a shard that it lacks",
-                  stack_.pool.path_of(layout.members[shard]));
+      return fail(ErrorKind::kPoolFull, "{} has no room for a shard that it lacks",
+                  pool_.path_of(layout.members[shard]));
     }
     layout.members[shard] = *spare;
   }
@@ -229,17 +245,17 @@ Status Repairer::build_elsewhere(const segment::Pin& pin, std::span<const std::u
 }
 
 Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
-  const std::optional<segment::Pin> pin = stack_.segments.table.pin(segment);
+  const std::optional<segment::Pin> pin = segments_.table().pin(segment);
   if (!pin) return {};
   if (pin->open) return check_and_repair(*pin).outcome;
   const segment::Layout& layout = *pin->segment.layout;
   bool any_short = false;
   const auto is_settled = [&](std::uint32_t shard) {
     if (shard >= layout.members.size()) return true;
-    const pool::Member& member = stack_.pool.member(layout.members[shard]);
+    const pool::Member& member = pool_.member(layout.members[shard]);
     if (!member.online()) return true;
     const Result<std::uint64_t> size = member.size_of(pool::shard_file(segment, shard));
-    if (size.code() == ENOENT) return false;
+    if (size.is(ErrorKind::kNotFound)) return false;
     any_short = any_short || !size || *size < segment::ShardGeometry(pin->segment.rows).bytes();
     return true;
   };
@@ -248,19 +264,19 @@ Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
   if (any_short) return check_and_repair(*pin).outcome;
   if (shards.empty()) return {};
   const RepairResult result =
-      build_shards(stack_.segments.reads, *pin, layout, shards, false, allow_lost_rows_);
+      build_shards(segments_.reads(), *pin, layout, shards, false, allow_lost_rows_);
   if (!result.lost.empty()) record_losses(segment, result);
-  if (result.outcome.code() != ENOSPC) return result.outcome;
+  if (!result.outcome.is_full()) return result.outcome;
   std::erase_if(shards, is_settled);
   return build_elsewhere(*pin, shards);
 }
 
 // Parity may go only once the rest is known to be whole without it.
 Status Repairer::check_before_shrinking(const segment::Pin& pin, const segment::Layout& layout) {
-  uncache_segment(stack_.segments.reads, pin.segment, true);
+  uncache_segment(segments_.reads(), pin.segment, true);
   const CheckResult result = check_and_repair(pin);
   RSFS_TRY(result.outcome);
-  if (result.lost.empty() && stack_.pool.count_out(layout.members) == 0) return {};
+  if (result.lost.empty() && pool_.count_out(layout.members) == 0) return {};
   return would_lose_rows(pin.segment.id);
 }
 
@@ -278,35 +294,26 @@ Status Repairer::relayout(const segment::Pin& pin, const segment::Layout& layout
   bool has_losses = false;
   if (!shards.empty()) {
     const RepairResult result =
-        build_shards(stack_.segments.reads, pin, layout, shards, true,
+        build_shards(segments_.reads(), pin, layout, shards, true,
                      std::bind_front(&Repairer::allow_lost_rows_in_move, this));
     has_losses = !result.lost.empty();
     if (!result.lost.empty()) record_losses(pin.segment.id, result);
     if (!result.outcome) {
       for (const std::uint32_t shard : shards) {
-        blocks::remove_in_background(stack_.pool.member(layout.members[shard]),
+        blocks::remove_in_background(pool_.member(layout.members[shard]),
                                      pool::shard_file(pin.segment.id, shard));
       }
       return result.outcome;
     }
   }
-  stack_.segments.set_layout(pin, layout, shards);
-  RSFS_TRY(stack_.database.commit());
+  segments_.set_layout(pin, layout, shards);
+  RSFS_TRY(database_.commit());
   for (std::uint32_t shard = 0; shard < old.members.size(); ++shard) {
     if (stays(shard) || has_losses) continue;
-    blocks::remove_in_background(stack_.pool.member(old.members[shard]),
+    blocks::remove_in_background(pool_.member(old.members[shard]),
                                  pool::shard_file(pin.segment.id, shard));
   }
-  return stack_.commit_and_free();
-}
-
-std::optional<MemberId> Repairer::spare_member(const segment::Layout& layout,
-                                               std::uint32_t rows) const {
-  for (const pool::Room& room : stack_.segments.allocator.rooms(segment::Claimant::kRelocation)) {
-    if (!layout.has(room.member) && room.free_bytes >= segment::ShardGeometry(rows).bytes())
-      return room.member;
-  }
-  return std::nullopt;
+  return database_.commit_and_free();
 }
 
 }  // namespace rsfs::repair

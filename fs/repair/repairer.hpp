@@ -15,19 +15,22 @@ struct CheckResult : RepairResult {
   bool in_doubt = false;  // What seems lost may not be: members came or went, or too many are out.
 };
 
-// Repairs segments, and keeps account of what is lost. Thread-safe.
+// Checks and repairs segments and logs, and keeps account of what is lost. It is used in a job's
+// steps, apart from the functions that say they are thread-safe.
 class Repairer {
  public:
-  Repairer(jobs::Stack& stack, jobs::PersistentState& state) : stack_(stack), state_(state) {}
+  Repairer(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
+           meta::Database& database, jobs::PersistentState& state)
+      : pool_(pool), logs_(logs), segments_(segments), database_(database), state_(state) {}
 
-  // Verifies a segment, which has been uncached, and with `repair` repairs it. Takes a turn.
+  // Verifies a segment, which has been uncached, and with `repair` repairs it.
   CheckResult check(SegmentId segment, bool repair);
   // The same for several, as check_segments() does it. One that is gone has no result.
   using Results = std::map<SegmentId, CheckResult>;
   Results check(std::span<const SegmentId> segments, bool repair, bool side_by_side);
   // These read from the media, and repair, until they find all well. They fail if they never do.
   Status verify(SegmentId segment);
-  Status verify_logs();
+  Status verify_logs(jobs::Pacer& pacer);
 
   // Repairs what reads have found, in segments and in logs.
   Status repair_queued(jobs::Pacer& pacer);
@@ -36,10 +39,14 @@ class Repairer {
   // Finishes the segments that a crash, a lost member or a full one left open.
   Status finish_open();
 
+  // Whether repair_queued() and finish_open() have anything to do. Thread-safe.
+  [[nodiscard]] bool has_queued() const;
+  [[nodiscard]] bool has_unfinished() const;
+  // All the blocks that repair_queued() has repaired.
+  [[nodiscard]] std::uint64_t queued_blocks_repaired() const { return queued_blocks_repaired_; }
+
   // Raises the event for repairs, with the members that had the bad blocks.
   void announce_repairs(std::uint64_t blocks);
-
-  // The rest are called during a turn.
 
   // Writes those of the shards on online members whose files are missing or too short.
   Status rebuild(SegmentId segment, std::vector<std::uint32_t> shards);
@@ -47,13 +54,12 @@ class Repairer {
   // verified and committed before the old ones go. One that comes from a leaving member may have
   // lost rows, and the old one then stays. kWouldLoseRows if that cannot be done.
   Status relayout(const segment::Pin& pin, const segment::Layout& layout);
-  // The member with the most room that could take a shard of the segment.
-  [[nodiscard]] std::optional<MemberId> spare_member(const segment::Layout& layout,
-                                                     std::uint32_t rows) const;
 
  private:
+  [[nodiscard]] bool may_repair_logs() const;
+  [[nodiscard]] std::vector<std::uint32_t> unfinished_shards(segment::OpenSegment& open) const;
   Status finish(const std::shared_ptr<segment::OpenSegment>& open);
-  Results check_in_turn(std::span<const segment::Pin> pins, bool repair, bool side_by_side);
+  Results check_pinned(std::span<const segment::Pin> pins, bool repair, bool side_by_side);
   CheckResult settle(const segment::Pin& pin, bool repair, RepairResult result);
   [[nodiscard]] bool is_stale(const RepairResult& result) const;
   [[nodiscard]] bool is_in_doubt(const RepairResult& result) const;
@@ -64,8 +70,12 @@ class Repairer {
   void record_losses(SegmentId segment, const RepairResult& result);
   Status allow_lost_rows(SegmentId segment, const RepairResult& result);
 
-  jobs::Stack& stack_;
+  pool::Pool& pool_;
+  mirror::LogStore& logs_;
+  segment::SegmentStore& segments_;
+  meta::Database& database_;
   jobs::PersistentState& state_;
+  std::uint64_t queued_blocks_repaired_ = 0;
   const std::function<Status(SegmentId, const RepairResult&)> allow_lost_rows_ =
       std::bind_front(&Repairer::allow_lost_rows, this);
 };

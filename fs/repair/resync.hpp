@@ -1,62 +1,47 @@
 #pragma once
 
 #include "fs/repair/repairer.hpp"
+#include "fs/repair/survey.hpp"
 
 namespace rsfs::repair {
 
-// Compares what members hold with what they should: builds what they lack, the least protected
-// first, and disposes of what the metadata does not know. One caller at a time.
+// Brings members up to date that are new or have been away: builds the files that they lack, and
+// disposes of the files that the metadata does not know. It is used in a job's steps.
 class Resync {
  public:
-  // Lists the members that are not known to be complete, or with `all`, every one that is online.
-  // Writes nothing, and leaves the gaps that it finds in the persistent state.
-  static Result<Resync> survey(jobs::Stack& stack, jobs::PersistentState& state, Repairer& repairer,
-                               bool all, const jobs::Pacer& pacer);
+  Resync(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
+         meta::Database& database, jobs::PersistentState& state, Repairer& repairer)
+      : pool_(pool),
+        logs_(logs),
+        segments_(segments),
+        database_(database),
+        state_(state),
+        repairer_(repairer) {}
 
-  // The segments that lack a shard, the least protected first.
-  [[nodiscard]] const std::vector<SegmentId>& incomplete_segments() const { return incomplete_; }
+  // The online members that may lack files. Thread-safe.
+  [[nodiscard]] std::vector<MemberId> incomplete_members() const;
 
-  // Gives the first failure, having gone on with the rest.
-  Status rebuild(jobs::Pacer& pacer);
-  // Says that a incomplete_segments segment could not be repaired.
-  void note_failure(SegmentId segment);
-  // Sweeps, and has the superblock say that the members are complete. Gives the paths of those that
-  // had not been. Only after every incomplete_segments segment has been tried.
-  Result<std::vector<std::string>> conclude();
+  // Also leaves the gaps that it finds in the persistent state, for the margin.
+  Result<Survey> survey(Survey::Scope scope, jobs::Pacer& pacer);
+  // Goes on past a failure, and gives the first. Stops with kTryAgain if members come or go, since
+  // other segments may then be the least protected.
+  Status rebuild(Survey& survey, jobs::Pacer& pacer);
+  // Repairs the members' logs, and has the superblock say that they are complete. Only after every
+  // incomplete segment has been tried.
+  Status conclude(const Survey& survey, jobs::Pacer& pacer);
 
  private:
-  struct Shard {
-    SegmentId segment{};
-    std::uint32_t shard = 0;
-
-    auto operator<=>(const Shard&) const = default;
-  };
-  struct Surveyed {
-    pool::Member* member = nullptr;
-    std::uint64_t epoch = 0;
-    bool was_complete = false;
-    std::vector<std::string> unknown_files;
-    bool failed = false;  // It still lacks something.
-  };
-
-  Resync(jobs::Stack& stack, Repairer& repairer) : stack_(&stack), repairer_(&repairer) {}
-
-  Status survey_member(Surveyed& surveyed, const jobs::Pacer& pacer);
-  Status list_directory(Surveyed& surveyed, const std::string& directory, std::vector<Shard>& held);
-  [[nodiscard]] bool is_due(const Shard& shard, MemberId member) const;
-  void order_by_need();
-  void survey_logs(Surveyed& surveyed);
-  [[nodiscard]] jobs::PersistentState::Gaps find_gaps() const;
-  [[nodiscard]] std::span<const Shard> missing_of(SegmentId segment) const;
+  Result<bool> repair_logs_on(MemberId member, jobs::Pacer& pacer);
   Status dispose(pool::Member& member, const std::string& file);
   [[nodiscard]] bool lacks_open_shard(MemberId member) const;
+  Status mark_complete(std::span<const Survey::ListedMember* const> members, bool has_swept_all);
 
-  jobs::Stack* stack_;
-  Repairer* repairer_;
-  std::vector<Surveyed> members_;
-  std::vector<Shard> missing_;  // Sorted.
-  std::set<Shard> doubtful_;    // Of those: an open segment's files, which may well be whole.
-  std::vector<SegmentId> incomplete_;
+  pool::Pool& pool_;
+  mirror::LogStore& logs_;
+  segment::SegmentStore& segments_;
+  meta::Database& database_;
+  jobs::PersistentState& state_;
+  Repairer& repairer_;
 };
 
 }  // namespace rsfs::repair

@@ -42,7 +42,7 @@ class OldDisks {
 
  private:
   [[nodiscard]] Status check(const pool::Probe& probe) const {
-    if (probe.status.code() == EWOULDBLOCK) {
+    if (probe.status.is(ErrorKind::kLocked)) {
       return fail(EBUSY, "{} is a member of a pool that is open: give a disk that was replaced",
                   probe.path);
     }
@@ -81,20 +81,20 @@ void merge_tables(segment::ReadContext& context, const segment::Segment& present
 }
 
 // A shard takes the place of the present one only if it has every row.
-Status restore_shards(jobs::Stack& stack, const OldDisks& disks, SegmentId segment) {
-  const auto turn = stack.turns.take();
-  std::optional<segment::Pin> pin = stack.segments.table.pin(segment);
+Status restore_shards(pool::Pool& pool, segment::SegmentStore& segments, const OldDisks& disks,
+                      SegmentId segment) {
+  std::optional<segment::Pin> pin = segments.table().pin(segment);
   if (!pin) return {};
   const segment::Segment present = pin->segment;
   segment::Layout old = *present.layout;
   pin->segment.layout = &old;
 
-  segment::ReadContext context(stack.pool);  // Its cached tables are not the members'.
+  segment::ReadContext context(pool);  // Its cached tables are not the members'.
   std::vector<std::uint32_t> shards;
   for (std::uint32_t shard = 0; shard < old.members.size(); ++shard) {
     const std::optional<MemberId> holder = disks.holder_of(segment, shard);
     if (!holder) continue;
-    if (stack.pool.member(old.members[shard]).online()) shards.push_back(shard);
+    if (pool.member(old.members[shard]).online()) shards.push_back(shard);
     old.members[shard] = *holder;
     if (!pin->open) merge_tables(context, present, pin->segment, shard);
   }
@@ -105,19 +105,20 @@ Status restore_shards(jobs::Stack& stack, const OldDisks& disks, SegmentId segme
   };
   const Status built =
       build_shards(context, *pin, *present.layout, shards, false, no_lost_rows).outcome;
-  for (const std::uint32_t shard : shards) stack.segments.reads.tables.erase({segment, shard});
-  return built.code() == kWouldLoseRows ? Status() : built;
+  for (const std::uint32_t shard : shards) segments.reads().tables.erase({segment, shard});
+  return built.is(ErrorKind::kWouldLoseRows) ? Status() : built;
 }
 
 }  // namespace
 
-Status salvage(jobs::Stack& stack, const jobs::PersistentState& state, Repairer& repairer,
+Status salvage(pool::Pool& pool, segment::SegmentStore& segments,
+               const jobs::PersistentState& state, Repairer& repairer,
                const std::vector<std::string>& paths, jobs::Pacer& pacer) {
   if (paths.empty()) return {};
-  OldDisks disks(stack.pool);
+  OldDisks disks(pool);
   RSFS_TRY(disks.open(paths));
   for (const auto& [segment, lost] : state.losses()) {
-    RSFS_TRY(restore_shards(stack, disks, segment));
+    RSFS_TRY(restore_shards(pool, segments, disks, segment));
     (void)repairer.check(segment, true);
     RSFS_TRY(pacer.rest());
   }

@@ -6,7 +6,8 @@ namespace rsfs::repair {
 
 // Fills the pool's lost rows from directories that were its members until they were replaced,
 // removed or rebuilt elsewhere. It only reads them.
-Status salvage(jobs::Stack& stack, const jobs::PersistentState& state, Repairer& repairer,
+Status salvage(pool::Pool& pool, segment::SegmentStore& segments,
+               const jobs::PersistentState& state, Repairer& repairer,
                const std::vector<std::string>& paths, jobs::Pacer& pacer);
 
 }  // namespace rsfs::repair

@@ -1,6 +1,6 @@
 #include "fs/repair/scrubber.hpp"
 
-#include <thread>
+#include <algorithm>
 
 #include "fs/base/text.hpp"
 #include "fs/repair/consistency.hpp"
@@ -14,7 +14,7 @@ using Outcome = jobs::ScrubReport::Outcome;
 // A scrub that stopped longer ago than this starts over: its first part is stale by then.
 // The next monthly scrub must come within it, or a machine that is often off would never finish.
 constexpr std::int64_t kResumeSeconds = std::int64_t{45} * 24 * 3600;
-constexpr Duration kBreakEvery = std::chrono::seconds(2);
+constexpr Duration kSavePositionEvery = std::chrono::seconds(2);
 // Of a rebuild. Twice as many are read ahead, which a small machine must be able to cache.
 constexpr std::size_t kShardsPerBatch = 24;
 constexpr std::size_t kMostReported = 100'000;
@@ -25,21 +25,31 @@ std::uint64_t stored_bytes(const segment::SegmentInfo& info) {
 
 }  // namespace
 
-Scrubber::Scrubber(jobs::Stack& stack, jobs::PersistentState& state, Repairer& repairer,
-                   Rewriter& rewriter, const jobs::ScrubOptions& options, jobs::Progress& progress)
-    : stack_(stack),
+Scrubber::Scrubber(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
+                   meta::Database& database, jobs::PersistentState& state, Repairer& repairer,
+                   Resync& resync, Rewriter& rewriter, const jobs::ScrubOptions& options,
+                   jobs::Pacer& pacer)
+    : pool_(pool),
+      logs_(logs),
+      segments_(segments),
+      database_(database),
       state_(state),
       repairer_(repairer),
+      resync_(resync),
       rewriter_(rewriter),
-      repair_(!options.dry_run && stack.pool.writable()),
+      pacer_(pacer),
+      repair_(!options.dry_run && pool.writable()),
       limited_(options.bytes_per_second != 0),
-      pacer_(stack, progress, options.bytes_per_second) {}
+      is_for_rebuild_(options.rebuild) {}
 
-jobs::ScrubReport Scrubber::run(const blocks::RepairCounts& earlier,
-                                std::span<const Error> refusals) {
+jobs::ScrubReport Scrubber::run(std::uint64_t repaired_blocks, std::span<const Error> refusals) {
   for (const Error& refusal : refusals) note(refusal);
-  counts_ = earlier;
+  const std::uint64_t repaired_by_others = repairer_.queued_blocks_repaired();
   const Status status = repair_ ? scrub_all() : scrub_dry();
+  // What a more urgent job has repaired between the steps is damage that the scrub would have
+  // found.
+  if (repair_) repaired_blocks += repairer_.queued_blocks_repaired() - repaired_by_others;
+  counts_ += {0, repaired_blocks, repaired_blocks};
   const bool cancelled = !status && !pacer_.check();
   if (!cancelled) note(status);
   sum_up();
@@ -50,22 +60,22 @@ jobs::ScrubReport Scrubber::run(const blocks::RepairCounts& earlier,
     state_.set_last_scrub({Timestamp::now(), report_.outcome, report_.repaired_blocks});
   }
   Status saved = state_.save();
-  if (saved) saved = stack_.commit_and_free();
+  if (saved) saved = database_.commit_and_free();
   note(saved);
   if (!saved && !cancelled) report_.outcome = Outcome::kDamaged;
   if (cancelled) return report_;
   repairer_.announce_repairs(report_.repaired_blocks);
   const bool damaged = report_.outcome == Outcome::kDamaged;
-  stack_.pool.notify(
-      Event::Kind::kScrubFinished, damaged ? Priority::kError : Priority::kNotice,
-      fmt::format("a scrub has read {}: {}", format_bytes(report_.bytes_read),
-                  damaged ? "damage or missing redundancy remains" : "the pool is whole"));
+  pool_.notify(Event::Kind::kScrubFinished, damaged ? Priority::kError : Priority::kNotice,
+               fmt::format("a scrub has read {}: {}", format_bytes(report_.bytes_read),
+                           damaged ? "damage or missing redundancy remains" : "the pool is whole"));
   return report_;
 }
 
 Status Scrubber::scrub_all() {
   if (repair_) {
-    RSFS_TRY(stack_.close_segments());
+    RSFS_TRY(hurry_if_rebuilding());
+    RSFS_TRY(database_.close_segments());
     note(repairer_.finish_open());
   }
   RSFS_TRY(scrub_labels());
@@ -77,31 +87,32 @@ Status Scrubber::scrub_all() {
 
 // What it finds must not set off the writes that a read's findings do.
 Status Scrubber::scrub_dry() {
-  std::vector<std::shared_ptr<mirror::Log>> sound = stack_.logs.stored_logs();
+  std::vector<std::shared_ptr<mirror::Log>> sound = logs_.stored_logs();
   std::erase_if(sound, [](const auto& log) { return log->needs_repair.load(); });
+  state_.begin_dry_run();
   Status status = scrub_all();
   for (const std::shared_ptr<mirror::Log>& log : sound) log->needs_repair = false;
-  state_.note_dry_run();
+  state_.end_dry_run();
   return status;
 }
 
 Status Scrubber::scrub_labels() {
   std::uint64_t bad = 0;
-  for (pool::Member* member : stack_.pool.members()) {
-    if (member->online()) bad += stack_.pool.count_bad_label_blocks(*member);
+  for (pool::Member* member : pool_.members()) {
+    if (member->online()) bad += pool_.count_bad_label_blocks(*member);
   }
   counts_.bad_blocks += bad;
   if (bad == 0 || !repair_) return {};
-  RSFS_TRY(stack_.pool.prepare());
-  RSFS_TRY(stack_.pool.publish([](pool::Superblock&) {}));
+  RSFS_TRY(pool_.prepare());
+  RSFS_TRY(pool_.publish([](pool::Superblock&) {}));
   counts_.repaired_blocks += bad;
   return {};
 }
 
 Status Scrubber::scrub_logs() {
-  if (repair_) note(stack_.logs.spread());
-  for (const std::shared_ptr<mirror::Log>& log : stack_.logs.stored_logs()) {
-    const Result<blocks::RepairCounts> counts = stack_.logs.check_copies(*log, repair_);
+  if (repair_) note(logs_.spread([this] { return pacer_.rest(); }));
+  for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
+    const Result<blocks::RepairCounts> counts = logs_.check_copies(*log, repair_);
     if (counts) counts_ += *counts;
     if (!counts) note(counts.error());
     RSFS_TRY(pacer_.rest(counts ? counts->bytes_read : 0));
@@ -112,13 +123,17 @@ Status Scrubber::scrub_logs() {
 // First those that lack a shard or have lost rows, and then the rest, from where the last scrub
 // stopped.
 Status Scrubber::scrub_segments() {
-  std::optional<Resync> resync;
+  std::optional<Survey> survey;
   std::vector<SegmentId> urgent;
   SegmentId first{};
   if (repair_) {
-    resync = RSFS_TRY(Resync::survey(stack_, state_, repairer_, true, pacer_));
-    urgent = resync->incomplete_segments();
-    std::set<SegmentId> with_lost_rows = stack_.segments.reads.with_lost_rows();
+    survey.emplace(RSFS_TRY(resync_.survey(Survey::Scope::kAll, pacer_)));
+    for (const Survey::ListedMember& listed : survey->members()) {
+      if (!listed.was_complete) seen_incomplete_.insert(listed.member->id());
+    }
+    RSFS_TRY(hurry_if_rebuilding());
+    urgent = survey->incomplete_segments();
+    std::set<SegmentId> with_lost_rows = segments_.reads().with_lost_rows();
     for (const SegmentId segment : urgent) with_lost_rows.erase(segment);
     urgent.insert(urgent.end(), with_lost_rows.begin(), with_lost_rows.end());
     const auto position = state_.scrub_position();
@@ -130,39 +145,41 @@ Status Scrubber::scrub_segments() {
   std::ranges::sort(sorted);
   std::vector<SegmentId> rest;
   std::uint64_t total = 0;
-  stack_.segments.table.for_each([&](const segment::SegmentInfo& info) {
+  segments_.table().for_each([&](const segment::SegmentInfo& info) {
     const bool is_urgent = std::ranges::binary_search(sorted, info.segment.id);
     if (!is_urgent && info.segment.id >= first) rest.push_back(info.segment.id);
     if (is_urgent || info.segment.id >= first) total += stored_bytes(info);
     return true;
   });
-  pacer_.progress().begin(urgent.empty() ? "scrub" : "rebuild", total);
+  pacer_.begin(urgent.empty() ? "scrub" : "rebuild", total);
   RSFS_TRY(scrub_in_order(urgent, batching_for(true), [&](SegmentId segment, bool repaired) {
-    if (!repaired) resync->note_failure(segment);
+    if (!repaired) survey->note_failure(segment);
     return Status();
   }));
-  if (resync) report_.rebuilt_members = RSFS_TRY(resync->conclude());
-  return scrub_in_order(rest, batching_for(false), [this](SegmentId segment, bool) {
-    if (repair_) state_.set_scrub_position({{successor(segment), Timestamp::now()}});
-    return repair_ && Clock::now() > last_break_ + kBreakEvery ? take_a_break() : Status();
-  });
+  if (survey) RSFS_TRY(resync_.conclude(*survey, pacer_));
+  RSFS_TRY(pacer_.set_urgency(is_for_rebuild_ ? jobs::Urgency::kRequested : jobs::Urgency::kScrub));
+  return scrub_in_order(rest, batching_for(false),
+                        [this](SegmentId segment, bool) { return save_position(segment); });
 }
 
-// A scrub can take days, and the caretaker waits for it. What is urgent must not.
-Status Scrubber::take_a_break() {
-  RSFS_TRY(state_.save());
-  jobs::Progress unseen;
-  jobs::Pacer aside(stack_, unseen, pacer_);
-  (void)repairer_.finish_open();
-  (void)repairer_.repair_queued(aside);
-  if (std::exchange(version_seen_, stack_.pool.version()) != stack_.pool.version()) {
-    Resync resync = RSFS_TRY(Resync::survey(stack_, state_, repairer_, false, aside));
-    (void)resync.rebuild(aside);
-    RSFS_TRY(aside.check());
-    std::ranges::copy(RSFS_TRY(resync.conclude()), std::back_inserter(report_.rebuilt_members));
-  }
-  last_break_ = Clock::now();
-  return {};
+// A scrub that rebuilds a member does the rebuild job's work, and so takes that job's urgency. One
+// that is merely slowed by a limit leaves the work to that job.
+Status Scrubber::hurry_if_rebuilding() {
+  const std::vector<MemberId> incomplete = resync_.incomplete_members();
+  seen_incomplete_.insert(incomplete.begin(), incomplete.end());
+  const bool rebuilds = !incomplete.empty() && (is_for_rebuild_ || !limited_);
+  const jobs::Urgency otherwise =
+      is_for_rebuild_ ? jobs::Urgency::kRequested : jobs::Urgency::kScrub;
+  return pacer_.set_urgency(rebuilds ? jobs::Urgency::kRebuild : otherwise);
+}
+
+Status Scrubber::save_position(SegmentId done) {
+  if (!repair_) return {};
+  state_.set_scrub_position({{successor(done), Timestamp::now()}});
+  if (pool_.executor().now() < last_saved_ + kSavePositionEvery) return {};
+  last_saved_ = pool_.executor().now();
+  for (const MemberId member : resync_.incomplete_members()) seen_incomplete_.insert(member);
+  return state_.save();
 }
 
 Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching batching,
@@ -172,8 +189,8 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching ba
     segments = segments.subspan(batch.size());
     std::uint64_t bytes = 0;
     for (const SegmentId segment : batch) {
-      const auto info = stack_.segments.table.find(segment);
-      if (info) uncache_segment(stack_.segments.reads, info->segment, !limited_);
+      const auto info = segments_.table().find(segment);
+      if (info) uncache_segment(segments_.reads(), info->segment, !limited_);
       if (info) bytes += stored_bytes(*info);
     }
     return std::pair(batch, bytes);
@@ -186,7 +203,7 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching ba
     for (const SegmentId segment : batch) {
       RSFS_TRY(after(segment, account_for(segment, std::move(results[segment]))));
     }
-    pacer_.progress().advance(bytes);
+    pacer_.advance(bytes);
     RSFS_TRY(pacer_.rest(counts_.bytes_read - read_before));
   }
   return {};
@@ -194,14 +211,13 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching ba
 
 Scrubber::Batching Scrubber::batching_for(bool rebuild) const {
   // A wide segment takes too much memory to check two.
-  if (limited_ || stack_.pool.members().size() > 32) return {};
+  if (limited_ || pool_.members().size() > 32) return {};
   // A disk that is given two shards at once seeks between them, but several can share a sync.
-  if (rebuild && !stack_.pool.is_in_memory()) {
-    return {std::max<std::size_t>(kShardsPerBatch / stack_.pool.shape().width(), 1), false};
+  if (rebuild) {
+    return {std::max<std::size_t>(kShardsPerBatch / pool_.shape().width(), 1), false};
   }
   // One core cannot keep up with fast members.
-  if (stack_.pool.options().threads && std::thread::hardware_concurrency() > 1) return {2, true};
-  return {};
+  return {2, true};
 }
 
 bool Scrubber::account_for(SegmentId segment, CheckResult result) {
@@ -213,10 +229,10 @@ bool Scrubber::account_for(SegmentId segment, CheckResult result) {
   if (!result.lost.empty()) losses_[segment] = result.lost;
   // Where no file has the lost bytes any more, moving the rest away clears the damage.
   const bool unused = repair_ && !result.lost.empty() && [&] {
-    const auto damage = find_damage(stack_.database, {{segment, result.lost}}, 1);
+    const auto damage = find_damage(database_, {{segment, result.lost}}, 1);
     return damage && damage->empty();
   }();
-  if (unused && rewriter_.rewrite(segment) && !stack_.segments.table.find(segment)) {
+  if (unused && rewriter_.rewrite(segment) && !segments_.table().find(segment)) {
     result.counts.repaired_blocks = result.counts.bad_blocks;
     result.outcome = {};
   }
@@ -230,12 +246,11 @@ Status Scrubber::restore_redundancy() {
   const Status restored = rewriter_.restore_parity(pacer_);
   RSFS_TRY(pacer_.check());
   note(restored);
-  return stack_.database.commit();
+  return database_.commit();
 }
 
 Status Scrubber::check_records() {
-  for (std::string& problem :
-       RSFS_TRY(check_consistency(stack_.database.read_committed(), pacer_))) {
+  for (std::string& problem : RSFS_TRY(check_consistency(database_.read_committed(), pacer_))) {
     report_.problems.push_back(std::move(problem));
   }
   return {};
@@ -243,27 +258,29 @@ Status Scrubber::check_records() {
 
 void Scrubber::sum_up() {
   if (repair_) losses_.merge(state_.losses());  // Those before where it resumed.
-  auto damage = find_damage(stack_.database, losses_, kMostReported);
+  auto damage = find_damage(database_, losses_, kMostReported);
   if (damage) report_.damage = damage.take();
   if (!damage) note(damage.error());
 
-  const pool::Superblock superblock = stack_.pool.superblock();
+  const pool::Superblock superblock = pool_.superblock();
   for (const pool::MemberRecord& member : superblock.members) {
-    if (!stack_.pool.member(member.id).online()) {
+    if (!pool_.member(member.id).online()) {
       report_.missing_members.push_back(member.path);
     } else if (!member.complete) {
       note(fail(EIO, "{} lacks files, and has yet to catch up", member.path));
+    } else if (seen_incomplete_.contains(member.id)) {
+      report_.rebuilt_members.push_back(member.path);
     }
   }
   if (segments_in_doubt_ > 0)
     note(fail(EIO, "{} segments could not be checked for want of members", segments_in_doubt_));
   std::uint64_t weak = 0;
-  for (const auto& [layout, segments] : stack_.segments.table.layouts()) {
+  for (const auto& [layout, segments] : segments_.table().layouts()) {
     if (layout->shape.m < superblock.shape.m) weak += segments;
   }
   if (weak > 0)
     note(fail(EIO, "{} segments have less parity than the pool's shape asks for", weak));
-  if (const std::string obstacle = stack_.pool.obstacle(); !obstacle.empty()) {
+  if (const std::string obstacle = pool_.obstacle(); !obstacle.empty()) {
     note(fail(EROFS, "the pool cannot be written: {}", obstacle));
   }
 

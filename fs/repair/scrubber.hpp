@@ -18,16 +18,17 @@ class Rewriter {
 // One scrub: labels, logs, segments, and then whether the records agree with each other.
 class Scrubber {
  public:
-  Scrubber(jobs::Stack& stack, jobs::PersistentState& state, Repairer& repairer, Rewriter& rewriter,
-           const jobs::ScrubOptions& options, jobs::Progress& progress);
+  Scrubber(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
+           meta::Database& database, jobs::PersistentState& state, Repairer& repairer,
+           Resync& resync, Rewriter& rewriter, const jobs::ScrubOptions& options,
+           jobs::Pacer& pacer);
 
-  // `earlier` is what opening the pool has repaired already. `refusals` say why lost members have
+  // Opening the pool has repaired `repaired_blocks` already. `refusals` say why lost members have
   // not been given a directory.
-  jobs::ScrubReport run(const blocks::RepairCounts& earlier = {},
-                        std::span<const Error> refusals = {});
+  jobs::ScrubReport run(std::uint64_t repaired_blocks, std::span<const Error> refusals);
 
  private:
-  // How many segments are checked in one turn.
+  // How many segments are checked in one step.
   struct Batching {
     std::size_t size = 1;
     bool side_by_side = false;
@@ -43,21 +44,27 @@ class Scrubber {
                         FunctionRef<Status(SegmentId, bool)> after);
   [[nodiscard]] Batching batching_for(bool rebuild) const;
   bool account_for(SegmentId segment, CheckResult result);
-  Status take_a_break();
+  Status save_position(SegmentId done);
+  Status hurry_if_rebuilding();
   Status restore_redundancy();
   Status check_records();
   void sum_up();
   void note(const Status& status);
 
-  jobs::Stack& stack_;
+  pool::Pool& pool_;
+  mirror::LogStore& logs_;
+  segment::SegmentStore& segments_;
+  meta::Database& database_;
   jobs::PersistentState& state_;
   Repairer& repairer_;
+  Resync& resync_;
   Rewriter& rewriter_;
+  jobs::Pacer& pacer_;
   const bool repair_;
   const bool limited_;
-  jobs::Pacer pacer_;
-  Instant last_break_ = Clock::now();
-  std::uint64_t version_seen_ = stack_.pool.version();
+  const bool is_for_rebuild_;
+  Instant last_saved_ = pool_.executor().now();
+  std::set<MemberId> seen_incomplete_;
   jobs::ScrubReport report_;
   blocks::RepairCounts counts_;
   jobs::PersistentState::Losses losses_;

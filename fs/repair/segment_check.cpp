@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cstring>
+#include <future>
 #include <numeric>
-#include <thread>
 
 #include "fs/base/buffer_pool.hpp"
 #include "fs/pool/file_names.hpp"
@@ -114,7 +114,9 @@ class SegmentPass {
 
  private:
   [[nodiscard]] bool has_file(std::uint32_t shard) const {
-    return reader_->member(shard).size_of(pool::shard_file(segment_.id, shard)).code() != ENOENT;
+    return !reader_->member(shard)
+                .size_of(pool::shard_file(segment_.id, shard))
+                .is(ErrorKind::kNotFound);
   }
 
   // Gives the blocks that are good on disk, by shard.
@@ -225,7 +227,7 @@ class SegmentPass {
 }  // namespace
 
 Error would_lose_rows(SegmentId segment) {
-  return fail(kWouldLoseRows, "part of segment {:016x} cannot be read", raw(segment));
+  return fail(ErrorKind::kWouldLoseRows, "part of segment {:016x} cannot be read", raw(segment));
 }
 
 void uncache_segment(segment::ReadContext& context, const segment::Segment& segment,
@@ -251,21 +253,22 @@ std::vector<RepairResult> check_segments(segment::ReadContext& context,
                                          std::span<const segment::Pin> pins, bool repair,
                                          bool side_by_side, AllowLostRows allow_lost_rows) {
   std::deque<SegmentPass> passes;
-  std::vector<std::jthread> threads;
+  std::vector<std::future<void>> sweeps;
   for (const segment::Pin& pin : pins) {
     SegmentPass& pass = passes.emplace_back(context, pin, *pin.segment.layout, repair);
     if (pass.rows() == 0) continue;
-    const auto sweep = [&pass] {
+    const auto sweep = std::make_shared<std::packaged_task<void()>>([&pass] {
       pass.check_all();
       pass.sweep(true);
-    };
+    });
+    sweeps.push_back(sweep->get_future());
     if (side_by_side && &pin != &pins.back()) {
-      threads.emplace_back(sweep);
+      context.pool.executor().start([sweep] { (*sweep)(); });
     } else {
-      sweep();
+      (*sweep)();
     }
   }
-  threads.clear();
+  for (std::future<void>& sweep : sweeps) sweep.get();
 
   std::vector<RepairResult> results;
   for (std::size_t i = 0; i < pins.size(); ++i) {
@@ -286,7 +289,7 @@ RepairResult build_shards(segment::ReadContext& context, const segment::Pin& pin
   std::ranges::copy(own.members, source.members.begin());
   SegmentPass pass(context, pin, source, true);
   if (!pass.can_build() || pass.rows() == 0)
-    return {.outcome = fail(EAGAIN, "a segment is still being written")};
+    return {.outcome = fail(ErrorKind::kTryAgain, "a segment is still being written")};
   for (const std::uint32_t shard : shards)
     pass.build(shard, context.pool.member(layout.members[shard]), shard < own.members.size());
   pass.sweep(false);

@@ -23,9 +23,7 @@ struct RepairResult {
   }
 };
 
-// The outcome when a shard was not written because some of its rows cannot be read just now, and
-// writing it would replace a file, or give up a member, that may yet yield them.
-inline constexpr int kWouldLoseRows = EBADMSG;
+// The error for a shard that was not written because some of its rows cannot be read just now.
 Error would_lose_rows(SegmentId segment);
 
 // Is asked before a shard with lost rows takes its name, and agrees only with a durable note to

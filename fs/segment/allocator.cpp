@@ -31,13 +31,16 @@ std::uint32_t full_rows(const pool::Budget& budget) {
 
 }  // namespace
 
+std::uint64_t data_that_fits(const pool::Placement& placement, std::uint32_t k) {
+  const std::uint32_t rows = full_rows(placement.budget());
+  return placement.room_per_shard() / ShardGeometry(rows).blocks() * rows * k;
+}
+
 // The random start keeps ids from recurring even when the metadata goes back in time.
 Allocator::Allocator(pool::Pool& pool, SegmentTable& table)
     : pool_(pool), table_(table), next_id_(SegmentId{random_bits() >> 1}) {}
 
-pool::Shape Allocator::shape() const {
-  return pool::narrowed(pool_.shape(), std::max<std::size_t>(pool::find_rooms(pool_, 0).size(), 1));
-}
+pool::Shape Allocator::shape() const { return pool::find_placement(pool_).shape(); }
 
 std::uint64_t Allocator::reserve_for(Claimant claimant) const {
   const pool::Budget budget = pool_.budget();
@@ -45,11 +48,11 @@ std::uint64_t Allocator::reserve_for(Claimant claimant) const {
   return budget.metadata_reserve + budget.relocation_reserve;
 }
 
-std::vector<pool::Room> Allocator::rooms(Claimant claimant) const {
-  return rooms_above(reserve_for(claimant));
+pool::Placement Allocator::placement(Claimant claimant) const {
+  return placement_above(reserve_for(claimant));
 }
 
-std::vector<pool::Room> Allocator::rooms_above(std::uint64_t reserve) const {
+pool::Placement Allocator::placement_above(std::uint64_t reserve) const {
   std::map<MemberId, std::uint64_t> stored = table_.stored_bytes();
   std::map<MemberId, std::uint64_t> promised;
   for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
@@ -63,38 +66,36 @@ std::vector<pool::Room> Allocator::rooms_above(std::uint64_t reserve) const {
     room.free_bytes = minus_or_zero(room.free_bytes, promised[room.member]);
     room.stored_bytes = stored[room.member];
   }
-  pool::sort_by_preference(rooms);
-  return rooms;
+  return {pool_.policy(), pool_.budget(), std::move(rooms)};
 }
 
 bool Allocator::has_room(Claimant claimant, std::uint64_t bytes) const {
-  const std::vector<pool::Room> best = rooms(claimant);
-  if (best.empty()) return false;
-  const pool::Shape now = pool::narrowed(pool_.shape(), best.size());
-  const std::uint32_t cell_blocks = cell_blocks_for(now.k, pool_.budget().shard_bytes);
-  return best[now.width() - 1].free_bytes >= ShardGeometry(cell_blocks).bytes() &&
-         pool::depth(best, now.width()) * now.k >= bytes;
+  const pool::Placement now = placement(claimant);
+  const std::uint32_t k = now.shape().k;
+  const std::uint32_t cell_blocks = cell_blocks_for(k, now.budget().shard_bytes);
+  return now.place_segment().shard_bytes >= ShardGeometry(cell_blocks).bytes() &&
+         now.room_per_shard() * k >= bytes;
 }
 
 Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) {
   const std::lock_guard lock(mutex_);
   RSFS_TRY(pool_.writable());
   refresh();
-  const std::vector<pool::Room> best = rooms(claimant);
-  if (best.empty()) return fail(ENOSPC, "no member can take data");
-  const pool::Budget budget = pool_.budget();
+  const pool::Placement now = placement(claimant);
+  const pool::SegmentPlace place = now.place_segment();
+  if (place.members.empty()) return fail(ErrorKind::kPoolFull, "no member can take data");
+  const pool::Budget& budget = now.budget();
   SegmentRecord record;
   Layout& layout = record.layout;
-  layout.shape = pool::narrowed(pool_.shape(), best.size());
+  layout.shape = now.shape();
   layout.cell_blocks = cell_blocks_for(layout.shape.k, budget.shard_bytes);
   const std::uint32_t width = layout.shape.width();
-  const std::uint32_t rows =
-      rows_within(best[width - 1].free_bytes, full_rows(budget), layout.cell_blocks);
-  if (rows == 0) return fail(ENOSPC, "the pool is full");
+  const std::uint32_t rows = rows_within(place.shard_bytes, full_rows(budget), layout.cell_blocks);
+  if (rows == 0) return fail(ErrorKind::kPoolFull, "the pool is full");
 
   while (table_.contains(next_id_)) next_id_ = successor(next_id_);
   const SegmentId id = std::exchange(next_id_, successor(next_id_));
-  for (std::uint32_t i = 0; i < width; ++i) layout.members.push_back(best[i].member);
+  layout.members = place.members;
   std::ranges::sort(layout.members);
   // Parity moves on by m members each time, so that a long read keeps every disk busy.
   const auto turn = static_cast<long>(raw(id) % width * std::max(layout.shape.m, 1U) % width);
@@ -105,7 +106,7 @@ Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) 
     pool_.notify(
         Event::Kind::kRedundancyReduced, Priority::kError,
         fmt::format("only {} members are in use, so new data survives the loss of {}, not {}",
-                    best.size(), layout.shape.m, pool_.shape().m));
+                    now.rooms().size(), layout.shape.m, pool_.shape().m));
   }
   auto open = std::make_shared<OpenSegment>(pool_, id, layout, rows);
   table_.insert(id, record, open, true);
@@ -114,31 +115,23 @@ Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) 
 
 void Allocator::refresh() {
   bytes_since_refresh_ = 0;
-  refreshed_ = Clock::now();
+  refreshed_ = pool_.executor().now();
   pool::refresh_space(pool_);
   const pool::Budget budget = pool_.budget();
-  const std::vector<pool::Room> best = rooms_above(budget.metadata_reserve);
-  if (best.empty()) return;
-  // A log needs m+1 members, so the last of those decides.
-  const std::size_t copies = std::min<std::size_t>(best.size(), pool_.shape().m + 1);
-  const std::uint64_t room = best[copies - 1].free_bytes;
+  const pool::Placement now = placement_above(budget.metadata_reserve);
+  if (now.rooms().empty()) return;
+  const std::uint64_t room = now.room_for_logs();
   const std::uint64_t reserved = reserved_bytes_;
   changes_fit_ = room > 0;
-  new_records_fit_ = room > budget.relocation_reserve / 2 &&
-                     (reserved == 0 || data_that_fits(pool::find_rooms(
-                                           pool_, reserve_for(Claimant::kUser))) >= reserved);
+  new_records_fit_ =
+      room > budget.relocation_reserve / 2 &&
+      (reserved == 0 || data_that_fits(pool::find_placement(pool_, reserve_for(Claimant::kUser)),
+                                       now.shape().k) >= reserved);
 }
 
 void Allocator::refresh_if_stale(std::uint64_t bytes) {
-  const bool old =
-      !pool_.options().threads || Clock::now() > refreshed_.load() + std::chrono::seconds(1);
+  const bool old = pool_.executor().now() > refreshed_.load() + std::chrono::seconds(1);
   if ((bytes_since_refresh_ += bytes) > pool_.budget().journal_bytes / 8 || old) refresh();
-}
-
-std::uint64_t Allocator::data_that_fits(std::span<const pool::Room> rooms) const {
-  const pool::Shape now = shape();
-  const std::uint32_t rows = full_rows(pool_.budget());
-  return pool::depth(rooms, now.width()) / ShardGeometry(rows).blocks() * rows * now.k;
 }
 
 std::map<MemberId, std::uint64_t> Allocator::reclaimable_bytes() const {
@@ -180,10 +173,14 @@ Capacity Allocator::capacity() const {
   std::uint64_t unwritten = reserved;
   for (const std::shared_ptr<OpenSegment>& open : table_.open_segments())
     unwritten += open->state().held_bytes;
-  const std::uint64_t fits = data_that_fits(later);
+  const auto data_in = [&](const std::vector<pool::Room>& rooms) {
+    const pool::Placement placement(pool_.policy(), budget, rooms);
+    return data_that_fits(placement, placement.shape().k);
+  };
+  const std::uint64_t fits = data_in(later);
   const std::uint64_t available = minus_or_zero(fits, unwritten);
   return {table_.totals().live_bytes + reserved, available,
-          std::min(available, minus_or_zero(fits, data_that_fits(now)))};
+          std::min(available, minus_or_zero(fits, data_in(now)))};
 }
 
 bool Allocator::is_available(std::uint64_t bytes) {
@@ -196,7 +193,7 @@ bool Allocator::is_available(std::uint64_t bytes) {
 
 Status Allocator::reserve(std::uint64_t bytes) {
   const std::lock_guard lock(reserve_mutex_);
-  if (!is_available(bytes)) return fail(ENOSPC, "the pool is full");
+  if (!is_available(bytes)) return fail(ErrorKind::kPoolFull, "the pool is full");
   reserved_bytes_ += bytes;
   return {};
 }
@@ -205,7 +202,7 @@ Status Allocator::admit(std::uint64_t bytes) {
   if (bytes == 0 || reserved_bytes_ == 0) return {};
   const std::lock_guard lock(reserve_mutex_);
   if (bytes > admissible_bytes_)
-    return is_available(bytes) ? Status() : fail(ENOSPC, "the pool is full");
+    return is_available(bytes) ? Status() : fail(ErrorKind::kPoolFull, "the pool is full");
   admissible_bytes_ -= bytes;
   return {};
 }

@@ -19,6 +19,10 @@ struct Capacity {
   std::uint64_t reclaimable_bytes = 0;  // That dead data.
 };
 
+// The bytes of files that fit in the placement's rooms, in segments with `k` data shards.
+std::uint64_t data_that_fits(const pool::Placement& placement, std::uint32_t k);
+
+// Opens new segments where the placement puts them, and keeps account of the free space.
 // Thread-safe.
 class Allocator {
  public:
@@ -28,8 +32,8 @@ class Allocator {
   Result<std::shared_ptr<OpenSegment>> open_segment(Claimant claimant);
   // The shape that a new segment would get.
   [[nodiscard]] pool::Shape shape() const;
-  // What each member has left for a claimant, best first, by the last figures.
-  [[nodiscard]] std::vector<pool::Room> rooms(Claimant claimant) const;
+  // Where a claimant's data would go, by the last figures.
+  [[nodiscard]] pool::Placement placement(Claimant claimant) const;
   // Whether `bytes` of data would fit in new segments, by the last figures.
   [[nodiscard]] bool has_room(Claimant claimant, std::uint64_t bytes) const;
   // Asks the members for fresh figures.
@@ -53,8 +57,7 @@ class Allocator {
  private:
   [[nodiscard]] std::uint64_t reserve_for(Claimant claimant) const;
 
-  [[nodiscard]] std::vector<pool::Room> rooms_above(std::uint64_t reserve) const;
-  [[nodiscard]] std::uint64_t data_that_fits(std::span<const pool::Room> rooms) const;
+  [[nodiscard]] pool::Placement placement_above(std::uint64_t reserve) const;
   [[nodiscard]] std::map<MemberId, std::uint64_t> reclaimable_bytes() const;
   [[nodiscard]] bool is_available(std::uint64_t bytes);
 

@@ -47,7 +47,7 @@ Status Appender::append(const Stream& stream, Bytes bytes, Appended& out) {
     }
     // What is left of a full pool is in the other lanes.
     lock.unlock();
-    for (std::size_t i = 0; i < kRelocationLane && opened.code() == ENOSPC; ++i) {
+    for (std::size_t i = 0; i < kRelocationLane && opened.is_full(); ++i) {
       const std::lock_guard other(lanes_.at(i).mutex);
       append_to(lanes_.at(i), false, bytes, out);
     }
@@ -72,7 +72,7 @@ std::size_t Appender::choose_lane(const Stream& stream) {
   if (stream.kind == Stream::Kind::kMoved) return kRelocationLane;
   if (stream.kind == Stream::Kind::kSmall || pool_.shape().width() > kWidestWithLanes)
     return kSmallLane;
-  const Instant now = pool_.options().threads ? Clock::now() : Instant();
+  const Instant now = pool_.executor().now();
   const std::lock_guard lock(mutex_);
   const auto claim = [&](const LaneUser& user) {
     const bool paused = user.last_use != 0 && now - user.last_time > std::chrono::seconds(1);

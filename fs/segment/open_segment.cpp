@@ -24,7 +24,7 @@ OpenSegment::OpenSegment(pool::Pool& pool, SegmentId id, Layout layout, std::uin
       checksums_(layout_.members.size(), Checksums(capacity_rows)),
       records_(id) {
   tail_.stripe_bytes = layout_.stripe_bytes();
-  sync_bytes_ = pool.is_in_memory() ? ShardWriter::kCellsAtOnce * tail_.stripe_bytes : kSyncBytes;
+
   for (std::uint32_t i = 0; i < layout_.members.size(); ++i) {
     pool::Member& member = pool.member(layout_.members[i]);
     const ShardWriter writer(member, {pool.id(), id, i}, layout_, capacity_rows,
@@ -70,7 +70,7 @@ SegmentRange OpenSegment::append(Bytes bytes, bool align) {
   fill(bytes.first(range.length));
   if (tail_.end == capacity) {
     end_locked();
-  } else if ((sent_rows_ - syncing_rows_) * layout_.row_bytes() >= sync_bytes_) {
+  } else if ((sent_rows_ - syncing_rows_) * layout_.row_bytes() >= kSyncBytes) {
     syncs_.push_back({sent_rows_, start_sync()});
   }
   return range;
@@ -192,7 +192,8 @@ bool OpenSegment::wait_for_some() {
 void OpenSegment::wait_for(Outcomes outcomes) {
   for (auto& [member, outcome] : outcomes) {
     // The writer knows of any other failure, and take_stock() will hear of it there.
-    if (outcome.wait().code() == ETIMEDOUT) pool_.mark_out(*member, "it has stopped answering");
+    if (outcome.wait().is(ErrorKind::kTimedOut))
+      pool_.mark_out(*member, "it has stopped answering");
   }
   std::unique_lock lock(mutex_);
   take_stock();
@@ -213,7 +214,7 @@ void OpenSegment::take_stock() {
     if (shard.finished || health) continue;
     broken = true;
     // A full member is no reason to make do with less redundancy: its rows stay in the tail.
-    shard.lacking = health.code() != ENOSPC;
+    shard.lacking = !health.is_full();
     if (shard.lacking) {
       (void)pool_.check_write(*shard.member, health);
     } else {

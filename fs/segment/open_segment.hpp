@@ -91,7 +91,6 @@ class OpenSegment {
   const SegmentId id_;
   const Layout layout_;  // Its members are those that it began with.
   const std::uint32_t capacity_rows_;
-  std::uint64_t sync_bytes_ = 0;  // How much is sent between syncs.
 
   mutable std::mutex mutex_;  // Guards all below. Never held while waiting for a drive.
   std::vector<Shard> shards_;

@@ -58,8 +58,8 @@ Status read_and_decode(ShardReader& reader, std::uint64_t first_block, MutableBy
       return stripe_of(slice) != stripe_of(*first);
     });
     if (!recover_stripe(reader, {first, limit})) {
-      return fail(EIO, "stripe {} of segment {:016x} has lost too many blocks", stripe_of(*first),
-                  raw(segment.id));
+      return fail(ErrorKind::kUnreadable, "stripe {} of segment {:016x} has lost too many blocks",
+                  stripe_of(*first), raw(segment.id));
     }
     first = limit;
   }

@@ -15,12 +15,12 @@ Status SegmentStore::load(RecordSource source) {
   const std::string prefix = Encoder().fixed(SegmentTableKey::kSegment).take();
   RSFS_TRY(source(prefix, [&](std::string_view key, std::string_view value) -> Status {
     const SegmentId id = RSFS_TRY(parse_segment_key(key)).segment;
-    if (again && table.find(id)) return {};
+    if (again && table_.find(id)) return {};
     SegmentRecord record = RSFS_TRY(SegmentRecord::decode(value));
     if (record.open) {
       open.emplace_back(id, std::move(record));
     } else {
-      table.insert(id, record, nullptr, false);
+      table_.insert(id, record, nullptr, false);
     }
     return {};
   }));
@@ -35,12 +35,12 @@ void SegmentStore::load_on_demand(RecordLookup lookup, RecordScan scan) {
 
 Status SegmentStore::load_missing(SegmentId id) {
   const std::lock_guard lock(loading_mutex_);
-  if (table.find(id)) return {};
+  if (table_.find(id)) return {};
   const std::optional<std::string> bytes = RSFS_TRY(lookup_(segment_key(id)));
   if (!bytes) return {};
   const SegmentRecord record = RSFS_TRY(SegmentRecord::decode(*bytes));
   if (record.open) return load_segment(id, record, scan_);
-  table.insert(id, record, nullptr, false);
+  table_.insert(id, record, nullptr, false);
   return {};
 }
 
@@ -56,27 +56,27 @@ Status SegmentStore::load_segment(SegmentId id, const SegmentRecord& record, Rec
   };
   const Pieces checksums = RSFS_TRY(load_pieces(SegmentTableKey::kChecksums));
   const Pieces tail = RSFS_TRY(load_pieces(SegmentTableKey::kTail));
-  table.insert(id, record, RSFS_TRY(OpenSegment::restore(pool_, id, record, checksums, tail)),
-               false);
+  table_.insert(id, record, RSFS_TRY(OpenSegment::restore(pool_, id, record, checksums, tail)),
+                false);
   return {};
 }
 
 Result<Pin> SegmentStore::pin(SegmentId id) {
   if (lookup_) RSFS_TRY(load_missing(id));
-  std::optional<Pin> pinned = table.pin(id);
+  std::optional<Pin> pinned = table_.pin(id);
   if (!pinned) return fail(EIO, "segment {:016x} is unknown", raw(id));
   return std::move(*pinned);
 }
 
 Status SegmentStore::read(const Pin& pin, std::uint64_t offset, MutableBytes out) {
-  Status status = read_segment(reads, pin, offset, out);
+  Status status = read_segment(reads_, pin, offset, out);
   if (status) return status;
   // Its shards may have moved meanwhile, or been finished.
-  const std::optional<Pin> again = table.pin(pin.segment.id);
+  const std::optional<Pin> again = table_.pin(pin.segment.id);
   if (again && (again->segment.layout != pin.segment.layout || again->open != pin.open)) {
     return read(*again, offset, out);
   }
-  reads.note_damage(pin.segment.id);
+  reads_.note_damage(pin.segment.id);
   return status;
 }
 
@@ -84,19 +84,19 @@ void SegmentStore::set_layout(const Pin& pin, const Layout& layout,
                               std::span<const std::uint32_t> built) {
   // No commit may record that a shard is finished together with the member that it has left.
   const std::lock_guard lock(mutex_);
-  table.set_layout(pin.segment.id, layout);
+  table_.set_layout(pin.segment.id, layout);
   for (const std::uint32_t shard : built) {
     if (pin.open) pin.open->mark_finished(shard, layout.members[shard]);
   }
 }
 
 void SegmentStore::prefetch(const SegmentRange& range, std::span<const std::uint32_t> absent) {
-  if (const auto pinned = table.pin(range.segment))
-    prefetch_segment(reads, *pinned, range.offset, range.length, absent);
+  if (const auto pinned = table_.pin(range.segment))
+    prefetch_segment(reads_, *pinned, range.offset, range.length, absent);
 }
 
 SegmentStore::Cut SegmentStore::cut() {
-  Cut cut{table.take_changes()};
+  Cut cut{table_.take_changes()};
   for (const SegmentTable::Change& change : cut.changes) {
     if (change.open) cut.open_bytes[change.info.segment.id] = change.open->state().bytes;
   }
@@ -126,7 +126,7 @@ void SegmentStore::record(const SegmentTable::Change& change, std::uint64_t open
     if (change.open) dead_.back().rows = change.open->state().durable_rows;
     return;
   }
-  const Layout& layout = *table.find(segment.id)->segment.layout;
+  const Layout& layout = *table_.find(segment.id)->segment.layout;
   SegmentRecord record{layout, segment.rows, segment.nonce, change.info.usage};
   if (change.open) {
     const OpenSegment::State state = change.open->state();
@@ -141,7 +141,7 @@ void SegmentStore::record(const SegmentTable::Change& change, std::uint64_t open
     open_records_.erase(segment.id);
     record.rows = state.durable_rows;
     record.nonce = state.nonce;
-    table.mark_closed(segment.id, record.rows, record.nonce);
+    table_.mark_closed(segment.id, record.rows, record.nonce);
   }
   changes.emplace_back(segment_key(segment.id), record.encode());
 }
@@ -155,16 +155,16 @@ void SegmentStore::release() {
       blocks::remove_in_background(pool_.member(segment.layout->members[shard]),
                                    pool::shard_file(segment.id, shard),
                                    segment.rows > 0 ? ShardGeometry(segment.rows).bytes() : 0);
-      reads.tables.erase({segment.id, shard});
+      reads_.tables.erase({segment.id, shard});
     }
-    reads.clear_damage(segment.id);
-    table.erase(segment.id);
+    reads_.clear_damage(segment.id);
+    table_.erase(segment.id);
   }
 }
 
 bool SegmentStore::has_changes() const {
-  if (table.has_changes()) return true;
-  for (const std::shared_ptr<OpenSegment>& open : table.open_segments()) {
+  if (table_.has_changes()) return true;
+  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
     const OpenSegment::State state = open->state();
     if (state.closed || (state.ended && state.being_written)) return true;
   }

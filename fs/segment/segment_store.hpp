@@ -9,7 +9,7 @@ namespace rsfs::segment {
 class SegmentStore {
  public:
   explicit SegmentStore(pool::Pool& pool)
-      : allocator(pool, table), appender(pool, table, allocator), reads(pool), pool_(pool) {}
+      : pool_(pool), allocator_(pool, table_), appender_(pool, table_, allocator_), reads_(pool) {}
 
   // Visits the records whose keys start with a prefix, in order.
   using RecordVisitor = FunctionRef<Status(std::string_view key, std::string_view value)>;
@@ -45,12 +45,15 @@ class SegmentStore {
   // Whether a commit would record anything, though no extent has changed.
   [[nodiscard]] bool has_changes() const;
 
-  SegmentTable table;
-  Allocator allocator;
-  Appender appender;
-  ReadContext reads;
-  // Counts users' reads and writes, for upkeep to yield to.
-  std::atomic<std::uint64_t> user_requests = 0;
+  SegmentTable& table() { return table_; }
+  [[nodiscard]] const SegmentTable& table() const { return table_; }
+  Allocator& allocator() { return allocator_; }
+  Appender& appender() { return appender_; }
+  ReadContext& reads() { return reads_; }
+
+  // Counts users' reads and writes, so that jobs can give way to them.
+  void note_user_request() { user_requests_.fetch_add(1, std::memory_order_relaxed); }
+  [[nodiscard]] std::uint64_t user_requests() const { return user_requests_; }
 
  private:
   Status load_segment(SegmentId id, const SegmentRecord& record, RecordSource source);
@@ -58,6 +61,11 @@ class SegmentStore {
   void record(const SegmentTable::Change& change, std::uint64_t open_bytes, RecordChanges& changes);
 
   pool::Pool& pool_;
+  SegmentTable table_;
+  Allocator allocator_;
+  Appender appender_;
+  ReadContext reads_;
+  std::atomic<std::uint64_t> user_requests_ = 0;
   bool load_begun_ = false;
   RecordLookup lookup_;
   RecordScan scan_;

@@ -84,8 +84,9 @@ pool::Pending<Status> ShardWriter::enqueue(F step) {
   auto task = [file = file_, number = steps_++, step = std::move(step)](disk::Disk& disk) mutable {
     if (file->failed) return Status(file->error);
     // A member that is marked out drops its queue, and may be back before we hear of it.
-    Status status =
-        number == file->steps++ ? step(*file, disk) : fail(ECANCELED, "writes were dropped");
+    Status status = number == file->steps++
+                        ? step(*file, disk)
+                        : fail(ErrorKind::kMemberOffline, "writes were dropped");
     if (!status) {
       file->error = status.error();
       file->failed = true;
@@ -130,7 +131,7 @@ bool ShardWriter::finished() const { return file_->finished; }
 
 Status ShardWriter::health() const {
   if (!member_->online() || member_->epoch() != epoch_) {
-    return fail(ECANCELED, "member {} went out of use", raw(member_->id()));
+    return fail(ErrorKind::kMemberOffline, "member {} went out of use", raw(member_->id()));
   }
   return file_->failed ? Status(file_->error) : Status();
 }

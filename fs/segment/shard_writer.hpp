@@ -33,7 +33,7 @@ class ShardWriter {
 
   [[nodiscard]] std::uint32_t synced_rows() const;
   [[nodiscard]] bool finished() const;
-  // ECANCELED if the member has been out of use since the file was begun.
+  // kMemberOffline if the member has been out of use since the file was begun.
   [[nodiscard]] Status health() const;
 
  private:

@@ -1,16 +1,12 @@
 #include "fs/segment/throttle.hpp"
 
-#include <thread>
-
 #include "fs/base/buffer_pool.hpp"
 
 namespace rsfs::segment {
 namespace {
 
-// How much may wait for its sync, with parity. Disks need a long run between syncs. Members in
-// memory do better with buffers that stay in the processor's cache.
-constexpr std::uint64_t kWaitingForDisks = kPooledBytes;
-constexpr std::uint64_t kWaitingForMemory = 24 * kMiB;
+// How much may wait for its sync, with parity. Disks need a long run between syncs.
+constexpr std::uint64_t kMostUnsyncedBytes = kPooledBytes;
 constexpr std::uint64_t kShortRunBytes = 2 * kMiB;
 constexpr std::uint64_t kLongRunBytes = 16 * kMiB;
 constexpr Duration kAskAgainAfter = std::chrono::milliseconds(2);
@@ -18,14 +14,14 @@ constexpr Duration kAskAgainAfter = std::chrono::milliseconds(2);
 }  // namespace
 
 Status Throttle::wait(const std::shared_ptr<OpenSegment>& stream) {
-  while (stream && must_give_way(stream)) std::this_thread::sleep_for(kAskAgainAfter);
+  while (stream && must_give_way(stream)) pool_.executor().sleep_for(kAskAgainAfter);
   return wait_for_memory();
 }
 
 // Streams that shared the memory evenly would each get short runs between seeks. So while the disks
 // are busy, only the stream with the longest run goes past a short one. Its sync ends its turn.
 bool Throttle::must_give_way(const std::shared_ptr<OpenSegment>& stream) {
-  if (pool_.is_in_memory() || !pool_.writable()) return false;
+  if (!pool_.writable()) return false;
   std::shared_ptr<OpenSegment> leader = stream;
   std::uint64_t longest = stream->state().run_bytes;
   if (longest < kShortRunBytes) return false;
@@ -45,7 +41,6 @@ bool Throttle::must_give_way(const std::shared_ptr<OpenSegment>& stream) {
 }
 
 Status Throttle::wait_for_memory() {
-  const std::uint64_t limit = pool_.is_in_memory() ? kWaitingForMemory : kWaitingForDisks;
   // Each writer that waited by itself would ask for a sync of its own.
   const std::lock_guard one_at_a_time(mutex_);
   while (true) {
@@ -61,16 +56,16 @@ Status Throttle::wait_for_memory() {
       slowest = std::move(open);
     }
     // Between several streams, the disks would otherwise idle until memory has run out.
-    if (waiting > limit * 3 / 4 && slowest && !most.first) slowest->hasten();
-    if (waiting > limit && slowest) {
+    if (waiting > kMostUnsyncedBytes * 3 / 4 && slowest && !most.first) slowest->hasten();
+    if (waiting > kMostUnsyncedBytes && slowest) {
       held_up_ = true;
       const bool waited = slowest->wait_for_some();
       held_up_ = false;
       if (waited) continue;
     }
     // What is left could not be written to full members, and waits to be repaired.
-    if (waiting > kWaitingForDisks && !slowest)
-      return fail(ENOSPC, "members have run out of space");
+    if (waiting > kMostUnsyncedBytes && !slowest)
+      return fail(ErrorKind::kPoolFull, "members have run out of space");
     unchecked_bytes_ = 0;
     return {};
   }

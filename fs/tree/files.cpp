@@ -70,7 +70,7 @@ Status walk(meta::Database& database, NodeId file, std::uint64_t first, std::uin
 }  // namespace
 
 Result<std::size_t> Files::read(NodeId file, std::uint64_t offset, MutableBytes out) {
-  segments_.user_requests.fetch_add(1, std::memory_order_relaxed);
+  segments_.note_user_request();
   std::vector<Mapping> runs;
   std::vector<segment::Pin> pins;
   {
@@ -107,10 +107,10 @@ void Files::prefetch(NodeId file, std::uint64_t offset, std::uint64_t length) {
 Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
   RSFS_TRY(check_range(offset, bytes.size()));
   if (bytes.empty()) return {};
-  segments_.user_requests.fetch_add(1, std::memory_order_relaxed);
+  segments_.note_user_request();
   const Reservations::Range written{offset, offset + bytes.size()};
   const std::uint64_t reserved = reservations_.covered(inode_of(file), written);
-  RSFS_TRY(segments_.allocator.admit(bytes.size() - reserved));
+  RSFS_TRY(segments_.allocator().admit(bytes.size() - reserved));
   segment::Appended appended;
   RSFS_TRY(append(file, offset, bytes, appended));
   if (reserved > 0) reservations_.use(inode_of(file), written);
@@ -136,12 +136,11 @@ Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Ap
   // members then turn out not to have.
   constexpr int kMostTries = 256;
   const auto has_room = [this] {
-    return segments_.allocator.has_room(segment::Claimant::kUser, 0);
+    return segments_.allocator().has_room(segment::Claimant::kUser, 0);
   };
   for (int tries = 1;; ++tries) {
-    Status status = segments_.appender.append(stream, bytes.subspan(out.bytes()), out);
-    if (status.code() != ENOSPC || tries == kMostTries || !database_.reclaim(has_room))
-      return status;
+    Status status = segments_.appender().append(stream, bytes.subspan(out.bytes()), out);
+    if (!status.is_full() || tries == kMostTries || !database_.reclaim(has_room)) return status;
   }
 }
 
@@ -229,6 +228,11 @@ Result<std::uint64_t> Files::clone(NodeId source, std::uint64_t source_offset, N
 void Files::note_scattered(InodeId file) {
   const std::lock_guard lock(mutex_);
   if (scattered_.size() < kMostScattered) scattered_.insert(file);
+}
+
+bool Files::has_scattered() {
+  const std::lock_guard lock(mutex_);
+  return !scattered_.empty();
 }
 
 std::set<InodeId> Files::take_scattered() {

@@ -19,7 +19,7 @@ struct AllocateMode {
 class Files {
  public:
   Files(meta::Database& database, segment::SegmentStore& segments)
-      : database_(database), segments_(segments), reservations_(segments.allocator) {}
+      : database_(database), segments_(segments), reservations_(segments.allocator()) {}
 
   // Fills less than `out` only at the end of the file. What cannot be recovered is EIO.
   Result<std::size_t> read(NodeId file, std::uint64_t offset, MutableBytes out);
@@ -42,6 +42,7 @@ class Files {
 
   // Files that have had small writes out of order since the last call: a bounded number of them.
   std::set<InodeId> take_scattered();
+  bool has_scattered();
 
  private:
   Status append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Appended& out);

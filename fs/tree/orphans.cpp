@@ -31,7 +31,7 @@ Status Orphans::release(NodeId node) {
   Status status = reap(inode_of(node));
   lock.lock();
   if (!status) overdue_.insert(inode_of(node));
-  return status.code() == ENOSPC ? Status() : status;
+  return status.is_full() ? Status() : status;
 }
 
 Status Orphans::retry() {
@@ -44,7 +44,7 @@ Status Orphans::retry() {
     lock.lock();
     if (reaped) overdue_.erase(inode);
     // One that a snapshot holds frees nothing, and waits for room.
-    if (outcome && reaped.code() != ENOSPC) outcome = reaped;
+    if (outcome && !reaped.is_full()) outcome = reaped;
   }
   return outcome;
 }

@@ -24,6 +24,10 @@ class Orphans {
   Status release(NodeId node);
   // Deletes those that could not be deleted when they were released.
   Status retry();
+  bool has_overdue() {
+    const std::lock_guard lock(mutex_);
+    return !overdue_.empty();
+  }
   // Deletes every orphan: at mount and at unmount, when none can be in use.
   Status release_all();
 

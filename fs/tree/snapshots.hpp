@@ -25,6 +25,7 @@ class Snapshots {
 
   // Frees a bounded part of what only deleted snapshots held. False when nothing was left to do.
   Result<bool> purge_some();
+  [[nodiscard]] bool may_have_purges() const { return may_have_purges_; }
 
  private:
   meta::Database& database_;

@@ -82,7 +82,7 @@ TEST(Messages, TheFirstVersionIsStillSpokenButIsNotAskedForWhatItLacks) {
   EXPECT_EQ(encode_request(remove, kFirstVersion).take(), "\7\2/a\0\0\0\0\0\0\0"s);
   const auto work = parse_message("\1\5scrub\3\4\0"s, kFirstVersion);
   ASSERT_TRUE(work.ok());
-  EXPECT_EQ(std::get<jobs::WorkStatus>(*work).total_bytes, 4U);
+  EXPECT_EQ(std::get<jobs::JobStatus>(*work).total_bytes, 4U);
 
   EXPECT_EQ(encode_request({.kind = Request::Kind::kOffline}, kFirstVersion).code(), EPROTO);
   EXPECT_EQ(encode_request({.kind = Request::Kind::kAdd, .force = true}, kFirstVersion).code(),

@@ -140,7 +140,7 @@ TEST(Consistency, ASegmentThatIsWronglyCountedAsEmptyIsNotFreed) {
   pool.close();
   vandalise(pool.options, {"", [](Vandal& v) { v.records.drop_reference(v.live_range()); }});
   must(pool.open());
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_TRUE(pool.intact());
 }
 
@@ -158,7 +158,7 @@ TEST(Consistency, ParityThatDoesNotMatchTheDataIsRewritten) {
     const auto logs = must(mirror::LogStore::open(*opened));
     segment::SegmentStore segments(*opened);
     const auto database = must(meta::Database::open(*opened, *logs, segments));
-    segments.table.for_each([&](const segment::SegmentInfo& info) {
+    segments.table().for_each([&](const segment::SegmentInfo& info) {
       nonce = info.segment.nonce;
       return false;
     });

@@ -56,7 +56,7 @@ TEST(FullPool, DeletingAllUnderASnapshotLeavesRoomToDeleteTheSnapshot) {
   must(pool->commit());
 
   must(pool.tree().snapshots.remove("s"));
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   pool.remove(data.front());
   pool.remount();
   EXPECT_FALSE(pool->read_only());
@@ -90,13 +90,13 @@ TEST(FullPool, AnAbsenceLeavesNoExtraCopiesOfTheMetadata) {
   TestPool pool({{2, 1}, std::vector(5, 32 * kMiB)});
   add_metadata(pool, 200, 16 * kKiB);
   pool.remount();
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   const std::uint64_t before = pool.stored_bytes("logs");
   for (const std::string& path : pool.options.paths) {
     const Medium away = pool.machine->unplug(path);
-    must(pool->run_until_idle());
+    must(pool.run_until_idle());
     pool.machine->plug(path, away);
-    must(pool->run_until_idle());
+    must(pool.run_until_idle());
   }
   EXPECT_LT(pool.stored_bytes("logs"), before * 11 / 10);
   EXPECT_TRUE(pool.survives_losing(1));
@@ -111,7 +111,7 @@ TEST(FullPool, WithNoRoomAtAllItGivesUpSpareCopiesAndDeletes) {
   must(pool.open());
   ASSERT_FALSE(pool->read_only());
   for (const std::string& name : data) pool.remove(name);
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   pool.write("again", kMiB);
   must(pool->commit());
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
@@ -175,7 +175,7 @@ TEST(FullPool, OneThatWasMountedFullIsNotHealthyUntilItIsMountedAgain) {
   for (const std::string& path : pool.options.paths) {
     pool.machine->with(path, [](Drive& drive) { drive.medium.unfill(); });
   }
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool->status().state, PoolState::kDegraded);
   pool.remount();
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);

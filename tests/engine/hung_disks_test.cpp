@@ -141,9 +141,9 @@ TEST_F(HungDisk, UnmountingAndMountingEndWithoutIt) {
 TEST(IdlePool, DoesNoDiskIo) {
   TestPool pool(2, 1);
   pool.populate();
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   const std::uint64_t calls = pool.machine->traffic().calls;
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   must(pool->commit());
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
   EXPECT_EQ(pool.machine->traffic().calls, calls);

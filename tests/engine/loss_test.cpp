@@ -101,7 +101,7 @@ struct TooManyLost : testing::TestWithParam<bool> {
       old.push_back(pool.machine->unplug(path));
       pool.machine->plug(path, Medium());
     }
-    (void)pool->run_until_idle();
+    (void)pool.run_until_idle();
   }
 
   // In the mounted pool, or in one that is opened for it.

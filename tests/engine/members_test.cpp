@@ -83,7 +83,7 @@ TEST(Members, OneThatReturnsShowsNothingOldAndCatchesUpAlone) {
   pool.populate("new");
 
   pool.machine->plug("/0", away);
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool.count(Kind::kMemberReturned), 1U);
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
   EXPECT_EQ(pool->status().segments_to_reshape, 0U);
@@ -104,7 +104,7 @@ TEST(Members, OneThatReturnsCopiesOnlyWhatItLacks) {
   pool.machine->set_tracer([&](const std::string& line) {
     if (line.starts_with("/0/segments/") && mentions(line, "write")) ++shard_writes;
   });
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   pool.machine->set_tracer({});
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
   EXPECT_LT(shard_writes, 5U);
@@ -121,7 +121,7 @@ TEST(Members, OneThatWasPutBackFromAnOldCopyShowsNothingOld) {
   pool.machine->plug("/0", old);
   must(pool.open());
   EXPECT_TRUE(pool.intact());
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_TRUE(pool.survives_losing(1));
 }
 
@@ -149,7 +149,7 @@ TEST(Members, ACloneIsNeverCountedTwice) {
   EXPECT_EQ(pool->status().margin, 0);
   EXPECT_TRUE(mentions(fmt::to_string(fmt::join(pool->warnings(), "\n")), "/1 is a copy of /0"));
   pool.populate("more");
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   pool.scrub({.rebuild = true});
   pool.close();
   EXPECT_EQ(pool.machine->drive("/1").traffic.changes, 0U);
@@ -189,7 +189,7 @@ TEST(Members, OneWithLaterChangesThanAReadOnlyMountIsNotCalledAFork) {
   pool.machine->plug("/1", stale);
   must(pool.open());
   pool.machine->plug("/0", latest);
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool.member("/0").reason,
             "it has later changes than this mount shows: unmount the pool, and mount it again");
 }
@@ -200,7 +200,7 @@ TEST(Members, OneThatHasJustGoneCountsInStatusAndInCommands) {
   const Medium medium = pool.machine->unplug("/0");
   EXPECT_TRUE(fails(pool->take_offline("/1", false), EBUSY));
   pool.machine->plug("/0", medium);
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   pool.machine->unplug("/2");
   EXPECT_EQ(pool->status().margin, 0);
 }
@@ -241,7 +241,7 @@ TEST(Members, ForkedHalvesAreRefusedTogetherButStayReadableApart) {
     pool.options.paths = half;
     pool.files = files[half];
     must(pool.open());
-    must(pool->run_until_idle());
+    must(pool.run_until_idle());
     EXPECT_TRUE(pool.intact());
   }
 }
@@ -259,11 +259,11 @@ TEST(Members, WhenTooManyGoWritingStopsAndWhenTheyReturnItGoesOn) {
 
   pool.machine->plug("/0", first);
   pool.machine->plug("/1", second);
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool.count(Kind::kWritesResumed), 1U);
   pool.remove("in flight");
   pool.populate("later");
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
   EXPECT_TRUE(pool.survives_losing(1));
 }
@@ -280,7 +280,7 @@ TEST(Members, WhenMoreThanHalfGoAtOnceWritingStopsEvenWithinM) {
 
   pool.machine->plug("/0", first);
   pool.machine->plug("/1", second);
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_TRUE(pool.survives_losing(2));
 }
 
@@ -305,7 +305,7 @@ TEST(Members, AnEmptyDirectoryInAMembersPlaceStaysEmpty) {
   TestPool pool(2, 1);
   pool.machine->plug("/1", Medium());
   pool.populate();
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   pool.remount();
   EXPECT_EQ(pool.scrub().outcome, Outcome::kDamaged);
   EXPECT_EQ(pool.machine->drive("/1").traffic.changes, 0U);
@@ -374,13 +374,13 @@ TEST(Members, LosingOneGivesASegmentThatWasFreedNoFiles) {
   TestPool pool({.shape = {2, 1}, .capacities = {kGiB, kGiB, kGiB}, .threads = true});
   pool.write("doomed", 600 * kKiB);
   pool.remove("doomed");
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   pool.machine->unplug("/0");
   ASSERT_TRUE(eventually([&] { return pool.member("/0").is_lost(); }));
   std::this_thread::sleep_for(std::chrono::milliseconds(1100));  // Its lane is then the next.
   pool.write("next", 600 * kKiB);
   pool.remove("next");
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool.stored_bytes("segments/"), 0U);
 }
 

@@ -14,7 +14,7 @@ void compare_with_model(TestPool& pool, const Workload::Limits& limits, int roun
       if (pool.dice.percent(1)) must(workload.create_snapshot(pool.engine()));
     }
     if (pool.dice.percent(20)) must(workload.delete_snapshot(pool.engine()));
-    if (pool.dice.percent(30)) must(pool->run_until_idle());
+    if (pool.dice.percent(30)) must(pool.run_until_idle());
     if (pool.dice.percent(20)) must(pool->compact(progress));
     must(workload.verify(pool.engine()));
     must(pool->commit());

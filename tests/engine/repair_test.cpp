@@ -1,15 +1,15 @@
 // Repair while members come and go, and across power cuts.
 
 #include "fs/pool/label_file.hpp"
-#include "tests/engine/bare_stack.hpp"
+#include "tests/engine/bare_layers.hpp"
 #include "tests/engine/test_pool.hpp"
 
 namespace rsfs::test {
 namespace {
 
-std::vector<SegmentId> segments_of(BareStack& bare) {
+std::vector<SegmentId> segments_of(BareLayers& bare) {
   std::vector<SegmentId> all;
-  bare.segments.table.for_each([&](const segment::SegmentInfo& info) {
+  bare.segments.table().for_each([&](const segment::SegmentInfo& info) {
     all.push_back(info.segment.id);
     return true;
   });
@@ -17,7 +17,7 @@ std::vector<SegmentId> segments_of(BareStack& bare) {
 }
 
 // Takes a member out of the pool's sight. What it gives puts it back, without a call on any disk.
-std::function<void()> take_out(BareStack& bare, const std::string& path) {
+std::function<void()> take_out(BareLayers& bare, const std::string& path) {
   const auto all = bare.members->members();
   pool::Member& member = **std::ranges::find(
       all, path, [&](const pool::Member* each) { return bare.members->path_of(each->id()); });
@@ -38,7 +38,7 @@ class Rebuilding : public testing::Test {
       for (const std::string& name : drive.medium.files("segments"))
         must(drive.medium.remove(name));
     });
-    bare_ = std::make_unique<BareStack>(pool_.options);
+    bare_ = std::make_unique<BareLayers>(pool_.options);
     bring_back_ = take_out(*bare_, "/0");
     pool_.machine->set_tracer([this](const std::string& step) {
       if (step.ends_with(".new: create")) on_draft_(++drafts_);
@@ -47,7 +47,7 @@ class Rebuilding : public testing::Test {
   ~Rebuilding() override { pool_.machine->set_tracer({}); }
 
   TestPool pool_{2, 1};
-  std::unique_ptr<BareStack> bare_;
+  std::unique_ptr<BareLayers> bare_;
   std::function<void()> bring_back_;
   std::function<void(int)> on_draft_;
   int drafts_ = 0;
@@ -75,7 +75,7 @@ TEST_F(Rebuilding, LeavesASegmentForLaterWhileMembersKeepChanging) {
   const SegmentId segment = segments_of(*bare_).front();
   EXPECT_TRUE(bare_->repairer.check(segment, true).in_doubt);
   EXPECT_EQ(drafts_, repair::kMostReadings);
-  EXPECT_EQ(bare_->segments.reads.damaged(), std::vector{segment});
+  EXPECT_EQ(bare_->segments.reads().damaged(), std::vector{segment});
   EXPECT_TRUE(bare_->state.losses().empty());
 }
 
@@ -102,7 +102,7 @@ TEST(Holes, AnOutageOfTheSourcesAtAnyCallLeavesNoneAndIsNotReportedAsLoss) {
     ASSERT_TRUE(!report || report->damage.empty());
     pool.cut_power();
     must(pool.open());
-    must(pool->run_until_idle());
+    must(pool.run_until_idle());
     ASSERT_TRUE(pool->status().state != PoolState::kHealthy || pool.survives_losing(1));
   }
   EXPECT_GT(outages, 10);
@@ -140,7 +140,7 @@ TEST(Holes, AreFilledInASegmentThatWasOpen) {
   ASSERT_EQ(pool.scrub({.rebuild = true}).outcome, Outcome::kDamaged);
   pool.machine->plug("/0", away);
   pool.remount();
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
 }
 
@@ -150,16 +150,16 @@ TEST(Holes, AreFilledThoughTheirMemberWasAwayWhenTheDataCameBack) {
   const Medium holder = pool.machine->unplug("/3");
   pool.machine->plug("/0", away);
   must(pool.open());
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_TRUE(pool->status().damage.empty());
   pool.machine->plug("/3", holder);
   pool.remount();
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
   pool.close();
-  BareStack bare(pool.options);
+  BareLayers bare(pool.options);
   must(bare.state.load());
-  EXPECT_TRUE(bare.segments.reads.with_lost_rows().empty());
+  EXPECT_TRUE(bare.segments.reads().with_lost_rows().empty());
 }
 
 TEST(Holes, AreFilledByAScrubThatResumesPastThem) {
@@ -167,7 +167,7 @@ TEST(Holes, AreFilledByAScrubThatResumesPastThem) {
   const Medium away = rebuild_with_holes(pool);
   pool.machine->plug("/0", away);
   {
-    BareStack bare(pool.options);
+    BareLayers bare(pool.options);
     must(bare.state.load());
     bare.state.set_scrub_position({{successor(segments_of(bare).back()), Timestamp::now()}});
     must(bare.state.save());
@@ -201,7 +201,7 @@ TEST(Holes, AreFilledWhenAMemberReturnsAfterAPowerCutAtAnyStep) {
     ++with_holes;
     pool.machine->plug("/0", away);
     must(pool.open());
-    must(pool->run_until_idle());
+    must(pool.run_until_idle());
     ASSERT_EQ(pool.scrub({.dry_run = true}).bad_blocks, 0U);
   }
   EXPECT_GT(with_holes, 0);
@@ -220,16 +220,16 @@ class Verifying : public testing::Test {
   void start_over() {
     bare_.reset();
     pool_.cut_power(crashed_);
-    bare_ = std::make_unique<BareStack>(pool_.options);
-    segment_ = bare_->segments.table.open_segments().at(0)->id();
+    bare_ = std::make_unique<BareLayers>(pool_.options);
+    segment_ = bare_->segments.table().open_segments().at(0)->id();
   }
 
-  segment::SegmentInfo info() { return bare_->segments.table.find(segment_).value(); }
+  segment::SegmentInfo info() { return bare_->segments.table().find(segment_).value(); }
   std::string holder() { return bare_->members->path_of(info().segment.layout->members[1]); }
 
   TestPool pool_{{{2, 1}, std::vector(4, 16 * kMiB)}};
   Drives crashed_;
-  std::unique_ptr<BareStack> bare_;
+  std::unique_ptr<BareLayers> bare_;
   SegmentId segment_{};
 };
 
@@ -248,7 +248,7 @@ TEST_F(Verifying, SucceedsOnlyIfTheMediumHasWhatClosingWrote) {
       ++refusals;
       continue;
     }
-    repair::uncache_segment(bare_->segments.reads, info().segment, false);
+    repair::uncache_segment(bare_->segments.reads(), info().segment, false);
     ASSERT_EQ(bare_->repairer.check(segment_, false).counts.bad_blocks, 0U);
   }
   EXPECT_GT(refusals, 0);

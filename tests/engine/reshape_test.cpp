@@ -107,7 +107,7 @@ TEST_F(Reshaping, AMemberStaysInUseWhileItsReplacementIsOut) {
   EXPECT_FALSE(pool_->replace("/0", replacement, progress_));
   ASSERT_EQ(pool_.member("/0").state, MemberState::kLeaving);
   EXPECT_TRUE(fails(pool_->replace("/0", replacement, progress_), ENXIO, "/0 cannot be spared"));
-  must(pool_->run_until_idle());
+  must(pool_.run_until_idle());
   const std::uint64_t before = pool_.machine->drive("/0").traffic.bytes_written;
   pool_.write("later", kMiB);
   must(pool_->commit());
@@ -127,7 +127,7 @@ TEST_F(Reshaping, ARemovalWaitsWhileTheShapeNeedsTheMember) {
   EXPECT_FALSE(pool_->remove("/0", progress_));
   EXPECT_TRUE(fails(pool_->remove("/0", progress_), ENXIO, "/0 cannot be spared"));
   pool_.machine->set_sickness("/1", {});
-  must(pool_->run_until_idle());
+  must(pool_.run_until_idle());
   std::erase(pool_.options.paths, "/0");
   EXPECT_EQ(pool_->status().members.size(), 3U);
   EXPECT_TRUE(pool_.survives_losing(1));
@@ -145,9 +145,9 @@ TEST_F(Reshaping, MovedDataOnAMemberThatIsOutIsReadBackWhenItReturns) {
   pool_.close();
   Medium away = pool_.machine->unplug("/3");
   must(pool_.open());
-  must(pool_->run_until_idle());
+  must(pool_.run_until_idle());
   pool_.machine->plug("/3", std::move(away));
-  must(pool_->run_until_idle());
+  must(pool_.run_until_idle());
   must(pool_->reshape({3, 1}, progress_));
   EXPECT_EQ(pool_.scrub({.dry_run = true}).bad_blocks, 0U);
 }
@@ -161,7 +161,7 @@ TEST_F(Reshaping, ARemovalThatLosesPowerGoesOnByItself) {
   pool_.cut_power(halfway);
   must(pool_.open());
   EXPECT_EQ(pool_.member("/0").state, MemberState::kLeaving);
-  must(pool_->run_until_idle());
+  must(pool_.run_until_idle());
   EXPECT_EQ(pool_->status().members.size(), 3U);
   std::erase(pool_.options.paths, "/0");
   EXPECT_TRUE(pool_.survives_losing(1));

@@ -71,7 +71,7 @@ TEST(Scrub, WhatAReadFindsIsRepairedWithoutOne) {
   EXPECT_GT(rotten.checksum_errors, 0U);
   EXPECT_GT(rotten.read_errors, 0U);
   const std::uint64_t before = pool.scrub({.dry_run = true}).bad_blocks;
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_LT(pool.scrub({.dry_run = true}).bad_blocks, before);
   EXPECT_GT(pool.count(Event::Kind::kDamageRepaired), 0U);
 }
@@ -90,13 +90,13 @@ TEST(Scrub, NeverRunsAheadOfItsLimit) {
   TestPool pool(2, 1);
   pool.populate();
   const std::uint64_t bytes = pool.stored_bytes("segments");
-  const Instant start = Clock::now();
+  const Instant start = pool.machine->executor().now();
   EXPECT_GE(pool.scrub({.bytes_per_second = 2 * bytes}).bytes_read, bytes * 9 / 10);
-  EXPECT_GT(Clock::now() - start, 300ms);
+  EXPECT_GT(pool.machine->executor().now() - start, 450ms);
 }
 
 TEST(Scrub, FilesAreServedWhileItRunsAndItGoesOnAfterACancelAndARemount) {
-  TestPool pool(2, 1);
+  TestPool pool({.shape = {2, 1}, .threads = true});
   for (const char* prefix : {"a", "b", "c", "d"}) pool.populate(prefix);
   const jobs::ScrubReport whole = pool.scrub();
   jobs::Progress progress;

@@ -93,7 +93,7 @@ TEST(FullMembers, OneThatFillsUnderAWriteIsNotFailedAndOthersTakeOver) {
   pool.write("first", 200'000);
   pool.machine->with("/0", [](Drive& drive) { drive.medium.fill(0); });
   pool.populate();
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
   EXPECT_TRUE(pool.survives_losing(1));
 }
@@ -139,7 +139,7 @@ TEST(Sharing, DeletingASnapshotFreesWhatOnlyItHeld) {
   EXPECT_GE(pool.stored_bytes("segments"), 6 * kMiB);
 
   must(pool.tree().snapshots.remove("first"));
-  must(pool->run_until_idle());
+  must(pool.run_until_idle());
   must(pool->compact(progress));
   EXPECT_LT(pool.stored_bytes("segments"), 4 * kMiB);
   const tree::NodeId second = must(pool.tree().names.lookup(tree::kSnapshotsNode, "second")).id;

@@ -19,9 +19,9 @@ TestPool::TestPool(const Setup& setup)
   set_log_sink([](Priority, std::string_view) {});
   std::vector<std::uint64_t> capacities = setup.capacities;
   if (capacities.empty()) capacities.assign(setup.shape.width(), 16 * kMiB);
+  options = machine->options({});
   for (const std::uint64_t capacity : capacities) options.paths.push_back(new_disk(capacity));
-  options.threads = setup.threads;
-  options.disks = machine;
+
   options.on_event = [this](const Event& event) {
     const std::lock_guard lock(mutex_);
     events_.push_back(event);
@@ -133,10 +133,9 @@ testing::AssertionResult TestPool::survives_losing(std::size_t count) {
       if (lost[i] != 0) gone.push_back(path);
       if (lost[i] == 0) left[path] = all.at(path);
     }
-    const auto copy = engine::Engine::open({.paths = options.paths,
-                                            .read_only = true,
-                                            .threads = false,
-                                            .disks = std::make_shared<Machine>(0, false, left)});
+    pool::Options reading = std::make_shared<Machine>(0, false, left)->options(options.paths);
+    reading.read_only = true;
+    const auto copy = engine::Engine::open(reading);
     auto result =
         copy ? holds_files((*copy)->tree()) : testing::AssertionFailure() << copy.error().text();
     if (!result) return result << fmt::format(", without {}", fmt::join(gone, " "));
@@ -145,7 +144,7 @@ testing::AssertionResult TestPool::survives_losing(std::size_t count) {
 }
 
 testing::AssertionResult TestPool::comes_to_rest() {
-  if (test::comes_to_rest(*engine_, *machine)) return testing::AssertionSuccess();
+  if (test::comes_to_rest(*machine)) return testing::AssertionSuccess();
   return testing::AssertionFailure() << "the idle pool never stops using its disks";
 }
 

@@ -56,7 +56,11 @@ class TestPool {
   // Whether copies of the members do, after a power cut and each way of losing that many.
   testing::AssertionResult survives_losing(std::size_t count);
 
-  // Whether upkeep, left to itself, soon stops using the disks.
+  Status run_until_idle() {
+    jobs::Progress progress;
+    return engine_->run_until_idle(progress);
+  }
+  // Whether the pool, left to itself, soon stops using the disks.
   testing::AssertionResult comes_to_rest();
 
   jobs::ScrubReport scrub(const jobs::ScrubOptions& scrub_options = {});

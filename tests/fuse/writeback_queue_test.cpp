@@ -81,8 +81,8 @@ TEST(WritebackQueue, WaitsForPagesBehindReadaheadAndReleasesAndEndsUnderEndlessW
   for (std::uint64_t seed = 0; seed < 100; ++seed) {
     Dice dice(seed);
     std::deque<BackgroundRequest> waiting(dice.below(ModelKernel::kLimit + 1), {kRead});
-    waiting.insert(waiting.end(), dice.below(20), {kRelease});
-    const std::size_t pages = 1 + dice.below(30);
+    waiting.insert(waiting.end(), dice.below(20U), {kRelease});
+    const std::size_t pages = 1 + dice.below(30U);
     for (std::uint64_t page = 0; page < pages; ++page) waiting.push_back({kWriteback, 1, page});
     const bool endless = waiting.front().kind != kRead && dice.percent(50);
     EXPECT_EQ(ModelKernel(seed, waiting, endless).drain().size(), pages) << "seed " << seed;

@@ -208,7 +208,7 @@ bool parse_message(std::string_view input) {
 }
 
 Samples sample_messages() {
-  const jobs::WorkStatus work{"scrub", 1, 2};
+  const jobs::JobStatus work{"scrub", 1, 2};
   control::Reply reply{.error = fail(EIO, "cause"), .warnings = {"warning"}};
   reply.status = {.members = {{MemberId{1}, "/a"}},
                   .work = work,

@@ -31,10 +31,9 @@ class LostTable : public InScratchDirectory {
   LostTable() {
     set_log_sink([](Priority, std::string_view) {});
     const auto machine = std::make_shared<Machine>(1, false);
-    options_.paths = {"/a", "/b"};
-    options_.threads = false;
+    options_ = machine->options({"/a", "/b"});
     for (const std::string& path : options_.paths) machine->plug(path, Medium(32 * kMiB));
-    options_.disks = machine;
+
     must(engine::Engine::create(options_, {1, 1}));
     auto engine = must(engine::Engine::open(options_));
     for (int folder = 0; folder < kFolders; ++folder) add_folder(engine->tree(), folder);
@@ -94,8 +93,7 @@ class LostTable : public InScratchDirectory {
   }
 
   pool::Options on(const Drives& drives, bool read_only) const {
-    pool::Options options = options_;
-    options.disks = std::make_shared<Machine>(1, false, drives);
+    pool::Options options = std::make_shared<Machine>(1, false, drives)->options(options_.paths);
     options.read_only = read_only;
     return options;
   }

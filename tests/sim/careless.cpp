@@ -39,7 +39,7 @@ class CarelessAdmin {
   Status fill();
   Status use_snapshots();
   Status remount();
-  Status run_until_idle();
+  Status let_time_pass();
   Status pull_disks();
   Status return_disk();
   Status insert_disk();
@@ -79,7 +79,7 @@ const std::array<CarelessAdmin::Act, 12> CarelessAdmin::kActs{{
     {"filling the pool", 6, &CarelessAdmin::fill},
     {"using snapshots", 5, &CarelessAdmin::use_snapshots},
     {"mounting or unmounting", 7, &CarelessAdmin::remount},
-    {"upkeep", 5, &CarelessAdmin::run_until_idle},
+    {"upkeep", 5, &CarelessAdmin::let_time_pass},
     {"pulling disks", 9, &CarelessAdmin::pull_disks},
     {"returning a disk", 7, &CarelessAdmin::return_disk},
     {"inserting an empty disk", 6, &CarelessAdmin::insert_disk},
@@ -177,8 +177,8 @@ Status CarelessAdmin::remount() {
   return {};
 }
 
-Status CarelessAdmin::run_until_idle() {
-  if (site_.is_open()) (void)site_.engine().run_until_idle(pool::Retry::kEarly);
+Status CarelessAdmin::let_time_pass() {
+  if (site_.is_open()) leave_alone(site_.machine());
   return {};
 }
 
@@ -196,7 +196,7 @@ void CarelessAdmin::take_away(const std::string& path) {
 Status CarelessAdmin::pull_disks() {
   const std::size_t count = dice_.percent(60) ? 1 : 1 + dice_.below(site_.paths().size());
   for (const std::string& path : dice_.sample(site_.paths(), count)) take_away(path);
-  return dice_.percent(70) ? run_until_idle() : Status();
+  return dice_.percent(70) ? let_time_pass() : Status();
 }
 
 bool CarelessAdmin::is_taken_over(const std::string& path) {
@@ -254,7 +254,11 @@ Status CarelessAdmin::type(const std::string& line, jobs::Progress& progress) {
 Status CarelessAdmin::give_command() {
   const std::string disk = dice_.pick(site_.paths());
   const pool::Shape shape = dice_.pick(kAdminShapes);
-  const std::array<std::function<std::string()>, 12> commands{
+  const std::array<std::function<std::string()>, 16> commands{
+      [] { return "rsfs cancel pool"; },
+      [] { return "rsfs wait pool"; },
+      [&] { return "rsfs remove --dry-run pool " + disk; },
+      [&] { return fmt::format("rsfs replace --dry-run pool {} {}", disk, any_directory()); },
       [] { return "rsfs-scrub pool"; },
       [] { return "rsfs-scrub --dry-run pool"; },
       [] { return "rsfs-scrub --rebuild pool"; },
@@ -281,6 +285,10 @@ Status CarelessAdmin::give_command() {
       site_.machine().set_interruption(dice_.skewed(300), [&] { progress.cancel(); });
     (void)type(line, progress);
     site_.machine().set_interruption(0, {});
+    if (progress.cancelled() && !is_dry_run && dice_.percent(50)) {
+      jobs::Progress unhindered;
+      (void)type("rsfs cancel pool", unhindered);
+    }
   }
   if (is_dry_run && site_.machine().traffic().changes != before.changes) {
     return fail(EIO, "a dry run has written to the disks");
@@ -315,7 +323,7 @@ Status CarelessAdmin::ruin_blocks() {
 }
 
 Status CarelessAdmin::look_at_status() {
-  RSFS_TRY(run_until_idle());  // A mounted pool takes a moment to notice.
+  RSFS_TRY(let_time_pass());  // A mounted pool takes a moment to notice.
   const Result<cli::StatusView> view = view_status(site_);
   if (!view) return site_.open_copy({}) ? fail(EIO, "no status of a pool that opens") : Status();
   trace("{}", cli::status_text(*view, false));
@@ -329,7 +337,7 @@ Status CarelessAdmin::look_at_status() {
 }
 
 Status CarelessAdmin::stay_idle() {
-  if (!site_.is_open() || comes_to_rest(site_.engine(), site_.machine())) return {};
+  if (!site_.is_open() || comes_to_rest(site_.machine())) return {};
   return fail(EIO, "the idle pool never stops using its disks");
 }
 
@@ -339,7 +347,7 @@ Status CarelessAdmin::bring_all_back() {
   RSFS_TRY(ledger_.verify(RSFS_TRY(site_.open_copy({}))->tree(), ruined_));
 
   // Now some may die for good, as far as status says that they may.
-  RSFS_TRY(run_until_idle());
+  RSFS_TRY(let_time_pass());
   const jobs::PoolStatus status = RSFS_TRY(view_status(site_)).pool;
   std::vector<std::string> members;
   for (const jobs::MemberStatus& member : status.members) {
@@ -370,7 +378,7 @@ Status CarelessAdmin::follow(const cli::Step& step, const jobs::PoolStatus& stat
     RSFS_TRY(ledger_.delete_snapshots(site_.engine().tree()));
     for (const jobs::DamagedRange& range : status.damage)
       (void)ledger_.delete_file(site_.engine().tree(), range.path.substr(1));
-    RSFS_TRY(run_until_idle());
+    RSFS_TRY(let_time_pass());
   }
   std::string line = step.command;
   if (line.ends_with("NEWDIR"))
@@ -383,7 +391,7 @@ Status CarelessAdmin::follow(const cli::Step& step, const jobs::PoolStatus& stat
 Status CarelessAdmin::follow_advice() {
   constexpr int kMostTries = 24;
   for (int tries = 0; tries < kMostTries; ++tries) {
-    RSFS_TRY(run_until_idle());
+    RSFS_TRY(let_time_pass());
     const cli::StatusView view = RSFS_TRY(view_status(site_));
     trace("{}", cli::status_text(view, false));
     if (view.pool.state == jobs::PoolStatus::State::kHealthy) {

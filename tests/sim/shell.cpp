@@ -30,6 +30,8 @@ Result<control::Request> parse_request(const Words& words) {
   if (verb == "reshape")
     return control::Request{.kind = Kind::kReshape, .shape = {count(3), count(5)}};
   if (verb == "compact") return control::Request{Kind::kCompact};
+  if (verb == "cancel") return control::Request{Kind::kCancel};
+  if (verb == "wait") return control::Request{Kind::kWait};
   if (verb == "offline") return control::Request{Kind::kOffline, words.at(4)};
   if (verb == "online") return control::Request{Kind::kOnline, words.at(4)};
   if (verb == "clear" && words.size() == 5)
@@ -67,13 +69,14 @@ Status run_command(Site& site, const std::string& line, jobs::Progress& progress
   const bool force = std::erase(words, "--force") > 0;
   const bool dry_run = std::erase(words, "--dry-run") > 0;
   control::Request request = RSFS_TRY(parse_request(words));
+  request.dry_run = dry_run;
   request.scrub.rebuild = rebuild;
   request.scrub.force = rebuild && force;
   request.scrub.dry_run = dry_run || (site.is_open() && site.engine().read_only());
   if (site.is_open()) return execute(request, site.engine(), progress);
 
   pool::Options options = site.options();
-  options.background_upkeep = false;
+  options.background_jobs = false;
   options.read_only = dry_run;
   options.force = force || dry_run;
   options.adopt = rebuild;

@@ -251,7 +251,11 @@ Status Simulation::delete_snapshot() {
 }
 
 Status Simulation::run_until_idle() {
-  return run_long([&](Progress&) { return engine().run_until_idle(); });
+  if (!site_.threads() && dice_.percent(50)) {
+    site_.machine().executor().run_for(std::chrono::milliseconds(dice_.skewed(8000)));
+    return {};
+  }
+  return run_long([&](Progress& progress) { return engine().run_until_idle(progress); });
 }
 
 Status Simulation::remount() {
@@ -298,10 +302,10 @@ Status Simulation::scrub() {
 Status Simulation::rebuild() {
   faults_.relent(site_.machine(), site_.paths());
   Progress progress;
-  Status tended = engine().run_until_idle();
+  Status idle = engine().run_until_idle(progress);
   // A migration stops if an earlier fault puts a member out meanwhile, and is to be run again.
-  if (tended.code() == EAGAIN) tended = engine().run_until_idle();
-  RSFS_TRY(tended);
+  if (idle.is(ErrorKind::kTryAgain)) idle = engine().run_until_idle(progress);
+  RSFS_TRY(idle);
   ScrubReport report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
   // What an interrupted scrub had passed may have been hurt since.
   if (report.resumed) report = RSFS_TRY(engine().scrub({.rebuild = true}, progress));
@@ -314,7 +318,7 @@ Status Simulation::rebuild() {
                 report.repaired_blocks, report.bad_blocks, fmt::join(report.missing_members, " "),
                 fmt::join(report.problems, "; "));
   }
-  RSFS_TRY(engine().run_until_idle());
+  RSFS_TRY(engine().run_until_idle(progress));
   const jobs::PoolStatus status = engine().status();
   if (status.state != jobs::PoolStatus::State::kHealthy) return fail(EIO, "still not healthy");
   if (site_.crashed()) return {};

@@ -14,6 +14,7 @@ Site::Site(std::uint64_t seed, bool threads, std::function<void(const std::strin
 void Site::boot(const Drives& drives) {
   machine_ = std::make_shared<Machine>(dice_.bits(), threads_, drives);
   machine_->set_tracer(tracer_);
+  if (!threads_) machine_->executor().fire_timers_during_sleep(true);
   crashed_ = false;
 }
 
@@ -29,9 +30,7 @@ void Site::keep_only(const std::vector<jobs::MemberStatus>& members) {
   });
 }
 
-pool::Options Site::options() {
-  return {.paths = dice_.sample(paths_, paths_.size()), .threads = threads_, .disks = machine_};
-}
+pool::Options Site::options() { return machine_->options(dice_.sample(paths_, paths_.size())); }
 
 Status Site::create(pool::Shape shape) {
   RSFS_TRY(engine::Engine::create(options(), shape));
@@ -78,10 +77,9 @@ Result<std::unique_ptr<engine::Engine>> Site::open_copy(const std::vector<std::s
   Drives drives = machine_->drives();
   for (const std::string& path : lost) drives.erase(path);
   for (auto& [path, drive] : drives) drive.medium.cut_power(dice_);
-  return engine::Engine::open({.paths = paths_,
-                               .read_only = read_only,
-                               .threads = false,
-                               .disks = std::make_shared<Machine>(0, false, drives)});
+  pool::Options options = std::make_shared<Machine>(0, false, drives)->options(paths_);
+  options.read_only = read_only;
+  return engine::Engine::open(options);
 }
 
 }  // namespace rsfs::test

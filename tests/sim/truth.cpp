@@ -80,7 +80,7 @@ Status check_status(const jobs::PoolStatus& status, Site& site, const Ledger& le
     }
   }
   if (status.margin >= 0 && status.margin < most && is_settled &&
-      survives_any(site, out, in, static_cast<std::size_t>(status.margin + 1))) {
+      survives_any(site, out, in, static_cast<std::size_t>(status.margin) + 1)) {
     return fail(EIO, "the margin is {}, but one more disk may go", status.margin);
   }
 

@@ -1,5 +1,7 @@
 #include "tests/support/machine.hpp"
 
+#include <thread>
+
 namespace rsfs::test {
 
 class Machine::Handle final : public disk::Disk {
@@ -11,7 +13,7 @@ class Machine::Handle final : public disk::Disk {
                   bay_->device,
                   2,
                   ::geteuid(),
-                  !machine_->may_hang_,
+
                   bay_->is_bare ? "/" : path,
                   bay_->hardware.empty() ? path : bay_->hardware} {}
 
@@ -48,6 +50,7 @@ class Machine::Handle final : public disk::Disk {
     const auto what = machine_->tracer_ ? fmt::format("write {}+{}", offset, bytes.size()) : "";
     return step(what, name, [&]() -> Status {
       bay_->traffic.bytes_written += bytes.size();
+      take_time(time_to_transfer(bytes.size()));
       if (!strikes(sickness().failed_writes)) return medium().write(name, offset, bytes);
       RSFS_TRY(medium().write(name, offset, bytes.first(dice().below(bytes.size() + 1))));
       return injected(name);
@@ -57,6 +60,7 @@ class Machine::Handle final : public disk::Disk {
   Status sync(const std::string& name) override {
     return step("sync", name, [&]() -> Status {
       SimulatedFile& file = *RSFS_TRY(medium().file(name));
+      take_time(kSeekTime);
       const bool fails = strikes(sickness().failed_syncs);
       if (fails || strikes(sickness().lying_syncs)) {
         file.fail_sync(dice());
@@ -79,10 +83,27 @@ class Machine::Handle final : public disk::Disk {
       const std::lock_guard lock(machine_->mutex_);
       ++bay_->traffic.reads_begun;
     }
+    wait_out_delay();
     const auto lock = RSFS_TRY(enter_to_read(name));
+    take_time(time_to_transfer(out.size()));
     const std::size_t count = RSFS_TRY(RSFS_TRY(medium().file(name))->read(offset, out));
     bay_->traffic.bytes_read += count;
     return count;
+  }
+
+  // Every third block counts as cached, so that both ways of reading are used.
+  bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) override {
+    const std::lock_guard lock(machine_->mutex_);
+    const bool is_well = !bay_->unplugged && !sickness().hung && sickness().failed_reads == 0 &&
+                         sickness().delay == Duration{};
+    if (!is_well || offset / kBlockBytes % 3 != 0) return false;
+    const auto file = medium().file(name);
+    const auto count = file ? (*file)->read(offset, out) : file.error();
+    if (!count || *count != out.size()) return false;
+    ++bay_->traffic.calls;
+    ++bay_->traffic.reads_begun;
+    bay_->traffic.bytes_read += *count;
+    return true;
   }
 
   Result<std::uint64_t> size(const std::string& name) override {
@@ -131,6 +152,22 @@ class Machine::Handle final : public disk::Disk {
  private:
   using Held = std::unique_lock<std::mutex>;
 
+  static constexpr Duration kSeekTime = std::chrono::milliseconds(4);
+
+  static Duration time_to_transfer(std::size_t bytes) {
+    return bytes * std::chrono::nanoseconds(6);
+  }
+  void take_time(Duration duration) {
+    if (machine_->simulated_) machine_->simulated_->advance(duration);
+  }
+  void wait_out_delay() {
+    Held lock(machine_->mutex_);
+    const Duration delay = sickness().delay;
+    lock.unlock();
+    take_time(delay);
+    if (!machine_->simulated_) std::this_thread::sleep_for(delay);
+  }
+
   Medium& medium() { return bay_->medium; }
   const Sickness& sickness() { return bay_->sickness; }
   Dice& dice() { return machine_->dice_; }
@@ -161,6 +198,7 @@ class Machine::Handle final : public disk::Disk {
   }
 
   Status step(std::string_view what, const std::string& name, FunctionRef<Status()> action) {
+    wait_out_delay();
     const auto lock = RSFS_TRY(enter());
     ++bay_->traffic.changes;
     Status status = action();
@@ -183,9 +221,15 @@ class Machine::Handle final : public disk::Disk {
   const disk::Identity identity_;
 };
 
-Machine::Machine(std::uint64_t seed, bool may_hang, const Drives& drives)
-    : may_hang_(may_hang), dice_(seed) {
+Machine::Machine(std::uint64_t seed, bool threads, const Drives& drives)
+    : simulated_(threads ? nullptr : std::make_shared<SimulatedExecutor>()), dice_(seed) {
   for (const auto& [path, drive] : drives) plug_locked(path, drive);
+}
+
+pool::Options Machine::options(std::vector<std::string> paths) {
+  pool::Options options{.paths = std::move(paths), .disks = shared_from_this()};
+  if (simulated_) options.executor = simulated_;
+  return options;
 }
 
 Result<std::shared_ptr<disk::Disk>> Machine::open(const std::string& path,
@@ -232,7 +276,7 @@ void Machine::with(const std::string& path, FunctionRef<void(Drive&)> action) {
   const std::lock_guard lock(mutex_);
   Drive& drive = *bays_.at(path);
   action(drive);
-  RSFS_ASSERT(may_hang_ || !drive.sickness.hung);
+  RSFS_ASSERT(!simulated_ || !drive.sickness.hung);
   changed_.notify_all();
 }
 

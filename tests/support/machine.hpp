@@ -7,7 +7,9 @@
 
 #include "fs/base/clock.hpp"
 #include "fs/base/function_ref.hpp"
+#include "fs/pool/options.hpp"
 #include "tests/support/medium.hpp"
+#include "tests/support/simulated_executor.hpp"
 
 namespace rsfs::test {
 
@@ -19,6 +21,7 @@ struct Sickness {
   unsigned lying_syncs = 0;    // The same, but the call succeeds.
   int error = EIO;             // Of a failed write or sync.
   std::uint64_t onset = 0;     // None of the above strikes before the drive's call of this number.
+  Duration delay{};            // Added to each read and each step. With threads, it is real time.
   bool hung = false;           // Every call waits until this is cleared.
 };
 
@@ -43,8 +46,14 @@ using Drives = std::map<std::string, Drive>;  // By path.
 // A computer with simulated disks. Thread-safe.
 class Machine : public disk::Provider, public std::enable_shared_from_this<Machine> {
  public:
-  // Only disks that `may_hang` make the pool give them threads, and only they may be hung.
-  Machine(std::uint64_t seed, bool may_hang, const Drives& drives = {});
+  // With `threads`, a pool on it gets real threads and real time, and its disks may hang. Without,
+  // it gets the simulated executor, whose clock each call on a disk moves on.
+  Machine(std::uint64_t seed, bool threads, const Drives& drives = {});
+
+  // For a pool on these paths of this machine.
+  pool::Options options(std::vector<std::string> paths);
+  // Only without threads.
+  SimulatedExecutor& executor() { return *simulated_; }
 
   Result<std::shared_ptr<disk::Disk>> open(const std::string& path, std::size_t members) override;
 
@@ -89,7 +98,7 @@ class Machine : public disk::Provider, public std::enable_shared_from_this<Machi
   [[nodiscard]] Drives drives_locked() const;
   void take_step();
 
-  const bool may_hang_;
+  const std::shared_ptr<SimulatedExecutor> simulated_;  // Null with threads.
   std::function<void(const std::string&)> tracer_;
 
   mutable std::mutex mutex_;  // Guards all below, and every Bay.

@@ -30,7 +30,7 @@ TEST(Rate, TakesTheUsualSpellings) {
     EXPECT_EQ(parse_rate(text).take(), 1536 * kKiB) << text;
   }
   for (const char* text : {"", "fast", "-1", "1,5M", "5X", "0.1", "inf", "nan", "1e30"}) {
-    EXPECT_EQ(parse_rate(text).code(), kUsageError) << text;
+    EXPECT_EQ(parse_rate(text).code(), EINVAL) << text;
   }
 }
 

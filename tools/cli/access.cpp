@@ -3,6 +3,8 @@
 #include <atomic>
 #include <csignal>
 
+#include "fs/base/text.hpp"
+#include "fs/os/log_sinks.hpp"
 #include "tools/cli/config.hpp"
 #include "tools/cli/terminal.hpp"
 
@@ -36,7 +38,7 @@ Option force_mountpoint_option() {
 
 Result<std::string> chosen_pool(const Arguments& arguments) {
   if (arguments.has("POOL") == arguments.has("--config")) {
-    return fail(kUsageError, "give either POOL or --config");
+    return fail(ErrorKind::kUsage, "give either POOL or --config");
   }
   if (arguments.has("POOL")) return arguments.get("POOL");
   const Config config = RSFS_TRY(read_config(arguments.get("--config")));
@@ -44,16 +46,23 @@ Result<std::string> chosen_pool(const Arguments& arguments) {
   return mount ? mount->mountpoint : os::join_escaped(config.members, ':');
 }
 
-// A command reports what it finds itself, so neither of these logs the pool's events.
+// A command reports what it finds itself, so the pool's events are not shown.
 
 pool::Options reading_options() {
   return {
-      .read_only = true, .force = true, .background_upkeep = false, .on_event = [](const Event&) {
-      }};
+      .read_only = true, .force = true, .background_jobs = false, .on_event = [](const Event&) {}};
 }
 
+// The system's log is told of each change of members or shape, as it is by a daemon.
 pool::Options writing_options() {
-  return {.background_upkeep = false, .on_event = [](const Event&) {}};
+  const auto log_changes = [](const Event& event) {
+    using enum Event::Kind;
+    if (event.kind == kMembersChanged || event.kind == kShapeChanged ||
+        event.kind == kMemberRemoved) {
+      os::system_log()(event.priority, printable(event.message));
+    }
+  };
+  return {.background_jobs = false, .on_event = log_changes};
 }
 
 Status with_pool(const std::string& pool, const pool::Options& options,
@@ -71,17 +80,14 @@ Result<control::Reply> perform(control::Connection& pool, const control::Request
   auto reply = [&] {
     ProgressLine line;
     bool started = false;
-    return pool.call(request, [&](const std::optional<jobs::WorkStatus>& work) {
+    return pool.call(request, [&](const std::optional<jobs::JobStatus>& work) {
       if (work && on_start && !std::exchange(started, true)) on_start();
       if (work) line.show(*work);
       return !interrupted;
     });
   }();
   if (reply) warn(reply->warnings);
-  if (reply.code() == ECANCELED && interrupted &&
-      request.kind != control::Request::Kind::kExtract) {
-    return fail(ECANCELED, "interrupted; nothing is lost, and the same command goes on from here");
-  }
+
   return reply;
 }
 

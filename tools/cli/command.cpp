@@ -89,7 +89,7 @@ int run_command(const Command& command, const Words& words) {
     return refuse_usage(command, fmt::format("{} '{}'", what, unknown.front()));
   }
   const Result<int> result = command.run(collect(parser, command));
-  if (result.code() == kUsageError) return refuse_usage(command, result.error().message);
+  if (result.is(ErrorKind::kUsage)) return refuse_usage(command, result.error().message);
   if (!result) complain(program_of(command), result.error().text());
   if (!std::cout.flush()) {
     complain(program_of(command), "cannot write to standard output");

@@ -55,9 +55,6 @@ struct Command {
   int usage_exit = 2;
 };
 
-// The code of an error that is the command line's fault.
-inline constexpr int kUsageError = -1;
-
 // A program's main(). `commands` are its subcommands, or the one command that it is.
 int run_main(const std::vector<Command>& commands, std::span<char*> argv);
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// Each is in the file of its name.
+// Each is in the file of its name, or of its topic.
 
 #include "tools/cli/command.hpp"
 
@@ -15,6 +15,11 @@ Command replace_command();
 Command remove_command();
 Command reshape_command();
 Command compact_command();
+Command jobs_command();
+Command pause_command();
+Command resume_command();
+Command cancel_command();
+Command wait_command();
 Command snapshot_create_command();
 Command snapshot_delete_command();
 Command snapshot_list_command();

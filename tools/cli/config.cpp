@@ -163,7 +163,7 @@ Result<Config> read_config(const std::string& path) {
   file.read(bytes.data(), static_cast<std::streamsize>(bytes.size()));
   if (!file.is_open() || file.bad()) {
     const Error error = fail_errno(path);
-    return fail(error.code, "{}; `rsfs service` writes this file", error.text());
+    return fail(error, "{}; `rsfs service` writes this file", error.text());
   }
   bytes.resize(static_cast<std::size_t>(file.gcount()));
   if (bytes.size() > kMaxConfigBytes) return fail(EFBIG, "{}: too long to be a pool's file", path);

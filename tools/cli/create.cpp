@@ -10,7 +10,7 @@ namespace {
 Result<int> run_create(const Arguments& arguments) {
   pool::Options options;
   for (const std::string& directory : arguments.all("DIR")) {
-    if (directory.empty()) return fail(kUsageError, "a directory's name is empty");
+    if (directory.empty()) return fail(ErrorKind::kUsage, "a directory's name is empty");
     options.paths.push_back(os::absolute_path(directory));
   }
   const ShapeWish wish = RSFS_TRY(parse_shape(arguments));

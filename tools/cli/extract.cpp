@@ -8,7 +8,7 @@ namespace rsfs::cli {
 namespace {
 
 Result<int> run_extract(const Arguments& arguments) {
-  if (arguments.get("OUTDIR").empty()) return fail(kUsageError, "OUTDIR is empty");
+  if (arguments.get("OUTDIR").empty()) return fail(ErrorKind::kUsage, "OUTDIR is empty");
   const control::Request request{.kind = control::Request::Kind::kExtract,
                                  .name = os::absolute_path(arguments.get("OUTDIR")),
                                  .paths = arguments.all("PATH")};

@@ -62,11 +62,16 @@ Result<jobs::MemberStatus> find_disk(const jobs::PoolStatus& status, const std::
   return fail(ENOENT, "{} is not a member of this pool: rsfs status lists them", name);
 }
 
-Status change_members(const std::string& pool, control::Request request) {
+Status make_paths_absolute(control::Request& request) {
   for (std::string& path : request.paths) {
-    if (path.empty()) return fail(kUsageError, "a directory's name is empty");
+    if (path.empty()) return fail(ErrorKind::kUsage, "a directory's name is empty");
     path = os::absolute_path(path);
   }
+  return {};
+}
+
+Status change_members(const std::string& pool, control::Request request) {
+  RSFS_TRY(make_paths_absolute(request));
   pool::Options options = writing_options();
   if (request.kind == control::Request::Kind::kReplace) {
     options.giving_up = identify_member(request.name, {});

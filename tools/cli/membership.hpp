@@ -15,4 +15,6 @@ Result<jobs::MemberStatus> find_disk(const jobs::PoolStatus& status, const std::
 // used as given, so this also keeps the pool's service in step, and prints the new list.
 Status change_members(const std::string& pool, control::Request request);
 
+Status make_paths_absolute(control::Request& request);
+
 }  // namespace rsfs::cli

@@ -19,7 +19,7 @@ constexpr const char* kServiceDefaults = "wait=30,follow,nonempty";
 constexpr const char* kFstabDefaults = "nonempty";
 
 Result<int> start_daemon(const daemon::DaemonOptions& daemon) {
-  if (daemon.mountpoint.empty()) return fail(kUsageError, "give POOL and MOUNTPOINT");
+  if (daemon.mountpoint.empty()) return fail(ErrorKind::kUsage, "give POOL and MOUNTPOINT");
   RSFS_TRY(daemon::run_daemon(daemon));
   return 0;
 }
@@ -62,7 +62,7 @@ Result<int> run_mount(const Arguments& arguments) {
                                .foreground = arguments.has("--foreground")};
   std::vector<std::string> options = arguments.all("--options");
   if (arguments.has("--config")) {
-    if (arguments.has("POOL")) return fail(kUsageError, "give either POOL or --config");
+    if (arguments.has("POOL")) return fail(ErrorKind::kUsage, "give either POOL or --config");
     const Result<Config> config = read_config(daemon.config);
     const auto listed = config ? config->options : salvage_options(daemon.config);
     options.insert(options.begin(), listed.begin(), listed.end());

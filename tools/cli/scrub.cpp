@@ -40,7 +40,7 @@ Result<ScrubTarget> open_for_scrub(const control::Location& location,
   options.force = force;
   options.adopt = scrub.rebuild;
   auto pool = control::Connection::open(location, options);
-  if (pool.code() == ENXIO || pool.code() == ENOSPC) {
+  if (pool.is(ErrorKind::kTooFewMembers) || pool.is_full()) {
     return ScrubTarget{RSFS_TRY(control::Connection::open(location, reading_options())),
                        pool.error().text()};
   }
@@ -108,7 +108,7 @@ Result<int> scrub_and_report(const Arguments& arguments) {
   }
   scrub.rebuild = scrub.rebuild && !scrub.dry_run;
   const auto reply = perform(pool, request);
-  if (!reply && reply.code() != ECANCELED) return reply.error();
+  if (!reply && !reply.is(ErrorKind::kCancelled)) return reply.error();
   Result<jobs::PoolStatus> status = pool.status();
   RSFS_TRY(pool.close());
 
@@ -128,7 +128,7 @@ Result<int> scrub_and_report(const Arguments& arguments) {
 
 Result<int> run_scrub(const Arguments& arguments) {
   Result<int> exit_status = scrub_and_report(arguments);
-  if (!exit_status && exit_status.code() != kUsageError && arguments.has("--json")) {
+  if (!exit_status && !exit_status.is(ErrorKind::kUsage) && arguments.has("--json")) {
     print(failed_scrub_json(exit_status.error()));
   }
   return exit_status;

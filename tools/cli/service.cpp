@@ -20,7 +20,7 @@ Status check_service_name(const std::string& name) {
       std::ranges::all_of(name, is_allowed)) {
     return {};
   }
-  return fail(kUsageError,
+  return fail(ErrorKind::kUsage,
               "the name '{}' will not do for a unit: use up to {} letters, digits, '-', '_' and "
               "'.', starting with a letter or digit",
               name, kLongest);
@@ -53,7 +53,7 @@ Status enable_service(const std::string& name, const std::string& mounted_at) {
   const std::string timer = fmt::format("rsfs-scrub@{}.timer", name);
   if (const Status enabled = os::run_program({"systemctl", "-q", "enable", service, timer});
       !enabled) {
-    return fail(enabled.code(), "{}; install the rsfs package, which has the units, and try again",
+    return fail(enabled.error(), "{}; install the rsfs package, which has the units, and try again",
                 enabled.error().text());
   }
   say("{} starts at boot, and {} scrubs the pool monthly.", service, timer);
@@ -73,7 +73,7 @@ Status enable_service(const std::string& name, const std::string& mounted_at) {
 Result<int> run_service(const Arguments& arguments) {
   const std::string name = arguments.get("NAME");
   RSFS_TRY(check_service_name(name));
-  if (arguments.get("MOUNTPOINT").empty()) return fail(kUsageError, "MOUNTPOINT is empty");
+  if (arguments.get("MOUNTPOINT").empty()) return fail(ErrorKind::kUsage, "MOUNTPOINT is empty");
   const bool live = !arguments.has("--root");
   if (live && ::geteuid() != 0) return fail(EPERM, "only root can set up a service; use sudo");
 

@@ -16,11 +16,11 @@ Result<int> run_set(const Arguments& arguments) {
   std::vector<control::Request> requests;
   for (const std::string& typed : arguments.all("KEY=VALUE")) {
     const std::size_t equals = typed.find('=');
-    if (equals == std::string::npos) return fail(kUsageError, "'{}' is not KEY=VALUE", typed);
+    if (equals == std::string::npos) return fail(ErrorKind::kUsage, "'{}' is not KEY=VALUE", typed);
     const control::Setting setting{clean_word(typed.substr(0, equals)),
                                    clean_word(typed.substr(equals + 1))};
     if (const Status valid = control::check_setting(setting); !valid)
-      return fail(kUsageError, "{}", valid.error().text());
+      return fail(ErrorKind::kUsage, "{}", valid.error().text());
     requests.push_back(
         {.kind = control::Request::Kind::kSet, .name = setting.key, .value = setting.value});
   }

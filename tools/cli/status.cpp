@@ -38,9 +38,9 @@ Result<StatusView> read_status(const std::string& pool) {
 Result<int> run_status(const Arguments& arguments) {
   const bool json = arguments.has("--json");
   const bool metrics = arguments.has("--prometheus");
-  if (json && metrics) return fail(kUsageError, "give either --json or --prometheus");
+  if (json && metrics) return fail(ErrorKind::kUsage, "give either --json or --prometheus");
   const Result<std::string> pool = chosen_pool(arguments);
-  if (pool.code() == kUsageError) return pool.error();
+  if (pool.is(ErrorKind::kUsage)) return pool.error();
   const Result<StatusView> view = pool ? read_status(*pool) : pool.error();
   if (!view) {
     if (json) print(unknown_status_json(view.error()));

@@ -24,6 +24,11 @@ class Adviser {
 
   std::vector<Step> steps() {
     if (advise_on_stop()) return std::move(steps_);
+    for (const jobs::JobStatus& job : status_.jobs) {
+      if (job.state != jobs::JobStatus::State::kPaused) continue;
+      add(fmt::format("The {} job is paused. Let it go on:", printable(job.name)),
+          fmt::format("rsfs resume {} {}", pool_, job.id));
+    }
     advise_on_room();
     if (any(&Member::is_lost)) {
       advise_on_losses();
@@ -182,9 +187,8 @@ class Adviser {
       add(fmt::format("Finish emptying {}:", printable(member.path)),
           fmt::format("rsfs remove {} {}", pool, shell_word(member.path)));
     } else {
-      add(fmt::format(
-              "{} is leaving, and the other disks cannot take its data. Give it a successor:",
-              printable(member.path)),
+      add(fmt::format("{} is leaving, and the other disks cannot take its data. Replace it:",
+                      printable(member.path)),
           fmt::format("rsfs replace {} {} NEWDIR", pool, shell_word(member.path)));
     }
   }

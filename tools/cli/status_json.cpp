@@ -58,11 +58,19 @@ Json space_json(const jobs::SpaceStatus& space) {
           {"reclaimable_bytes", space.reclaimable_bytes}};
 }
 
-Json work_json(const jobs::WorkStatus& work) {
+Json work_json(const jobs::JobStatus& work) {
   return {{"name", json_text(work.name)},
           {"done_bytes", work.done_bytes},
           {"total_bytes", work.total_bytes},
           {"elapsed_seconds", std::chrono::duration<double>(work.elapsed).count()}};
+}
+
+Json job_json(const jobs::JobStatus& job) {
+  Json json{{"id", job.id}, {"state", word_for(job.state)}};
+  json.update(work_json(job));
+  json["limit_bytes_per_second"] = job.bytes_per_second == 0 ? Json() : Json(job.bytes_per_second);
+  json["reason"] = text_or_null(job.reason);
+  return json;
 }
 
 Json last_scrub_json(const jobs::LastScrub& scrub) {
@@ -104,6 +112,7 @@ std::string status_json(const StatusView& view) {
        {"snapshots", pool.snapshots},
        {"disks", json_list(pool.members, disk_json)},
        {"work", pool.work ? work_json(*pool.work) : Json()},
+       {"jobs", json_list(pool.jobs, job_json)},
        {"last_scrub", pool.last_scrub ? last_scrub_json(*pool.last_scrub) : Json()},
        {"damage", json_list(pool.damage, damage_json)},
        {"lost_writes", json_list(pool.lost_writes, json_text)},
@@ -137,6 +146,16 @@ std::string scrub_json(const jobs::ScrubReport& report, bool dry_run) {
 
 std::string failed_scrub_json(const Error& why) {
   return dump_json({{"outcome", "error"}, {"error", json_text(why.text())}});
+}
+
+std::string jobs_json(const std::vector<jobs::JobStatus>& jobs) {
+  return dump_json({{"jobs", json_list(jobs, job_json)}});
+}
+
+std::string estimate_json(const jobs::MoveEstimate& estimate) {
+  return dump_json({{"bytes_to_move", estimate.bytes},
+                    {"fits", estimate.fits},
+                    {"reason", text_or_null(estimate.reason)}});
 }
 
 std::string settings_json(const std::vector<control::Setting>& settings) {

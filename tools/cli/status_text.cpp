@@ -91,6 +91,9 @@ class StatusPage {
     if (pool_.private_snapshots)
       line("Uses    private-snapshots: release 1.0.0 cannot open this pool");
     if (pool_.work) line("Work    {}", describe_work(*pool_.work));
+    for (const jobs::JobStatus& job : pool_.jobs) {
+      if (job.state != jobs::JobStatus::State::kRunning) line("Waiting {}", describe_work(job));
+    }
     if (const auto& scrub = pool_.last_scrub) {
       const std::chrono::seconds age(view_.now.seconds - scrub->finished.seconds);
       const bool whole = scrub->outcome != jobs::ScrubReport::Outcome::kDamaged;
@@ -172,6 +175,11 @@ std::string_view word_for(MemberStatus::State state) {
 std::string_view word_for(jobs::ScrubReport::Outcome outcome) {
   constexpr std::array kWords = {"clean", "repaired", "damaged", "cancelled"};
   return kWords.at(static_cast<std::size_t>(outcome));
+}
+
+std::string_view word_for(jobs::JobStatus::State state) {
+  constexpr std::array kWords = {"running", "waiting", "paused", "blocked"};
+  return kWords.at(static_cast<std::size_t>(state));
 }
 
 std::string status_text(const StatusView& view, bool colour) {

@@ -20,6 +20,7 @@ struct StatusView {
 std::string_view word_for(jobs::PoolStatus::State state);
 std::string_view word_for(jobs::MemberStatus::State state);
 std::string_view word_for(jobs::ScrubReport::Outcome outcome);
+std::string_view word_for(jobs::JobStatus::State state);
 
 // The paths of the members on each physical disk that has more than one.
 std::vector<std::vector<std::string>> find_shared_disks(const jobs::PoolStatus& status);
@@ -42,6 +43,8 @@ std::string unknown_status_metrics(const std::string& name);
 std::string scrub_json(const jobs::ScrubReport& report, bool dry_run);
 std::string failed_scrub_json(const Error& why);
 
+std::string jobs_json(const std::vector<jobs::JobStatus>& jobs);
+std::string estimate_json(const jobs::MoveEstimate& estimate);
 std::string settings_json(const std::vector<control::Setting>& settings);
 std::string snapshots_json(const std::vector<control::SnapshotSummary>& snapshots);
 

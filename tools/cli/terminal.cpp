@@ -3,6 +3,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <boost/algorithm/string.hpp>
 #include <cmath>
 #include <iostream>
 
@@ -41,6 +42,15 @@ void warn(const std::vector<std::string>& lines) {
   for (const std::string& line : lines) warn(line);
 }
 
+bool confirm_on_terminal(std::string_view question) {
+  if (::isatty(STDIN_FILENO) == 0 || ::isatty(STDERR_FILENO) == 0) return true;
+  std::cerr << question << " [y/N] " << std::flush;
+  std::string answer;
+  std::getline(std::cin, answer);
+  answer = boost::to_lower_copy(boost::trim_copy(answer));
+  return answer == "y" || answer == "yes";
+}
+
 bool output_takes_colour() {
   return is_capable_terminal(STDOUT_FILENO) && environment("NO_COLOR").empty();
 }
@@ -52,13 +62,19 @@ std::string usage_bar(std::uint64_t part, std::uint64_t whole, std::size_t width
                      std::floor(100 * fraction(part, whole)));
 }
 
-std::string describe_work(const jobs::WorkStatus& work) {
-  std::string text =
-      fmt::format("{} {} of {}", printable(work.name),
-                  usage_bar(work.done_bytes, work.total_bytes, 16), format_bytes(work.total_bytes));
+std::string describe_work(const jobs::JobStatus& work) {
+  std::string text = printable(work.name);
+  if (work.total_bytes > 0)
+    text += fmt::format(" {} of {}", usage_bar(work.done_bytes, work.total_bytes, 16),
+                        format_bytes(work.total_bytes));
+  if (work.bytes_per_second > 0)
+    text += fmt::format(", limit {}/s", format_bytes(work.bytes_per_second));
+  if (work.state == jobs::JobStatus::State::kPaused) return text + ": paused";
+  if (!work.reason.empty()) return fmt::format("{}: {}", text, printable(work.reason));
   const double seconds = std::chrono::duration<double>(work.elapsed).count();
   if (seconds < 0.1 || work.done_bytes == 0) return text;
   const auto rate = static_cast<std::uint64_t>(static_cast<double>(work.done_bytes) / seconds) + 1;
+  if (work.done_bytes >= work.total_bytes) return text;
   const std::chrono::seconds left(
       divide_up(minus_or_zero(work.total_bytes, work.done_bytes), rate));
   return fmt::format("{}, {}/s, {} left", text, format_bytes(rate), format_duration(left));
@@ -75,7 +91,7 @@ ProgressLine::~ProgressLine() {
   if (shown_) std::cerr << kEraseLine;
 }
 
-void ProgressLine::show(const jobs::WorkStatus& work) {
+void ProgressLine::show(const jobs::JobStatus& work) {
   if (!enabled_) return;
   // A line that wraps could not be erased.
   winsize window{};

@@ -21,8 +21,8 @@ Result<std::optional<std::uint32_t>> parse_count(const Arguments& arguments, con
   std::uint32_t count = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), count);
   if (error != std::errc() || end != text.end() || count > pool::kMaxMembers) {
-    return fail(kUsageError, "{} {}: give a whole number of shards; k+m is at most {}", option,
-                text, pool::kMaxMembers);
+    return fail(ErrorKind::kUsage, "{} {}: give a whole number of shards; k+m is at most {}",
+                option, text, pool::kMaxMembers);
   }
   return count;
 }
@@ -57,7 +57,7 @@ Result<pool::Shape> choose_shape(ShapeWish wish, std::size_t members) {
 Result<daemon::MountOptions> parse_given_options(const std::vector<std::string>& lists,
                                                  daemon::UnknownOptions unknown) {
   Result<daemon::MountOptions> options = daemon::parse_mount_options(lists, unknown);
-  if (!options) return fail(kUsageError, "{}", options.error().text());
+  if (!options) return fail(ErrorKind::kUsage, "{}", options.error().text());
   return options;
 }
 
@@ -76,7 +76,8 @@ Result<std::uint64_t> parse_rate(std::string_view text) {
     unit.clear();
   }
   if (error != std::errc() || !unit.empty() || !(value == 0 || (value >= 1 && value < 1e18))) {
-    return fail(kUsageError, "--limit {}: give bytes a second, such as 500K, 50M or 1G", text);
+    return fail(ErrorKind::kUsage, "--limit {}: give bytes a second, such as 500K, 50M or 1G",
+                text);
   }
   return static_cast<std::uint64_t>(value);
 }

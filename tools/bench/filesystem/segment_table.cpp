@@ -38,7 +38,7 @@ Status fill_segment_table(std::vector<std::string> paths, std::uint64_t bytes) {
   const auto logs = RSFS_TRY(mirror::LogStore::open(*pool));
   segment::SegmentStore segments(*pool);
   const auto database = RSFS_TRY(meta::Database::open(*pool, *logs, segments));
-  if (segments.table.totals().segments > 0) return fail(ENOTEMPTY, "the pool holds data");
+  if (segments.table().totals().segments > 0) return fail(ENOTEMPTY, "the pool holds data");
   RSFS_TRY(database->start());
   RSFS_TRY(add_full_segments(*database, *pool, bytes));
   return database->close();

@@ -6,8 +6,8 @@
 namespace rsfs::test {
 
 // A pool's layers without an Engine, so that nothing is recovered or watched unasked.
-struct BareStack {
-  explicit BareStack(const pool::Options& options) : members(must(pool::Pool::open(options))) {
+struct BareLayers {
+  explicit BareLayers(const pool::Options& options) : members(must(pool::Pool::open(options))) {
     must(database->start());
   }
 
@@ -15,10 +15,8 @@ struct BareStack {
   std::unique_ptr<mirror::LogStore> logs = must(mirror::LogStore::open(*members));
   segment::SegmentStore segments{*members};
   std::unique_ptr<meta::Database> database = must(meta::Database::open(*members, *logs, segments));
-  tree::Tree files{*database, segments};
-  jobs::Stack stack{*members, *logs, segments, *database, files};
-  jobs::PersistentState state{stack};
-  repair::Repairer repairer{stack, state};
+  jobs::PersistentState state{*members, segments, *database};
+  repair::Repairer repairer{*members, *logs, segments, *database, state};
 };
 
 }  // namespace rsfs::test

@@ -1,0 +1,152 @@
+// The scheduler as an admin sees it: listing, pausing, resuming and cancelling jobs.
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "fs/jobs/scheduler.hpp"
+
+namespace rsfs::jobs {
+namespace {
+
+// Commits depend on copying the metadata, and it is short.
+bool can_pause(const JobEntry* entry) { return entry->urgency > Urgency::kCopyMetadata; }
+bool can_cancel(const JobEntry* entry) { return !entry->job || entry->can_call_off; }
+
+}  // namespace
+
+std::vector<JobEntry*> Scheduler::listed() {
+  std::vector<JobEntry*> entries;
+  for (const Pacer* run : runs_) {
+    JobEntry& entry = run->entry_;
+    if (!entry.job && entry.urgency != Urgency::kNow && run->check()) entries.push_back(&entry);
+  }
+  for (JobEntry& entry : jobs_) {
+    const bool has_work = entry.work == Work::kPending || entry.phase || !entry.failure.empty();
+    if (has_work) entries.push_back(&entry);
+  }
+  std::ranges::stable_sort(entries, {}, &JobEntry::urgency);
+  for (JobEntry* entry : entries) {
+    if (entry->id == 0) entry->id = ++last_id_;
+  }
+  return entries;
+}
+
+JobStatus Scheduler::describe(JobEntry& entry) {
+  if (entry.id == 0) entry.id = ++last_id_;
+  JobStatus status{.name = entry.name, .id = entry.id, .bytes_per_second = entry.bytes_per_second};
+  if (entry.phase) {
+    status.name = entry.phase->name;
+    status.done_bytes = entry.phase->done_bytes;
+    status.total_bytes = std::max(entry.phase->total_bytes, status.done_bytes);
+    status.elapsed = executor_.now() - entry.phase->began;
+  }
+  const Pacer* running = most_urgent();
+  if (running != nullptr && &running->entry_ == &entry) return status;
+
+  status.state = JobStatus::State::kWaiting;
+  if (entry.is_paused) {
+    status.state = JobStatus::State::kPaused;
+  } else if (!entry.failure.empty() && !is_active(entry)) {
+    status.state = JobStatus::State::kBlocked;
+    status.reason = entry.failure;
+  } else if (running != nullptr && running->entry_.urgency <= entry.urgency) {
+    const JobEntry& first = running->entry_;
+    status.reason = fmt::format("{} goes first", first.phase ? first.phase->name : first.name);
+  } else if (!pool_.writable()) {
+    status.reason = "the pool is not open for writing";
+  }
+  return status;
+}
+
+std::vector<JobStatus> Scheduler::list() {
+  look_for_work();
+  const std::lock_guard lock(mutex_);
+  std::vector<JobStatus> jobs;
+  for (JobEntry* entry : listed()) jobs.push_back(describe(*entry));
+  return jobs;
+}
+
+Result<std::vector<JobEntry*>> Scheduler::select(std::uint64_t id) {
+  std::vector<JobEntry*> entries = listed();
+  if (id == 0) return entries;
+  std::erase_if(entries, [=](const JobEntry* entry) { return entry->id != id; });
+  if (entries.empty()) return fail(ESRCH, "there is no job {}: rsfs jobs lists them", id);
+  return entries;
+}
+
+Result<std::vector<JobStatus>> Scheduler::pause(std::uint64_t id) {
+  look_for_work();
+  const std::lock_guard lock(mutex_);
+  std::vector<JobStatus> paused;
+  for (JobEntry* entry : RSFS_TRY(select(id))) {
+    if (!can_pause(entry) && id == 0) continue;
+    if (!can_pause(entry)) return fail(EINVAL, "job {} cannot be paused. It ends soon", id);
+    entry->is_paused = true;
+    paused.push_back(describe(*entry));
+  }
+  changed_.notify_all();
+  return paused;
+}
+
+Result<std::vector<JobStatus>> Scheduler::resume(std::uint64_t id,
+                                                 std::optional<std::uint64_t> limit) {
+  look_for_work();
+  const std::lock_guard lock(mutex_);
+  std::vector<JobStatus> resumed;
+  for (JobEntry* entry : RSFS_TRY(select(id))) {
+    const bool was_paused = std::exchange(entry->is_paused, false);
+    if (limit && can_pause(entry)) entry->bytes_per_second = *limit;
+    if (was_paused || (limit && can_pause(entry))) resumed.push_back(describe(*entry));
+  }
+  changed_.notify_all();
+  timer_->wake();
+  return resumed;
+}
+
+Result<std::string> Scheduler::cancel(std::uint64_t id) {
+  const auto cancel_runs = [this](JobEntry& entry) {
+    for (Pacer* run : runs_) {
+      if (&run->entry_ == &entry) run->cancelled_by_admin_ = true;
+    }
+    entry.is_paused = false;
+    entry.bytes_per_second = 0;
+    changed_.notify_all();
+  };
+  look_for_work();
+  std::unique_lock lock(mutex_);
+  std::vector<JobEntry*> entries = RSFS_TRY(select(id));
+  if (id != 0 && !can_cancel(entries.front())) {
+    return fail(EINVAL,
+                "job {} ({}) cannot be cancelled, because the pool needs it. rsfs pause holds it "
+                "for a while",
+                id, describe(*entries.front()).name);
+  }
+  std::erase_if(entries, std::not_fn(can_cancel));
+  if (entries.empty()) return fail(ESRCH, "there is no job that can be cancelled");
+  if (entries.size() > 1) {
+    std::vector<std::string> names;
+    names.reserve(entries.size());
+    for (JobEntry* entry : entries)
+      names.push_back(fmt::format("{} is {}", entry->id, describe(*entry).name));
+    return fail(EINVAL, "several jobs can be cancelled, so give the id of one: {}",
+                fmt::join(names, ", "));
+  }
+
+  JobEntry& entry = *entries.front();
+  std::string sentence = fmt::format("Job {} ({}) is cancelled.", entry.id, describe(entry).name);
+  if (!entry.job) {
+    cancel_runs(entry);
+    return sentence;
+  }
+  lock.unlock();
+  RSFS_TRY(run_now([&](Pacer&) -> Status {
+    sentence = RSFS_TRY(entry.job->call_off());
+    const std::lock_guard relocked(mutex_);
+    cancel_runs(entry);
+    return {};
+  }));
+  return sentence;
+}
+
+}  // namespace rsfs::jobs
