@@ -161,10 +161,10 @@ Status Engine::drain(const pool::MemberRecord& member, jobs::Progress& progress,
   RSFS_TRY(migrate(progress, options));
   if (const pool::Superblock now = parts_->pool.superblock(); now.find(member.id) == nullptr)
     return {};
-  return fail(ErrorKind::kTooFewMembers,
-              "cannot remove {} yet: too few disks are online. Reconnect or replace the failed "
-              "disks, or add one",
-              member.path);
+  const std::string obstacle = parts_->migrator.find_obstacle();
+  if (obstacle.empty())
+    return fail(ErrorKind::kTryAgain, "{} is still a member: see rsfs status", member.path);
+  return fail(ErrorKind::kTooFewMembers, "{}", obstacle);
 }
 
 // A new disk in the old one's place takes over its identity too. One scrub writes its files, and

@@ -26,6 +26,8 @@ class Job {
   // Does the work, and calls the pacer between short steps. No other job runs during a step.
   virtual Status run(Pacer& pacer) = 0;
 
+  // For work that has been asked for, but that run() cannot do just now: the reason. Thread-safe.
+  [[nodiscard]] virtual std::string obstacle() const { return ""; }
   // Whether it has to wait while the pool takes no writes.
   [[nodiscard]] virtual bool writes() const { return true; }
   // A job that keeps failing waits until the members, their free space, the files or this number

@@ -123,7 +123,10 @@ Result<std::string> Scheduler::cancel(std::uint64_t id) {
                 id, describe(*entries.front()).name);
   }
   std::erase_if(entries, std::not_fn(can_cancel));
-  if (entries.empty()) return fail(ESRCH, "there is no job that can be cancelled");
+  if (entries.empty())
+    return fail(
+        ESRCH,
+        "there is no job that can be cancelled: rsfs jobs lists the work that the pool needs");
   if (entries.size() > 1) {
     std::vector<std::string> names;
     names.reserve(entries.size());

@@ -46,12 +46,13 @@ void Scheduler::look_for_work() {
   for (JobEntry& entry : jobs_) {
     const Work work = entry.job->find_work(Occasion::kBackground);
     std::string name = entry.job->name();
-    const bool can_call_off = work != Work::kNone && entry.job->can_call_off();
+    std::string obstacle = entry.job->obstacle();
+    const bool can_call_off = entry.job->can_call_off();
     const std::lock_guard lock(mutex_);
     entry.work = work;
     entry.name = std::move(name);
     entry.can_call_off = can_call_off;
-    if (work == Work::kNone) entry.failure.clear();
+    if (work == Work::kNone) entry.failure = std::move(obstacle);
     if (work == Work::kPending || !entry.failure.empty() || is_active(entry)) continue;
     entry.id = 0;
     entry.is_paused = false;
@@ -208,7 +209,7 @@ void Scheduler::note_outcome(JobEntry& entry, const Status& outcome, std::uint64
   const std::lock_guard lock(mutex_);
   entry.failure = own ? "" : own.error().text();
   // A job that ends without having done all its work must not spin.
-  entry.not_before = executor_.now() + kLookEvery;
+  if (!outcome.is(ErrorKind::kCancelled)) entry.not_before = executor_.now() + kLookEvery;
 }
 
 const Pacer* Scheduler::most_urgent() const {

@@ -35,7 +35,7 @@ struct JobEntry {
   // The rest is only for an entry with a job.
   Work work = Work::kNone;
   bool can_call_off = false;
-  std::string failure;  // Of its last run.
+  std::string failure;  // Of its last run; or Job::obstacle() while there is no work.
   Instant not_before;
   std::mutex backoff_mutex;
   std::optional<pool::Backoff> backoff;

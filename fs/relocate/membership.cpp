@@ -76,7 +76,7 @@ Status Membership::begin_reshape(pool::Shape shape) {
   RSFS_TRY(database_.commit_and_free());
   RSFS_TRY(checks_.check_fit(shape, {}));
   RSFS_TRY(pool_.publish([&](pool::Superblock& superblock) { superblock.shape = shape; }));
-  reshape_called_off_ = false;
+
   shape_before_ = old;
   pool_.notify(
       Event::Kind::kShapeChanged, Priority::kNotice,
@@ -84,22 +84,29 @@ Status Membership::begin_reshape(pool::Shape shape) {
   return {};
 }
 
-// The superblock has only the new shape. After a new mount, the old one is taken to be that of the
-// most segments that still differ. Those that were written with less parity, while members were
-// out, do not count: going back to their shape would lower m unasked.
-std::optional<pool::Shape> Membership::earlier_shape() const {
+// The superblock has only the new shape, so after a mount the old one is taken from the segments.
+// Those that were written while members were out are narrower too, though nobody asked for a
+// reshape. So a narrower shape counts only with the same m, and while most segments have it.
+pool::Shape Membership::guess_earlier_shape() const {
   const pool::Shape now = pool_.shape();
   std::map<pool::Shape, std::uint64_t> segments;
-  for (const auto& [layout, count] : segments_.table().layouts()) {
-    if (layout->shape != now) segments[layout->shape] += count;
+  for (const auto& [layout, count] : segments_.table().layouts()) segments[layout->shape] += count;
+  const std::uint64_t converted = std::exchange(segments[now], 0);
+  std::pair<std::uint64_t, pool::Shape> most;
+  for (const auto& [shape, count] : segments) {
+    const bool may_be_narrowed =
+        (shape.m == now.m && shape.k < now.k) || (shape.k == 1 && shape.m < now.m);
+    const bool counts = !may_be_narrowed || (shape.m == now.m && count > converted);
+    if (counts && count > most.first) most = {count, shape};
   }
-  if (reshape_called_off_) return std::nullopt;
-  if (const pool::Shape before = shape_before_; segments.contains(before)) return before;
-  std::erase_if(segments,
-                [&](const auto& each) { return each.first.k == 1 && each.first.m < now.m; });
-  if (segments.empty()) return std::nullopt;
-  return std::ranges::max_element(segments, {}, [](const auto& each) { return each.second; })
-      ->first;
+  return most.second;
+}
+
+std::optional<pool::Shape> Membership::earlier_shape() const {
+  const pool::Shape before = shape_before_;
+  const auto has_it = [&](const auto& each) { return each.first->shape == before; };
+  if (std::ranges::any_of(segments_.table().layouts(), has_it)) return before;
+  return std::nullopt;
 }
 
 bool Membership::can_call_off() const {
@@ -116,7 +123,7 @@ Result<std::string> Membership::call_off() {
   const std::optional<pool::Shape> shape = earlier_shape();
   if (!shape) return fail(ESRCH, "the reshape has ended, and cannot be cancelled any more");
   RSFS_TRY(begin_reshape(*shape));
-  reshape_called_off_ = true;
+  shape_before_ = pool::Shape();
   return fmt::format("The reshape is cancelled. The pool goes back to {}+{}.", shape->k, shape->m);
 }
 

@@ -26,6 +26,7 @@ class Membership {
   Result<std::string> call_off();
 
  private:
+  [[nodiscard]] pool::Shape guess_earlier_shape() const;
   [[nodiscard]] std::optional<pool::Shape> earlier_shape() const;
   Result<std::string> keep_leaving_members();
   void announce(const std::string& message, const std::string& path) const;
@@ -35,8 +36,8 @@ class Membership {
   segment::SegmentStore& segments_;
   meta::Database& database_;
   ChangeChecks& checks_;
-  std::atomic<pool::Shape> shape_before_{};       // The last reshape since the pool was opened.
-  std::atomic<bool> reshape_called_off_ = false;  // A second cancel must not begin it again.
+  // What a cancel goes back to. It is 0+0 if there is none, as after a cancel.
+  std::atomic<pool::Shape> shape_before_ = guess_earlier_shape();
 };
 
 }  // namespace rsfs::relocate

@@ -21,6 +21,7 @@ class MigrateJob final : public jobs::Job {
   }
   Status run(jobs::Pacer& pacer) override { return migrator_.run(pacer); }
 
+  [[nodiscard]] std::string obstacle() const override { return migrator_.find_obstacle(); }
   [[nodiscard]] bool can_call_off() const override { return membership_.can_call_off(); }
   Result<std::string> call_off() override { return membership_.call_off(); }
 

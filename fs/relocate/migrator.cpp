@@ -46,6 +46,17 @@ bool Migrator::has_work() const {
                              [&](auto& each) { return now.wants(*each.first); });
 }
 
+std::string Migrator::find_obstacle() const {
+  for (const pool::MemberRecord& member : pool_.superblock().members) {
+    if (!member.leaving || !pool_.takes_files(member.id)) continue;
+    return fmt::format(
+        "cannot remove {} yet: too few disks are online. Reconnect or replace the failed disks, or "
+        "add one",
+        member.path);
+  }
+  return "";
+}
+
 std::string Migrator::describe_work() const {
   const pool::Superblock superblock = pool_.superblock();
   std::string name = "reshape";

@@ -24,6 +24,8 @@ class Migrator final : public repair::Rewriter {
 
   // Whether run() would do anything.
   [[nodiscard]] bool has_work() const;
+  // Why a leaving member has to stay for now. Empty if there is no such member.
+  [[nodiscard]] std::string find_obstacle() const;
   // "replace", "remove" or "reshape".
   [[nodiscard]] std::string describe_work() const;
   // The live bytes in segments of any other shape.

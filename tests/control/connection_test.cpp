@@ -43,6 +43,14 @@ TEST_F(ConnectionTest, ACommandThatHasThePoolAnswersOthersForItsStatusAlone) {
   EXPECT_EQ(second.call({.kind = Kind::kCompact}).code(), EBUSY);
 }
 
+TEST_F(ConnectionTest, ARequestOfALaterReleaseIsRefusedWithTheReason) {
+  Connection pool = connect();
+  const auto reply = pool.call({.kind = Kind{99}});
+  ASSERT_EQ(reply.code(), EPROTO);
+  EXPECT_NE(reply.error().text().find("earlier release"), std::string::npos);
+  EXPECT_TRUE(pool.status().ok());
+}
+
 TEST_F(ConnectionTest, AMalformedRequestEndsOnlyItsOwnConversation) {
   const auto engine = engine::Engine::open({.paths = members}).take();
   Server server(*engine, {});

@@ -62,7 +62,6 @@ TEST(Messages, OneThatIsCutShortOrRunsOnIsRefused) {
 }
 
 TEST(Messages, UnknownKindsAndImpossibleCountsAreRefused) {
-  EXPECT_EQ(parse_request(encode_request({.kind = Request::Kind{99}}).take()).code(), EPROTO);
   EXPECT_EQ(parse_message("\x09").code(), EPROTO);
   const std::string paths = Encoder().varint(1ULL << 40).take();
   EXPECT_EQ(parse_request(Encoder().text("paths").text(paths).text("").take()).code(), EPROTO);

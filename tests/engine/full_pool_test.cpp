@@ -112,7 +112,9 @@ TEST(FullPool, WithNoRoomAtAllItGivesUpSpareCopiesAndDeletes) {
   ASSERT_FALSE(pool->read_only());
   for (const std::string& name : data) pool.remove(name);
   must(pool.run_until_idle());
-  pool.write("again", kMiB);
+  const std::uint64_t offered = pool->space().available_bytes;
+  ASSERT_GT(offered, 256 * kKiB);
+  pool.write("again", offered);
   must(pool->commit());
   EXPECT_EQ(pool->status().state, PoolState::kHealthy);
   EXPECT_TRUE(pool.survives_losing(1));

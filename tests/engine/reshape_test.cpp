@@ -106,7 +106,7 @@ TEST_F(Reshaping, AMemberStaysInUseWhileItsReplacementIsOut) {
   pool_.machine->set_sickness(replacement, {.failed_writes = 100, .onset = 60});
   EXPECT_FALSE(pool_->replace("/0", replacement, progress_));
   ASSERT_EQ(pool_.member("/0").state, MemberState::kLeaving);
-  EXPECT_TRUE(fails(pool_->replace("/0", replacement, progress_), ENXIO, "/0 cannot be spared"));
+  EXPECT_TRUE(fails(pool_->replace("/0", replacement, progress_), ENXIO, "cannot remove /0 yet"));
   must(pool_.run_until_idle());
   const std::uint64_t before = pool_.machine->drive("/0").traffic.bytes_written;
   pool_.write("later", kMiB);
@@ -125,7 +125,7 @@ TEST_F(Reshaping, ARemovalWaitsWhileTheShapeNeedsTheMember) {
   const std::uint64_t soon = pool_.machine->drive("/1").traffic.calls + 20;
   pool_.machine->set_sickness("/1", {.failed_writes = 100, .onset = soon});
   EXPECT_FALSE(pool_->remove("/0", progress_));
-  EXPECT_TRUE(fails(pool_->remove("/0", progress_), ENXIO, "/0 cannot be spared"));
+  EXPECT_TRUE(fails(pool_->remove("/0", progress_), ENXIO, "cannot remove /0 yet"));
   pool_.machine->set_sickness("/1", {});
   must(pool_.run_until_idle());
   std::erase(pool_.options.paths, "/0");

@@ -79,7 +79,7 @@ cut_power() {
 power_cycle() {
   local index
   for index in "$@"; do
-    umount "${members[index]}"
+    eventually 10 umount "${members[index]}" # The threads of a killed daemon take a moment to end.
     power_on "$index"
   done
 }

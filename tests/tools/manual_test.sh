@@ -50,7 +50,7 @@ completed() {
 test_completion_offers_commands_and_options() {
   # shellcheck source=tools/completion.bash
   source "$repo/tools/completion.bash"
-  same "$(completed rsfs re)" "replace remove reshape"
+  same "$(completed rsfs re)" "replace remove reshape resume"
   same "$(completed rsfs sn)" snapshot
   same "$(completed rsfs snapshot '')" "create delete list"
   same "$(completed rsfs status mnt --p)" --prometheus
