@@ -108,6 +108,7 @@ void visit_fields(auto& io, Is<jobs::JobStatus> auto& s) {
   io.added("id", s.id);
   io.added("state", s.state);
   io.added("reason", s.reason);
+  io.added("can_cancel", s.can_cancel);
   io.added("bytes_per_second", s.bytes_per_second);
 }
 

@@ -34,7 +34,10 @@ std::vector<JobEntry*> Scheduler::listed() {
 
 JobStatus Scheduler::describe(JobEntry& entry) {
   if (entry.id == 0) entry.id = ++last_id_;
-  JobStatus status{.name = entry.name, .id = entry.id, .bytes_per_second = entry.bytes_per_second};
+  JobStatus status{.name = entry.name,
+                   .id = entry.id,
+                   .bytes_per_second = entry.bytes_per_second,
+                   .can_cancel = can_cancel(&entry)};
   if (entry.phase) {
     status.name = entry.phase->name;
     status.done_bytes = entry.phase->done_bytes;

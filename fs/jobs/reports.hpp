@@ -49,7 +49,7 @@ struct ScrubReport {
 struct ExtractReport {
   std::uint64_t files = 0;  // Of every type.
   std::uint64_t bytes = 0;
-  std::vector<DamagedRange> damage;   // Left as lost rows.
+  std::vector<DamagedRange> damage;   // Left as holes.
   std::vector<std::string> problems;  // Names that were not saved.
   std::vector<std::string> notes;     // Attributes that the target did not allow.
 };
@@ -76,6 +76,7 @@ struct JobStatus {
   State state{};
   std::string reason;                  // Why it is waiting or blocked. May be empty.
   std::uint64_t bytes_per_second = 0;  // Its limit, or 0.
+  bool can_cancel = false;
 };
 
 // What a dry run finds.

@@ -17,6 +17,11 @@ Result<pool::MemberRecord> find_member(const pool::Pool& pool, const std::string
   return *member;
 }
 
+bool is_handing_back(const pool::Superblock& superblock, const std::string& path, MemberId member) {
+  const pool::MemberRecord* found = superblock.find(path);
+  return found != nullptr && found->leaving && found->replacement == member && found->id > member;
+}
+
 std::vector<std::string> warnings_for(const pool::Pool& pool) {
   std::map<std::string, std::vector<std::string>> by_device;
   const std::vector<pool::Member*> members = pool.members();
@@ -144,6 +149,7 @@ Status ChangeChecks::check_fit(pool::Shape shape, const MemberChange& change) co
 Status ChangeChecks::check_replace(const pool::MemberRecord& member, const std::string& path,
                                    bool force) const {
   if (member.leaving && pool_.path_of(member.replacement) == path) return {};
+  if (is_handing_back(pool_.superblock(), path, member.id)) return {};
   const pool::Options& options = pool_.options();
   std::vector<pool::Probe> probes;
   Status fit;

@@ -13,6 +13,8 @@ struct MemberChange {
 
 // By the path that status gives, or by its id in decimal.
 Result<pool::MemberRecord> find_member(const pool::Pool& pool, const std::string& name);
+// Whether the disk at `path` was to replace `member`, and is now leaving because of a cancel.
+bool is_handing_back(const pool::Superblock& superblock, const std::string& path, MemberId member);
 // What the owner should know of these members and this shape.
 std::vector<std::string> warnings_for(const pool::Pool& pool);
 

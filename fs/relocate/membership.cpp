@@ -40,6 +40,7 @@ Status Membership::begin_replace(const pool::MemberRecord& member, const std::st
                                  bool force) {
   RSFS_TRY(pool_.writable());
   if (member.leaving && pool_.path_of(member.replacement) == path) return {};
+  if (is_handing_back(pool_.superblock(), path, member.id)) return replace_again(member, path);
   std::vector<pool::Probe> probes = RSFS_TRY(checks_.claim({path}, force));
   // The new disk may be just what a commit lacks.
   if (const Status freed = database_.commit_and_free(); !freed.is_full()) RSFS_TRY(freed);
@@ -53,6 +54,19 @@ Status Membership::begin_replace(const pool::MemberRecord& member, const std::st
                      }));
   announce(fmt::format("replacing {} with {}", member.path, path), member.path);
   (void)pool::restore_ballast(pool_);
+  return {};
+}
+
+// For a replace that was called off, while its new disk is still a member.
+Status Membership::replace_again(const pool::MemberRecord& member, const std::string& path) {
+  RSFS_TRY(pool_.publish([&](pool::Superblock& superblock) {
+    const MemberId id = std::as_const(superblock).find(path)->id;
+    superblock.find(id)->leaving = false;
+    superblock.find(id)->replacement = {};
+    superblock.find(member.id)->leaving = true;
+    superblock.find(member.id)->replacement = id;
+  }));
+  announce(fmt::format("replacing {} with {}", member.path, path), member.path);
   return {};
 }
 
@@ -129,6 +143,16 @@ Result<std::string> Membership::call_off() {
 
 // Each disk that was to replace a member now leaves, with that member as its replacement.
 Result<std::string> Membership::keep_leaving_members() {
+  const pool::Superblock before = pool_.superblock();
+  for (const pool::MemberRecord& member : before.members) {
+    if (!was_asked_to_leave(member) || pool_.member(member.id).online() ||
+        !pool_.takes_files(member.replacement))
+      continue;
+    return fail(EBUSY,
+                "cannot cancel: {0} is offline, so its data needs the place on {1}. Reconnect "
+                "{0} first; or to use another disk, replace {1}",
+                member.path, pool_.path_of(member.replacement));
+  }
   std::vector<std::string> kept;
   std::vector<std::string> dropped;
   RSFS_TRY(pool_.publish([&](pool::Superblock& superblock) {

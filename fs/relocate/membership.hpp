@@ -29,6 +29,7 @@ class Membership {
   [[nodiscard]] pool::Shape guess_earlier_shape() const;
   [[nodiscard]] std::optional<pool::Shape> earlier_shape() const;
   Result<std::string> keep_leaving_members();
+  Status replace_again(const pool::MemberRecord& member, const std::string& path);
   void announce(const std::string& message, const std::string& path) const;
 
   pool::Pool& pool_;

@@ -84,14 +84,23 @@ TEST_F(CallingOff, AReplaceOfAReplacementGoesBackToTheFirstDisk) {
   expect_as_before();
 }
 
-TEST_F(CallingOff, AReplaceOfADeadDiskKeepsWhatWasRebuiltUntilThatDiskIsBack) {
+TEST_F(CallingOff, AReplaceOfADeadDiskIsRefusedUntilThatDiskIsBack) {
   const Medium old = pool_.machine->unplug("/0");
-  const std::string path = begin_replace("/0");
-  const std::uint64_t rebuilt = pool_.member(path).stored_bytes;
-  must(cancel());
-  must(pool_.run_until_idle());
-  EXPECT_GE(pool_.member(path).stored_bytes, rebuilt);
+  begin_replace("/0");
+  EXPECT_TRUE(fails(cancel(), EBUSY, "/0 is offline"));
   pool_.machine->plug("/0", old);
+  must(pool_->bring_online("/0"));
+  must(cancel());
+  expect_as_before();
+}
+
+TEST_F(CallingOff, TheSameReplaceCanBeginAgainAtOnce) {
+  const std::string path = begin_replace("/0");
+  must(cancel());
+  jobs::Progress progress;
+  must(pool_->replace("/0", path, progress));
+  pool_.options.paths.erase(pool_.options.paths.begin());
+  pool_.options.paths.push_back(path);
   expect_as_before();
 }
 

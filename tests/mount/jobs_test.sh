@@ -91,6 +91,7 @@ test_a_replace_is_cancelled_after_its_new_disk_has_died() {
   start replace rsfs replace --limit 500K mnt "${members[0]}" "$spare"
   umount --lazy "$spare"
   ends_with 1 "went out of use"
+  [[ $(advice) == *"rsfs cancel $scratch/mnt"* ]] || fail "$(advice)"
   exits 0 rsfs cancel mnt
   exits 0 rsfs wait mnt
   same "$(status_of '[.state, .disks[].path] | join(" ")')" "healthy ${members[*]}"

@@ -25,6 +25,11 @@ class Adviser {
   std::vector<Step> steps() {
     if (advise_on_stop()) return std::move(steps_);
     for (const jobs::JobStatus& job : status_.jobs) {
+      if (job.state == jobs::JobStatus::State::kBlocked && job.can_cancel &&
+          job.name == "replace" && status_.margin >= 0) {
+        add("The replacement is held up. To keep the old disk instead:",
+            fmt::format("rsfs cancel {} {}", pool_, job.id));
+      }
       if (job.state != jobs::JobStatus::State::kPaused) continue;
       add(fmt::format("The {} job is paused. Let it go on:", printable(job.name)),
           fmt::format("rsfs resume {} {}", pool_, job.id));
