@@ -8,6 +8,8 @@ set(RSFS_WARNINGS -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wold-style-cas
     -Wnon-virtual-dtor -Woverloaded-virtual -Wimplicit-fallthrough -Wno-missing-field-initializers
     # GCC 12 raises these inside the standard library, on correct code.
     $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict -Wno-maybe-uninitialized>
+    # Checks the annotations of fs/base/mutex.hpp.
+    $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety -Werror=thread-safety>
     $<$<BOOL:${RSFS_WERROR}>:-Werror>)
 
 if(RSFS_SANITIZE)

@@ -4,9 +4,10 @@
 
 #include <bit>
 #include <map>
-#include <mutex>
 #include <utility>
 #include <vector>
+
+#include "fs/base/mutex.hpp"
 
 namespace rsfs {
 namespace {
@@ -15,7 +16,7 @@ namespace {
 class BufferPool {
  public:
   std::unique_ptr<Buffer> take(std::size_t size) {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     auto& stack = idle_[size];
     if (stack.empty()) add_some(size);
     std::unique_ptr<Buffer> buffer = std::move(stack.back());
@@ -24,7 +25,7 @@ class BufferPool {
   }
 
   void give_back(std::unique_ptr<Buffer> buffer) {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     if (bytes_ > kPooledBytes) {
       bytes_ -= buffer->size();
     } else {
@@ -33,7 +34,7 @@ class BufferPool {
   }
 
   void free_idle() {
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     if (idle_.empty()) return;
     for (const auto& [size, stack] : std::exchange(idle_, {})) bytes_ -= size * stack.size();
     lock.unlock();
@@ -41,11 +42,11 @@ class BufferPool {
   }
 
  private:
-  void add_some(std::size_t size) {
+  void add_some(std::size_t size) RSFS_REQUIRES(mutex_) {
     for (auto& [other_size, stack] : idle_) {
       for (; bytes_ + size > kPooledBytes && !stack.empty(); stack.pop_back()) bytes_ -= other_size;
     }
-    const auto add = [&](Buffer buffer) {
+    const auto add = [&](Buffer buffer) RSFS_REQUIRES(mutex_) {
       idle_[size].push_back(std::make_unique<Buffer>(std::move(buffer)));
       bytes_ += size;
     };
@@ -53,9 +54,9 @@ class BufferPool {
     for (Buffer& buffer : Buffer::in_huge_pages(size)) add(std::move(buffer));
   }
 
-  std::mutex mutex_;  // Guards the two below.
-  std::map<std::size_t, std::vector<std::unique_ptr<Buffer>>> idle_;
-  std::size_t bytes_ = 0;  // Idle or lent.
+  Mutex mutex_;
+  std::map<std::size_t, std::vector<std::unique_ptr<Buffer>>> idle_ RSFS_GUARDED_BY(mutex_);
+  std::size_t bytes_ RSFS_GUARDED_BY(mutex_) = 0;  // Idle or lent.
 };
 
 BufferPool& buffer_pool() {

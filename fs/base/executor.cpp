@@ -3,11 +3,10 @@
 #include <pthread.h>
 
 #include <algorithm>
-#include <condition_variable>
 #include <deque>
-#include <mutex>
 #include <thread>
 
+#include "fs/base/mutex.hpp"
 #include "fs/base/worker.hpp"
 
 namespace rsfs {
@@ -31,7 +30,7 @@ class ThreadTimer final : public Executor::Timer {
 class ThreadPool : public std::enable_shared_from_this<ThreadPool> {
  public:
   void start(std::function<void()> task) {
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     tasks_.push_back(std::move(task));
     const bool has_thread = tasks_.size() <= idle_threads_;
     if (!has_thread) ++idle_threads_;
@@ -41,7 +40,7 @@ class ThreadPool : public std::enable_shared_from_this<ThreadPool> {
   }
 
   void close() {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     closed_ = true;
     work_.notify_all();
   }
@@ -51,9 +50,10 @@ class ThreadPool : public std::enable_shared_from_this<ThreadPool> {
 
   void serve() {
     pthread_setname_np(pthread_self(), "rsfs-task");
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     while (true) {
-      work_.wait_for(lock, kKeepIdleFor, [this] { return closed_ || !tasks_.empty(); });
+      work_.wait_for(mutex_, kKeepIdleFor,
+                     [this]() RSFS_REQUIRES(mutex_) { return closed_ || !tasks_.empty(); });
       --idle_threads_;
       if (tasks_.empty()) return;
       std::function<void()> task = std::move(tasks_.front());
@@ -66,11 +66,11 @@ class ThreadPool : public std::enable_shared_from_this<ThreadPool> {
     }
   }
 
-  std::mutex mutex_;
-  std::condition_variable work_;
-  std::deque<std::function<void()>> tasks_;
-  std::size_t idle_threads_ = 0;  // Never fewer than the tasks.
-  bool closed_ = false;
+  Mutex mutex_;
+  Condition work_;
+  std::deque<std::function<void()>> tasks_ RSFS_GUARDED_BY(mutex_);
+  std::size_t idle_threads_ RSFS_GUARDED_BY(mutex_) = 0;  // Never fewer than the tasks.
+  bool closed_ RSFS_GUARDED_BY(mutex_) = false;
 };
 
 class ThreadExecutor final : public Executor {

@@ -2,8 +2,9 @@
 
 #include <list>
 #include <map>
-#include <mutex>
 #include <optional>
+
+#include "fs/base/mutex.hpp"
 
 namespace rsfs {
 
@@ -14,7 +15,7 @@ class LruCache {
   explicit LruCache(std::size_t capacity) : capacity_(capacity) {}
 
   std::optional<Value> find(const Key& key) {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     const auto found = index_.find(key);
     if (found == index_.end()) return std::nullopt;
     items_.splice(items_.begin(), items_, found->second);
@@ -22,7 +23,7 @@ class LruCache {
   }
 
   void put(const Key& key, Value value) {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     erase_locked(key);
     items_.emplace_front(key, std::move(value));
     index_.emplace(key, items_.begin());
@@ -30,14 +31,14 @@ class LruCache {
   }
 
   void erase(const Key& key) {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     erase_locked(key);
   }
 
  private:
   using Items = std::list<std::pair<Key, Value>>;
 
-  void erase_locked(const Key& key) {
+  void erase_locked(const Key& key) RSFS_REQUIRES(mutex_) {
     const auto found = index_.find(key);
     if (found == index_.end()) return;
     const auto item = found->second;
@@ -46,9 +47,9 @@ class LruCache {
   }
 
   const std::size_t capacity_;
-  std::mutex mutex_;  // Guards the two below.
-  Items items_;       // Most recent first.
-  std::map<Key, typename Items::iterator> index_;
+  Mutex mutex_;
+  Items items_ RSFS_GUARDED_BY(mutex_);  // Most recent first.
+  std::map<Key, typename Items::iterator> index_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs

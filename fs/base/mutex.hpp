@@ -46,6 +46,8 @@ class RSFS_LOCK_ATTRIBUTE(capability("mutex")) Mutex {
   void lock() RSFS_ACQUIRE() { mutex_.lock(); }
   [[nodiscard]] bool try_lock() RSFS_TRY_ACQUIRE(true) { return mutex_.try_lock(); }
   void unlock() RSFS_RELEASE() { mutex_.unlock(); }
+  // Tells Clang that the mutex is held, as in a callback that is always run under it.
+  void assume_held() const RSFS_ASSUME_HELD() {}
 
  private:
   friend class Condition;
@@ -118,13 +120,15 @@ class Condition {
 };
 
 // A mutex for many readers or one writer. The locks on it outlive the functions that take them, so
-// they are std::shared_lock and std::unique_lock, and their owners use RSFS_ASSUME_HELD.
+// they are std::shared_lock and std::unique_lock, and their owners call assume_held().
 class RSFS_LOCK_ATTRIBUTE(capability("mutex")) SharedMutex {
  public:
   void lock() RSFS_ACQUIRE() { mutex_.lock(); }
   void unlock() RSFS_RELEASE() { mutex_.unlock(); }
   void lock_shared() RSFS_ACQUIRE_SHARED() { mutex_.lock_shared(); }
   void unlock_shared() RSFS_RELEASE_SHARED() { mutex_.unlock_shared(); }
+  void assume_held() const RSFS_ASSUME_HELD() {}
+  void assume_held_shared() const RSFS_ASSUME_HELD_SHARED() {}
 
  private:
   std::shared_mutex mutex_;

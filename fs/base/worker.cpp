@@ -13,7 +13,7 @@ void Worker::start(const char* name, Step step) {
 
 void Worker::wake() {
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     woken_ = true;
   }
   changed_.notify_one();
@@ -21,7 +21,7 @@ void Worker::wake() {
 
 void Worker::stop() {
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     stopping_ = true;
   }
   changed_.notify_one();
@@ -29,17 +29,17 @@ void Worker::stop() {
 }
 
 void Worker::run(const Step& step) {
-  const auto roused = [this] { return woken_ || stopping_; };
-  std::unique_lock lock(mutex_);
+  const auto roused = [this]() RSFS_REQUIRES(mutex_) { return woken_ || stopping_; };
+  Lock lock(mutex_);
   while (!stopping_) {
     woken_ = false;
     lock.unlock();
     const std::optional<Duration> pause = step();
     lock.lock();
     if (pause) {
-      changed_.wait_for(lock, *pause, roused);
+      changed_.wait_for(mutex_, *pause, roused);
     } else {
-      changed_.wait(lock, roused);
+      changed_.wait(mutex_, roused);
     }
   }
 }

@@ -1,12 +1,11 @@
 #pragma once
 
-#include <condition_variable>
 #include <functional>
-#include <mutex>
 #include <optional>
 #include <thread>
 
 #include "fs/base/clock.hpp"
+#include "fs/base/mutex.hpp"
 
 namespace rsfs {
 
@@ -30,10 +29,10 @@ class Worker {
  private:
   void run(const Step& step);
 
-  std::mutex mutex_;  // Guards the two flags.
-  std::condition_variable changed_;
-  bool woken_ = false;
-  bool stopping_ = false;
+  Mutex mutex_;
+  Condition changed_;
+  bool woken_ RSFS_GUARDED_BY(mutex_) = false;
+  bool stopping_ RSFS_GUARDED_BY(mutex_) = false;
   std::thread thread_;
 };
 

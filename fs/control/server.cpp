@@ -63,19 +63,22 @@ Result<Channel> Server::connect() {
 
 Status Server::close() {
   {
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     closing_.set();
-    request_ended_.wait(lock, [this] { return requests_ == 0; });
+    request_ended_.wait(mutex_, [this]() RSFS_REQUIRES(mutex_) { return requests_ == 0; });
   }
   Status closed = engine_.close();
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     if (!closed) farewell_.error = closed.error();
   }
   closed_.set();
   if (acceptor_.valid()) acceptor_.get();
   listener_ = {};
-  conversations_.clear();
+  Lock lock(mutex_);
+  std::list<std::future<void>> ending = std::exchange(conversations_, {});
+  lock.unlock();
+  ending.clear();  // Waits for the threads, which take the mutex as they end.
   return closed;
 }
 
@@ -99,7 +102,7 @@ void Server::accept_clients() {
 }
 
 void Server::admit(Channel channel, Origin origin) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   conversations_.remove_if(has_ended);
   if (conversations_.size() >= kMaxConversations) {
     refuse(channel, fail(EAGAIN, "{} commands are using the pool; try again when one has ended",
@@ -133,14 +136,14 @@ void Server::converse(Channel& channel, Origin origin) {
     const Reply reply = answer(channel, *request);
     if (request->kind != Request::Kind::kStop && !channel.send(encode_message(reply))) return;
   }
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   const std::string farewell = encode_message(farewell_);
   lock.unlock();
   (void)channel.send(farewell);
 }
 
 Reply Server::answer(Channel& channel, const Request& request) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   if (closing_.is_set()) {
     return {.error = fail(ESHUTDOWN, "the pool is being closed; run the command again")};
   }

@@ -1,10 +1,9 @@
 #pragma once
 
-#include <condition_variable>
 #include <future>
 #include <list>
-#include <mutex>
 
+#include "fs/base/mutex.hpp"
 #include "fs/control/channel.hpp"
 #include "fs/control/requests.hpp"
 
@@ -43,11 +42,11 @@ class Server {
   Descriptor listener_;
   std::future<void> acceptor_;
 
-  std::mutex mutex_;  // Guards the three below, and orders requests against `closing_`.
-  Farewell farewell_;
-  std::size_t requests_ = 0;
-  std::list<std::future<void>> conversations_;
-  std::condition_variable request_ended_;
+  Mutex mutex_;  // Also orders the start of each request against `closing_`.
+  Farewell farewell_ RSFS_GUARDED_BY(mutex_);
+  std::size_t requests_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::list<std::future<void>> conversations_ RSFS_GUARDED_BY(mutex_);
+  Condition request_ended_;
 };
 
 }  // namespace rsfs::control

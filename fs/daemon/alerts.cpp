@@ -74,7 +74,7 @@ Alerts::Alerts(Hook hook) : hook_(std::move(hook)) {
 
 void Alerts::post(const Event& event) {
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     const bool logged = enqueue(to_log_, event);
     const bool hooked = hook_.program.empty() || enqueue(to_hook_, event);
     if (!logged || !hooked) ++dropped_;
@@ -84,12 +84,14 @@ void Alerts::post(const Event& event) {
 }
 
 bool Alerts::drain(Duration limit) {
-  std::unique_lock lock(mutex_);
-  return handled_.wait_for(lock, limit, [this] { return to_log_.empty() && to_hook_.empty(); });
+  Lock lock(mutex_);
+  return handled_.wait_for(mutex_, limit, [this]() RSFS_REQUIRES(mutex_) {
+    return to_log_.empty() && to_hook_.empty();
+  });
 }
 
 void Alerts::log_events() {
-  for (std::unique_lock lock(mutex_); !to_log_.empty(); to_log_.pop_front()) {
+  for (Lock lock(mutex_); !to_log_.empty(); to_log_.pop_front()) {
     const Event event = to_log_.front();
     const std::size_t dropped = std::exchange(dropped_, 0);
     lock.unlock();
@@ -102,7 +104,7 @@ void Alerts::log_events() {
 
 // Handles one event, so that the worker can be stopped between two.
 void Alerts::run_hook() {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   if (to_hook_.empty()) return;
   const Event event = to_hook_.front();
   lock.unlock();

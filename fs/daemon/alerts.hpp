@@ -1,10 +1,9 @@
 #pragma once
 
-#include <condition_variable>
 #include <deque>
-#include <mutex>
 
 #include "fs/base/event.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/base/result.hpp"
 #include "fs/base/worker.hpp"
 
@@ -37,11 +36,11 @@ class Alerts {
   void run_hook();
 
   const Hook hook_;
-  std::mutex mutex_;  // Guards the three below. An event stays queued while it is handled.
-  std::deque<Event> to_log_;
-  std::deque<Event> to_hook_;
-  std::size_t dropped_ = 0;
-  std::condition_variable handled_;
+  Mutex mutex_;  // An event stays queued while it is handled.
+  std::deque<Event> to_log_ RSFS_GUARDED_BY(mutex_);
+  std::deque<Event> to_hook_ RSFS_GUARDED_BY(mutex_);
+  std::size_t dropped_ RSFS_GUARDED_BY(mutex_) = 0;
+  Condition handled_;
   // Two, so that a slow hook does not hold up the log.
   Worker logger_;
   Worker hook_runner_;

@@ -25,7 +25,8 @@ void DeletionWatch::Events::drain() {
   }
 }
 
-void DeletionWatch::Events::deliver(const inotify_event& event) {
+// Clang cannot tell that the mutex of each user's `events_` is this object's own.
+void DeletionWatch::Events::deliver(const inotify_event& event) RSFS_NO_LOCK_ANALYSIS {
   if ((event.mask & IN_Q_OVERFLOW) != 0) {
     // Events have been dropped, and any member may have lost a file.
     for (const auto& [id, users] : watches_) {
@@ -45,7 +46,7 @@ void DeletionWatch::Events::deliver(const inotify_event& event) {
 }
 
 DeletionWatch::~DeletionWatch() {
-  const std::lock_guard lock(events_->mutex_);
+  const rsfs::Lock lock(events_->mutex_);
   for (auto watch = events_->watches_.begin(); watch != events_->watches_.end();) {
     watch->second.erase(this);
     const bool unused = watch->second.empty();
@@ -56,26 +57,27 @@ DeletionWatch::~DeletionWatch() {
 }
 
 std::uint64_t DeletionWatch::update(Lister list) {
-  std::unique_lock lock(events_->mutex_);
+  rsfs::Lock lock(events_->mutex_);
   if (!events_->inotify_.valid()) {
     events_->inotify_ = Descriptor(::inotify_init1(IN_NONBLOCK | IN_CLOEXEC));
   }
   events_->drain();
   const std::uint64_t count = count_;
   if (!events_->inotify_.valid() || !std::exchange(has_new_directories_, false)) return count;
+  const int inotify = events_->inotify_.get();  // It never changes once it is valid.
   lock.unlock();
 
-  watch("", kDepartures | kArrivals);
-  watch("logs/", kDepartures);
-  watch("segments/", kDepartures | kArrivals);
+  watch(inotify, "", kDepartures | kArrivals);
+  watch(inotify, "logs/", kDepartures);
+  watch(inotify, "segments/", kDepartures | kArrivals);
   if (const auto names = list("segments")) {
-    for (const std::string& name : *names) watch("segments/" + name + '/', kDepartures);
+    for (const std::string& name : *names) watch(inotify, "segments/" + name + '/', kDepartures);
   }
   return count;
 }
 
 int DeletionWatch::run_own(const std::string& name, FunctionRef<int()> call) {
-  std::unique_lock lock(events_->mutex_);
+  rsfs::Lock lock(events_->mutex_);
   const auto own = own_.insert(name);
   lock.unlock();
   const int error = call() == 0 ? 0 : errno;
@@ -85,11 +87,10 @@ int DeletionWatch::run_own(const std::string& name, FunctionRef<int()> call) {
   return error;
 }
 
-// The instance never changes once it is valid, so it can be used here without the mutex.
-void DeletionWatch::watch(const std::string& prefix, std::uint32_t mask) {
+void DeletionWatch::watch(int inotify, const std::string& prefix, std::uint32_t mask) {
   const std::string path = fmt::format("/proc/self/fd/{}/{}", directory_, prefix);
-  const int id = ::inotify_add_watch(events_->inotify_.get(), path.c_str(), mask | IN_ONLYDIR);
-  const std::lock_guard lock(events_->mutex_);
+  const int id = ::inotify_add_watch(inotify, path.c_str(), mask | IN_ONLYDIR);
+  const rsfs::Lock lock(events_->mutex_);
   if (id >= 0) events_->watches_[id][this] = prefix;
 }
 

@@ -2,11 +2,11 @@
 
 #include <map>
 #include <memory>
-#include <mutex>
 #include <set>
 
 #include "fs/base/descriptor.hpp"
 #include "fs/base/function_ref.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/base/result.hpp"
 
 struct inotify_event;
@@ -23,13 +23,13 @@ class DeletionWatch {
    private:
     friend class DeletionWatch;
 
-    void drain();
-    void deliver(const inotify_event& event);
+    void drain() RSFS_REQUIRES(mutex_);
+    void deliver(const inotify_event& event) RSFS_REQUIRES(mutex_);
 
-    std::mutex mutex_;  // Guards the fields below. Never held across a call on a filesystem.
-    Descriptor inotify_;
+    Mutex mutex_;  // Never held across a call on a filesystem.
+    Descriptor inotify_ RSFS_GUARDED_BY(mutex_);
     // For each watch, the members that use it, and the directory's name there with its slash.
-    std::map<int, std::map<DeletionWatch*, std::string>> watches_;
+    std::map<int, std::map<DeletionWatch*, std::string>> watches_ RSFS_GUARDED_BY(mutex_);
   };
 
   using Lister = FunctionRef<Result<std::vector<std::string>>(const std::string&)>;
@@ -44,15 +44,16 @@ class DeletionWatch {
   int run_own(const std::string& name, FunctionRef<int()> call);
 
  private:
-  void watch(const std::string& prefix, std::uint32_t mask);
-  void note(const std::string& name, std::uint32_t mask);
+  void watch(int inotify, const std::string& prefix, std::uint32_t mask);
+  void note(const std::string& name, std::uint32_t mask) RSFS_REQUIRES(events_->mutex_);
 
   const std::shared_ptr<Events> events_;
   const int directory_;
-  // The mutex of `events_` guards all the fields below.
-  std::multiset<std::string> own_;  // Names that we are taking away just now.
-  std::uint64_t count_ = 0;
-  bool has_new_directories_ = true;
+
+  std::multiset<std::string> own_
+      RSFS_GUARDED_BY(events_->mutex_);  // Names that we are taking away just now.
+  std::uint64_t count_ RSFS_GUARDED_BY(events_->mutex_) = 0;
+  bool has_new_directories_ RSFS_GUARDED_BY(events_->mutex_) = true;
 };
 
 }  // namespace rsfs::disk

@@ -2,11 +2,11 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <unordered_map>
 
 #include "fs/base/descriptor.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/base/result.hpp"
 
 namespace rsfs::disk {
@@ -31,7 +31,7 @@ class OpenFile {
   const bool writable_;
   std::atomic<bool> dirty_ = false;
   std::atomic<int> error_ = 0;
-  std::mutex flush_mutex_;  // Held across a flush, so that none overtakes another's error.
+  Mutex flush_mutex_;  // Held across a flush, so that none overtakes another's error.
 };
 
 // A member's open files, by name. The kernel reports a writeback error to the descriptors that
@@ -59,14 +59,14 @@ class FileCache {
   };
   using Slots = std::unordered_map<std::string, Slot>;
 
-  Slots::iterator find_victim();
-  std::shared_ptr<OpenFile> take_out(Slots::iterator slot);
+  Slots::iterator find_victim() RSFS_REQUIRES(mutex_);
+  std::shared_ptr<OpenFile> take_out(Slots::iterator slot) RSFS_REQUIRES(mutex_);
 
   const std::size_t capacity_;
-  std::mutex mutex_;  // Guards the three below.
-  Slots slots_;
-  std::unordered_map<std::string, int> errors_;
-  std::uint64_t uses_ = 0;
+  Mutex mutex_;
+  Slots slots_ RSFS_GUARDED_BY(mutex_);
+  std::unordered_map<std::string, int> errors_ RSFS_GUARDED_BY(mutex_);
+  std::uint64_t uses_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace rsfs::disk

@@ -62,7 +62,7 @@ MemberLock::~MemberLock() = default;
 
 Status MemberLock::take(Lock lock) {
   constexpr int kMostLooks = 3;  // A holder may let go between the attempt and the look.
-  const std::lock_guard guard(mutex_);
+  const rsfs::Lock guard(mutex_);
   waiter_.reset();
   operation_ = lock == Lock::kShared ? LOCK_SH : LOCK_EX;
   const bool has_logs = lock_logs().ok();
@@ -84,7 +84,7 @@ Status MemberLock::take(Lock lock) {
 }
 
 Status MemberLock::cover_new_logs() {
-  const std::lock_guard guard(mutex_);
+  const rsfs::Lock guard(mutex_);
   return operation_ == 0 || (save_descriptor_ && !waiter_) ? Status() : lock_logs();
 }
 

@@ -1,9 +1,9 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 
 #include "fs/base/descriptor.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/disk/disk.hpp"
 
 namespace rsfs::disk {
@@ -28,15 +28,15 @@ class MemberLock {
  private:
   class Waiter;
 
-  Status lock_logs();
+  Status lock_logs() RSFS_REQUIRES(mutex_);
 
   const int directory_;
   const uid_t owner_;
   const bool save_descriptor_;
-  std::mutex mutex_;   // Guards all the fields below.
-  int operation_ = 0;  // LOCK_SH or LOCK_EX, once the member is locked.
-  Descriptor logs_;
-  std::unique_ptr<Waiter> waiter_;
+  Mutex mutex_;
+  int operation_ RSFS_GUARDED_BY(mutex_) = 0;  // LOCK_SH or LOCK_EX, once the member is locked.
+  Descriptor logs_ RSFS_GUARDED_BY(mutex_);
+  std::unique_ptr<Waiter> waiter_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::disk

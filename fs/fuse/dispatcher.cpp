@@ -19,9 +19,10 @@ Status Dispatcher::run(FunctionRef<void()> on_started) {
   if (phase_ == Phase::kStarting) {
     phase_ = Phase::kServing;
     call_in();
-    run_busy(lock, on_started);
+    run_busy(on_started);
   }
-  drained_.wait(lock, [this] { return phase_ == Phase::kDraining && busy_ == 0; });
+  drained_.wait(
+      mutex_, [this]() RSFS_REQUIRES(mutex_) { return phase_ == Phase::kDraining && busy_ == 0; });
   phase_ = Phase::kEnded;
   std::vector<std::thread> threads = std::move(threads_);
   lock.unlock();
@@ -30,6 +31,7 @@ Status Dispatcher::run(FunctionRef<void()> on_started) {
   channel_.interrupt();
   stall_timer_.stop();
   for (std::thread& thread : threads) thread.join();
+  lock.lock();
   return outcome_;
 }
 
@@ -40,7 +42,7 @@ void Dispatcher::stop() {
 
 void Dispatcher::while_serving(FunctionRef<void()> action) {
   Lock lock(mutex_);
-  if (phase_ == Phase::kServing) run_busy(lock, action);
+  if (phase_ == Phase::kServing) run_busy(action);
 }
 
 // A thread starts as the listener, and is the listener again at the top of the loop.
@@ -61,28 +63,31 @@ void Dispatcher::work() {
     }
     listening_ = false;
     if (crowded) call_in();
-    serve_one(message, lock);
+    serve_one(message);
     if (!std::exchange(listening_, true)) continue;
     ++parked_;
-    called_.wait(lock, [this] { return call_pending_ || phase_ == Phase::kEnded; });
+    called_.wait(mutex_, [this]() RSFS_REQUIRES(mutex_) {
+      return call_pending_ || phase_ == Phase::kEnded;
+    });
     --parked_;
     call_pending_ = false;
   }
 }
 
-void Dispatcher::serve_one(Message& message, Lock& lock) {
+void Dispatcher::serve_one(Message& message) {
   // Requests in progress may be waiting for later ones, so those still get an answer.
   if (phase_ != Phase::kServing) return channel_.refuse(message);
   ++received_;
   if (!std::exchange(watching_, true)) stall_timer_.wake();
-  run_busy(lock, [&] { channel_.handle(message); });
+  run_busy([&] { channel_.handle(message); });
 }
 
-void Dispatcher::run_busy(Lock& lock, FunctionRef<void()> action) {
+void Dispatcher::run_busy(FunctionRef<void()> action) {
   ++busy_;
-  lock.unlock();
-  action();
-  lock.lock();
+  {
+    const Unlock unlocked(mutex_);
+    action();
+  }
   if (--busy_ == 0 && phase_ == Phase::kDraining) drained_.notify_one();
 }
 

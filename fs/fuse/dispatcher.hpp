@@ -1,11 +1,10 @@
 #pragma once
 
-#include <condition_variable>
-#include <mutex>
 #include <thread>
 #include <vector>
 
 #include "fs/base/function_ref.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/base/worker.hpp"
 #include "fs/fuse/channel.hpp"
 
@@ -28,31 +27,30 @@ class Dispatcher {
 
  private:
   enum class Phase { kStarting, kServing, kDraining, kEnded };
-  using Lock = std::unique_lock<std::mutex>;
 
   void work();
-  void serve_one(Message& message, Lock& lock);
-  void run_busy(Lock& lock, FunctionRef<void()> action);
-  void call_in();
-  void drain();
+  void serve_one(Message& message) RSFS_REQUIRES(mutex_);
+  void run_busy(FunctionRef<void()> action) RSFS_REQUIRES(mutex_);
+  void call_in() RSFS_REQUIRES(mutex_);
+  void drain() RSFS_REQUIRES(mutex_);
   std::optional<Duration> check_for_stall();
 
   Channel& channel_;
   Worker stall_timer_;
 
-  std::mutex mutex_;  // Guards all below.
-  std::condition_variable called_;
-  std::condition_variable drained_;
-  Phase phase_ = Phase::kStarting;
-  Status outcome_;
-  std::vector<std::thread> threads_;
-  bool listening_ = false;  // A thread listens, or has been called in to.
-  bool call_pending_ = false;
-  std::size_t parked_ = 0;
-  std::size_t busy_ = 0;
-  std::uint64_t received_ = 0;
-  std::uint64_t received_at_watch_ = 0;
-  bool watching_ = false;
+  Mutex mutex_;
+  Condition called_;
+  Condition drained_;
+  Phase phase_ RSFS_GUARDED_BY(mutex_) = Phase::kStarting;
+  Status outcome_ RSFS_GUARDED_BY(mutex_);
+  std::vector<std::thread> threads_ RSFS_GUARDED_BY(mutex_);
+  bool listening_ RSFS_GUARDED_BY(mutex_) = false;  // A thread listens, or has been called in to.
+  bool call_pending_ RSFS_GUARDED_BY(mutex_) = false;
+  std::size_t parked_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::size_t busy_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::uint64_t received_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::uint64_t received_at_watch_ RSFS_GUARDED_BY(mutex_) = 0;
+  bool watching_ RSFS_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace rsfs::fuse

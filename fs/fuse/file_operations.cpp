@@ -68,7 +68,7 @@ Status write_past_cache(Request& request, NodeId file, OpenFile& open, const Wri
 // A page that a mapping has dirtied may hold those old bytes too, and must not bring them back.
 Status write_back(Request& request, NodeId file, OpenFile& open, const Write& pages) {
   RSFS_TRY(request.tree.files.write(file, pages.offset, pages.bytes));
-  const std::lock_guard lock(open.mutex);
+  const Lock lock(open.mutex);
   return request.tree.files.write(file, open.direct_write.offset, open.direct_write.bytes);
 }
 

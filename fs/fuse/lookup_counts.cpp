@@ -15,7 +15,7 @@ auto find_slot(auto& group, InodeId inode) {
 }  // namespace
 
 void LookupCounts::add(InodeId inode) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   Group& group = groups_[raw(inode) / kGroupSize];
   auto slot = find_slot(group, inode);
   if (slot == group.end()) slot = group.insert(slot, raw(inode) % kGroupSize);
@@ -23,7 +23,7 @@ void LookupCounts::add(InodeId inode) {
 }
 
 bool LookupCounts::subtract(InodeId inode, std::uint64_t count) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = groups_.find(raw(inode) / kGroupSize);
   if (found == groups_.end()) return true;
   Group& group = found->second;
@@ -41,7 +41,7 @@ bool LookupCounts::subtract(InodeId inode, std::uint64_t count) {
 }
 
 bool LookupCounts::contains(InodeId inode) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = groups_.find(raw(inode) / kGroupSize);
   return found != groups_.end() && find_slot(found->second, inode) != found->second.end();
 }

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <mutex>
 #include <unordered_map>
 #include <vector>
 
 #include "fs/base/ids.hpp"
+#include "fs/base/mutex.hpp"
 
 namespace rsfs::fuse {
 
@@ -21,8 +21,8 @@ class LookupCounts {
   // The inodes whose numbers differ only in the last byte: each is a count above that byte.
   using Group = std::vector<std::uint64_t>;
 
-  mutable std::mutex mutex_;  // Guards the one below.
-  std::unordered_map<std::uint64_t, Group> groups_;
+  mutable Mutex mutex_;
+  std::unordered_map<std::uint64_t, Group> groups_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::fuse

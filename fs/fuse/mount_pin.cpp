@@ -14,7 +14,7 @@ MountPin::MountPin(const Channel& channel, const OpenFiles& files)
 }
 
 void MountPin::handle_opened() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (!mount_.valid()) mount_ = channel_.clone_mount();
 }
 
@@ -25,7 +25,7 @@ void MountPin::handle_released() {
 void MountPin::drop_if_unused() {
   // It is closed after the lock is released, because closing may wait for requests to be served.
   Descriptor unused;
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (files_.mappable().empty()) std::swap(unused, mount_);
 }
 

@@ -6,8 +6,8 @@
 // Only root can make one.
 
 #include <atomic>
-#include <mutex>
 
+#include "fs/base/mutex.hpp"
 #include "fs/base/worker.hpp"
 #include "fs/fuse/channel.hpp"
 #include "fs/fuse/open_files.hpp"
@@ -32,8 +32,8 @@ class MountPin {
 
   const Channel& channel_;
   const OpenFiles& files_;
-  std::mutex mutex_;  // Guards `mount_`.
-  Descriptor mount_;
+  Mutex mutex_;
+  Descriptor mount_ RSFS_GUARDED_BY(mutex_);
   std::atomic<bool> drop_is_due_ = false;
   bool has_lingered_ = false;  // Only the worker uses it.
   Worker worker_;

@@ -6,7 +6,7 @@ namespace rsfs::fuse {
 
 Handle& OpenFiles::open(tree::NodeId node, int flags, Bypass bypass) {
   const int access = flags & O_ACCMODE;
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   OpenFile& file = files_[node];
   if (access != O_WRONLY) file.opened_to_read = true;
   const bool wanted =
@@ -20,7 +20,7 @@ Handle& OpenFiles::open(tree::NodeId node, int flags, Bypass bypass) {
 }
 
 void OpenFiles::close(tree::NodeId node, Handle& handle, FunctionRef<void()> on_last) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   OpenFile& file = handle.file;
   if (handle.mappable) --file.mappable_handles;
   file.handles.erase(handle.position);
@@ -30,7 +30,7 @@ void OpenFiles::close(tree::NodeId node, Handle& handle, FunctionRef<void()> on_
 }
 
 std::vector<tree::NodeId> OpenFiles::mappable() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<tree::NodeId> nodes;
   for (const auto& [node, file] : files_) {
     if (file.mappable_handles > 0) nodes.push_back(node);
@@ -39,7 +39,7 @@ std::vector<tree::NodeId> OpenFiles::mappable() const {
 }
 
 bool OpenFiles::is_mappable(tree::NodeId node) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = files_.find(node);
   return found != files_.end() && found->second.mappable_handles > 0;
 }

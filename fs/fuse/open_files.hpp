@@ -2,11 +2,11 @@
 
 #include <atomic>
 #include <list>
-#include <mutex>
 #include <unordered_map>
 #include <vector>
 
 #include "fs/base/function_ref.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/fuse/read_pattern.hpp"
 #include "fs/tree/node.hpp"
 
@@ -41,13 +41,15 @@ struct Handle {
 // What a file's handles share, for as long as it has any.
 struct OpenFile {
   void set_direct_write(const Write& write) {
-    const std::lock_guard lock(mutex);
+    const Lock lock(mutex);
     direct_write = write;
   }
 
-  std::mutex mutex;                    // Guards the one below.
-  Write direct_write;                  // The one in progress, or else empty.
-  std::atomic<bool> was_read = false;  // So the kernel may be filling its cache.
+  Mutex mutex;
+  Write direct_write RSFS_GUARDED_BY(mutex);  // The one in progress, or else empty.
+  std::atomic<bool> was_read = false;         // So the kernel may be filling its cache.
+
+  // OpenFiles::mutex_ guards the remaining fields, which an annotation here cannot express.
   bool opened_to_read = false;
   std::size_t mappable_handles = 0;
   std::list<Handle> handles;
@@ -66,8 +68,8 @@ class OpenFiles {
   [[nodiscard]] bool is_mappable(tree::NodeId node) const;
 
  private:
-  mutable std::mutex mutex_;  // Guards the files, and each one's handles and their count.
-  std::unordered_map<tree::NodeId, OpenFile> files_;
+  mutable Mutex mutex_;
+  std::unordered_map<tree::NodeId, OpenFile> files_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::fuse

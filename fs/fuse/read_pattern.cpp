@@ -13,7 +13,7 @@ constexpr std::uint64_t kDisorder = 8;
 }  // namespace
 
 std::optional<FileRange> ReadPattern::note(const FileRange& read) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const std::uint64_t end = read.offset + read.length;
   const std::uint64_t distance = std::max(read.offset, run_end_) - std::min(read.offset, run_end_);
   if (distance > kDisorder * read.length) {

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <cstdint>
-#include <mutex>
 #include <optional>
 
 #include "fs/base/bytes.hpp"
+#include "fs/base/mutex.hpp"
 
 namespace rsfs::fuse {
 
@@ -23,10 +23,10 @@ class ReadPattern {
   std::optional<FileRange> note(const FileRange& read);
 
  private:
-  std::mutex mutex_;  // Guards the three below.
-  std::uint64_t run_bytes_ = 0;
-  std::uint64_t run_end_ = 0;
-  std::uint64_t prefetched_end_ = 0;
+  Mutex mutex_;
+  std::uint64_t run_bytes_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::uint64_t run_end_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::uint64_t prefetched_end_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace rsfs::fuse

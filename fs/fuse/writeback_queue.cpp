@@ -46,15 +46,17 @@ bool WritebackQueue::drain(SendMarker send_marker) {
   Waiter waiter;
   waiters_.insert(&waiter);
   const bool was_writing = is_in_progress(kWriteback, arrivals_);
-  const auto await_answers = [&](BackgroundRequest::Kind kind) {
-    changed_.wait(lock, [&] { return closed_ || !is_in_progress(kind, waiter.marker_position); });
+  const auto await_answers = [&](BackgroundRequest::Kind kind) RSFS_REQUIRES(mutex_) {
+    changed_.wait(mutex_, [&]() RSFS_REQUIRES(mutex_) {
+      return closed_ || !is_in_progress(kind, waiter.marker_position);
+    });
   };
   for (bool first = true;; first = false) {
     const Ticket last_marker = waiter.marker_position;
     const Ticket answered = arrivals_ - in_progress_.size();
     // A page is queued again only after its answer, so that request was behind all that we need.
     const bool overtaken = waiter.page_came_twice;
-    if (!pass_marker(waiter, send_marker, lock)) break;
+    if (!pass_marker(waiter, send_marker)) break;
     await_answers(kWriteback);
     const bool below_limit = waiter.marker_position - answered < limit_;
     // The last round freed every place, and no request came out of the second queue.
@@ -67,12 +69,15 @@ bool WritebackQueue::drain(SendMarker send_marker) {
   return was_writing || !waiter.pages.empty();
 }
 
-bool WritebackQueue::pass_marker(Waiter& waiter, SendMarker send_marker, Lock& lock) {
+bool WritebackQueue::pass_marker(Waiter& waiter, SendMarker send_marker) {
   const std::uint64_t number = waiter.marker = ++markers_;
-  lock.unlock();
-  const bool sent = send_marker(number);
-  lock.lock();
-  if (sent) changed_.wait(lock, [&] { return closed_ || waiter.marker == 0; });
+  bool sent = false;
+  {
+    const Unlock unlocked(mutex_);
+    sent = send_marker(number);
+  }
+  if (sent)
+    changed_.wait(mutex_, [&]() RSFS_REQUIRES(mutex_) { return closed_ || waiter.marker == 0; });
   return sent && !closed_;
 }
 

@@ -8,13 +8,12 @@
 // can add a marker. Background requests wait in the second queue while the limit of them is in the
 // input queue or in progress, and each answer lets the next one through.
 
-#include <condition_variable>
 #include <cstdint>
 #include <map>
-#include <mutex>
 #include <set>
 
 #include "fs/base/function_ref.hpp"
+#include "fs/base/mutex.hpp"
 
 namespace rsfs::fuse {
 
@@ -47,8 +46,6 @@ class WritebackQueue {
   bool drain(SendMarker send_marker);
 
  private:
-  using Lock = std::unique_lock<std::mutex>;
-
   // What has arrived since one call of drain() began.
   struct Waiter {
     std::uint64_t marker = 0;  // The number of the marker that it waits for, or 0.
@@ -58,17 +55,18 @@ class WritebackQueue {
     bool page_came_twice = false;
   };
 
-  bool pass_marker(Waiter& waiter, SendMarker send_marker, Lock& lock);
-  [[nodiscard]] bool is_in_progress(BackgroundRequest::Kind kind, Ticket up_to) const;
+  bool pass_marker(Waiter& waiter, SendMarker send_marker) RSFS_REQUIRES(mutex_);
+  [[nodiscard]] bool is_in_progress(BackgroundRequest::Kind kind, Ticket up_to) const
+      RSFS_REQUIRES(mutex_);
 
   const std::size_t limit_;
-  std::mutex mutex_;  // Guards all below, and the waiters.
-  std::condition_variable changed_;
-  Ticket arrivals_ = 0;
-  std::uint64_t markers_ = 0;
-  std::map<Ticket, BackgroundRequest::Kind> in_progress_;
-  std::set<Waiter*> waiters_;
-  bool closed_ = false;
+  Mutex mutex_;  // Also guards the fields of each Waiter.
+  Condition changed_;
+  Ticket arrivals_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::uint64_t markers_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::map<Ticket, BackgroundRequest::Kind> in_progress_ RSFS_GUARDED_BY(mutex_);
+  std::set<Waiter*> waiters_ RSFS_GUARDED_BY(mutex_);
+  bool closed_ RSFS_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace rsfs::fuse

@@ -27,7 +27,7 @@ Status Cursor::scan(const KeyRange& range, Visitor visit, Order order) {
 
 Status SpareCursor::scan(rocksdb::DB& db, const KeyRange& range, Visitor visit, Order order) {
   std::unique_ptr<Cursor> cursor;
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   cursor.swap(spare_);
   const std::uint64_t discards = discards_;
   lock.unlock();
@@ -40,7 +40,7 @@ Status SpareCursor::scan(rocksdb::DB& db, const KeyRange& range, Visitor visit, 
 
 void SpareCursor::discard() {
   std::unique_ptr<Cursor> stale;
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   stale.swap(spare_);
   ++discards_;
 }

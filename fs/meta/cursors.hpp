@@ -3,8 +3,8 @@
 #include <rocksdb/db.h>
 
 #include <memory>
-#include <mutex>
 
+#include "fs/base/mutex.hpp"
 #include "fs/meta/overlay.hpp"
 
 namespace rsfs::meta {
@@ -33,9 +33,9 @@ class SpareCursor {
   void discard();
 
  private:
-  std::mutex mutex_;  // Guards the two below. Never held across a call on RocksDB.
-  std::unique_ptr<Cursor> spare_;
-  std::uint64_t discards_ = 0;
+  Mutex mutex_;  // Never held across a call on RocksDB.
+  std::unique_ptr<Cursor> spare_ RSFS_GUARDED_BY(mutex_);
+  std::uint64_t discards_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 
 // RocksDB's outcome as ours.

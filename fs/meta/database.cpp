@@ -60,7 +60,8 @@ Database::~Database() {
 }
 
 // Each part is loaded even if another fails, since a damaged pool is read with what there is.
-Status Database::load() {
+// No other thread knows of the database yet, so its fields need no lock.
+Status Database::load() RSFS_NO_LOCK_ANALYSIS {
   const Reader reader = read();
   const auto next = reader.load<Number>(state_key(kNextInodeState));
   if (next && *next) {
@@ -71,7 +72,8 @@ Status Database::load() {
   const auto generation = reader.load<Number>(state_key(kGenerationState));
   if (generation && *generation) timeline_.current = static_cast<Generation>((*generation)->value);
   Status snapshots = reader.scan(
-      keys_of(Table::kSnapshot), [this](std::string_view, std::string_view value) -> Result<Step> {
+      keys_of(Table::kSnapshot),
+      [this](std::string_view, std::string_view value) RSFS_NO_LOCK_ANALYSIS -> Result<Step> {
         timeline_.snapshots.insert(RSFS_TRY(decode<Snapshot>(value)).generation);
         return Step::kContinue;
       });
@@ -86,7 +88,7 @@ Status Database::load() {
 
 Status Database::start() {
   RSFS_TRY(pool_.prepare());
-  std::unique_lock committing(commit_mutex_);
+  Lock committing(commit_mutex_);
   RSFS_TRY(write_batch());
   Status recovered = logs_.make_durable();
   batch_in_doubt_ = !recovered;
@@ -108,7 +110,7 @@ Status Database::close() {
 }
 
 Reader Database::read() {
-  const std::lock_guard gate(gate_);
+  const Lock gate(gate_);
   return {*this, std::shared_lock(mutex_)};
 }
 
@@ -118,8 +120,8 @@ Reader Database::read_committed() {
   return reader;
 }
 
-std::unique_lock<std::shared_mutex> Database::exclude_others() {
-  const std::lock_guard gate(gate_);
+std::unique_lock<SharedMutex> Database::exclude_others() {
+  const Lock gate(gate_);
   return std::unique_lock(mutex_);
 }
 
@@ -169,7 +171,7 @@ void Database::note_change() {
 Status Database::commit() {
   const std::uint64_t wanted = changes_;
   if (pool_.read_only()) return durable_changes_ >= wanted ? Status() : pool_.writable();
-  const std::lock_guard committing(commit_mutex_);
+  const Lock committing(commit_mutex_);
   if (durable_changes_ >= wanted && !batch_in_doubt_ && !segments_.has_changes()) return {};
   RSFS_TRY(pool_.writable());
   const std::uint64_t covered = changes_;
@@ -198,7 +200,7 @@ Status Database::commit_and_free() {
 }
 
 Status Database::commit_unasked(pool::Retry retry) {
-  const std::lock_guard lock(backoff_mutex_);
+  const Lock lock(backoff_mutex_);
   // A commit that somebody has asked for may have succeeded since.
   if (logs_.trouble().ok()) commit_backoff_.reset();
   return commit_backoff_.run(retry, [this] { return commit(); });
@@ -207,7 +209,7 @@ Status Database::commit_unasked(pool::Retry retry) {
 // Only a later call can tell how the try went, so each counts as a failure.
 void Database::resume_compactions(pool::Retry retry) {
   if (!store_->has_stopped_compacting()) return;
-  const std::lock_guard lock(backoff_mutex_);
+  const Lock lock(backoff_mutex_);
   (void)compaction_backoff_.run(retry, [this]() -> Status {
     RSFS_TRY(store_->start());
     return fail(EINPROGRESS);
@@ -225,7 +227,7 @@ Status Database::tidy_if_due() {
 Status Database::tidy() {
   RSFS_TRY(commit());
   untidy_bytes_ = 0;
-  const std::lock_guard committing(commit_mutex_);
+  const Lock committing(commit_mutex_);
   RSFS_TRY(store_->flush());
   if (store_->has_stopped_compacting()) RSFS_TRY(store_->start());
   RSFS_TRY(store_->wait_for_compactions());
@@ -234,6 +236,7 @@ Status Database::tidy() {
 
 Status Database::write_batch() {
   std::unique_lock lock = exclude_others();
+  mutex_.assume_held();  // Clang cannot follow a lock that a function returns.
   retire_empty_segments();
   if (std::exchange(saved_next_inode_, next_inode_) != next_inode_) {
     open_.set(state_key(kNextInodeState), encode(Number{raw(next_inode_)}));
@@ -243,6 +246,7 @@ Status Database::write_batch() {
   const segment::SegmentStore::Cut cut = segments_.cut();
   lock.unlock();
 
+  // Only the holder of commit_mutex_ changes `committing_`, so reading it needs no other lock.
   const Result<std::uint64_t> bytes = store_->write(committing_.changes(), segments_.sync(cut));
   if (!bytes) {
     pool_.make_read_only(bytes.error().text());

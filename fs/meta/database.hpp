@@ -3,6 +3,7 @@
 #include <atomic>
 #include <memory>
 
+#include "fs/base/mutex.hpp"
 #include "fs/meta/key_value_store.hpp"
 #include "fs/meta/transaction.hpp"
 #include "fs/pool/backoff.hpp"
@@ -82,10 +83,10 @@ class Database {
 
   Status load();
   Status make_room(Intent intent);
-  void note_change();
-  Status write_batch();
-  void retire_empty_segments();
-  std::unique_lock<std::shared_mutex> exclude_others();
+  void note_change() RSFS_REQUIRES(mutex_);
+  Status write_batch() RSFS_REQUIRES(commit_mutex_);
+  void retire_empty_segments() RSFS_REQUIRES(mutex_);
+  std::unique_lock<SharedMutex> exclude_others();
   std::optional<Duration> commit_when_due();
 
   pool::Pool& pool_;
@@ -95,20 +96,21 @@ class Database {
   Reclaimer reclaimer_;
   const std::size_t full_bytes_;  // The size at which the overlay is committed.
 
-  std::mutex gate_;          // Held while waiting for mutex_, so that readers starve no writer.
-  std::shared_mutex mutex_;  // Guards the records and the four below.
-  Overlay open_;             // Changes since the last commit began.
-  Overlay committing_;       // Those of the commit in progress. Also guarded by commit_mutex_.
-  Timeline timeline_;
-  InodeId next_inode_ = kFirstFreeInode;
+  Mutex gate_;         // Held while waiting for mutex_, so that readers starve no writer.
+  SharedMutex mutex_;  // Also keeps the records from changing.
+  Overlay open_ RSFS_GUARDED_BY(mutex_);        // Changes since the last commit began.
+  Overlay committing_ RSFS_GUARDED_BY(mutex_);  // The changes of the commit in progress.
+  Timeline timeline_ RSFS_GUARDED_BY(mutex_);
+  InodeId next_inode_ RSFS_GUARDED_BY(mutex_) = kFirstFreeInode;
 
-  std::mutex commit_mutex_;  // Held for the whole of a commit. Guards the two below.
-  InodeId saved_next_inode_{};
-  bool batch_in_doubt_ = false;  // RocksDB has it, and the members may not.
+  Mutex commit_mutex_;  // Held for the whole of a commit.
+  InodeId saved_next_inode_ RSFS_GUARDED_BY(commit_mutex_){};
+  bool batch_in_doubt_ RSFS_GUARDED_BY(commit_mutex_) =
+      false;  // RocksDB has it, and the members may not.
 
-  std::mutex backoff_mutex_;  // Held across commit_unasked(). Guards the two below.
-  pool::Backoff commit_backoff_;
-  pool::Backoff compaction_backoff_;
+  Mutex backoff_mutex_;  // Held across commit_unasked().
+  pool::Backoff commit_backoff_ RSFS_GUARDED_BY(backoff_mutex_);
+  pool::Backoff compaction_backoff_ RSFS_GUARDED_BY(backoff_mutex_);
 
   std::atomic<std::uint64_t> untidy_bytes_;  // Committed since the last tidy().
   std::atomic<std::uint64_t> changes_ = 0;   // Counts finished transactions.

@@ -219,14 +219,14 @@ KeyValueStore::Frozen KeyValueStore::freeze() const {
     db_->ReleaseSnapshot(snapshot);
     note_background_work();
   };
-  const std::lock_guard lock(frozen_mutex_);
+  const Lock lock(frozen_mutex_);
   if (!frozen_) frozen_ = {db_->GetSnapshot(), release};
   return frozen_;
 }
 
 void KeyValueStore::thaw() {
   Frozen outdated;
-  const std::lock_guard lock(frozen_mutex_);
+  const Lock lock(frozen_mutex_);
   outdated.swap(frozen_);
 }
 

@@ -2,8 +2,8 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 
+#include "fs/base/mutex.hpp"
 #include "fs/meta/overlay.hpp"
 #include "fs/mirror/log_store.hpp"
 #include "fs/segment/segment_records.hpp"
@@ -66,8 +66,8 @@ class KeyValueStore {
 
   // Letting go of a frozen state can set off a compaction. So the last one is kept until the next
   // write, and a check that only reads causes no write.
-  mutable std::mutex frozen_mutex_;  // Guards the one below.
-  mutable Frozen frozen_;
+  mutable Mutex frozen_mutex_;
+  mutable Frozen frozen_ RSFS_GUARDED_BY(frozen_mutex_);
 };
 
 }  // namespace rsfs::meta

@@ -57,13 +57,13 @@ std::set<std::string> find_unopenable_tables(rocksdb::Options options,
 }
 
 void RecentFailures::note(std::uint64_t offset) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   Failures& failures = at_[offset];
   failures = {failures.count + 1, Clock::now()};
 }
 
 bool RecentFailures::is_hopeless(std::uint64_t offset) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = at_.find(offset);
   return found != at_.end() && found->second.count >= 3 &&
          Clock::now() < found->second.last + std::chrono::seconds(5);

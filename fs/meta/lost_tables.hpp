@@ -10,10 +10,10 @@
 #include <rocksdb/db.h>
 
 #include <map>
-#include <mutex>
 #include <set>
 
 #include "fs/base/clock.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/meta/overlay.hpp"
 
 namespace rsfs::meta {
@@ -40,8 +40,8 @@ class RecentFailures {
     Instant last;
   };
 
-  std::mutex mutex_;  // Guards `at_`.
-  std::map<std::uint64_t, Failures> at_;
+  Mutex mutex_;
+  std::map<std::uint64_t, Failures> at_ RSFS_GUARDED_BY(mutex_);
 };
 
 // The ranges of keys that lost tables covered.

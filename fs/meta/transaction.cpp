@@ -91,8 +91,11 @@ class Merger {
 
 }  // namespace
 
+// The lock has moved into the Reader or the Transaction, where Clang cannot follow it. So each
+// function below says that it is held.
 Result<std::optional<std::string>> Reader::get(std::string_view key) const {
   if (frozen_) return database_->store_->get(key, frozen_);
+  database_->mutex_.assume_held_shared();
   for (const Overlay* overlay : {&database_->open_, &database_->committing_}) {
     const auto change = overlay->changes().find(key);
     if (change != overlay->changes().end()) return change->second.value;
@@ -109,6 +112,7 @@ Result<std::optional<std::string>> Reader::get(std::string_view key) const {
 Status Reader::scan(const KeyRange& range, Visitor visit, Order order) const {
   if (range.first >= range.limit) return {};
   if (frozen_) return database_->store_->scan(range, visit, order, frozen_);
+  database_->mutex_.assume_held_shared();
   Merger merger(database_->open_, database_->committing_, range, order, visit);
   const auto visit_stored = [&](std::string_view key, std::string_view value) {
     return merger.visit_up_to(key, value);
@@ -117,7 +121,10 @@ Status Reader::scan(const KeyRange& range, Visitor visit, Order order) const {
   return merger.visit_rest();
 }
 
-const Timeline& Reader::timeline() const { return database_->timeline_; }
+const Timeline& Reader::timeline() const {
+  database_->mutex_.assume_held_shared();
+  return database_->timeline_;
+}
 
 bool Reader::has_private_snapshots() const { return database_->has_private_snapshots(); }
 
@@ -130,23 +137,26 @@ Status Transaction::check_history_fits() const {
   return fail(ErrorKind::kPoolFull, "the pool is full, and a snapshot holds what is being deleted");
 }
 
+Overlay& Transaction::overlay() {
+  RSFS_ASSERT(exclusive_.owns_lock());
+  database_->mutex_.assume_held();
+  return database_->open_;
+}
+
 Transaction::~Transaction() {
-  for (; !undo_.empty(); undo_.pop_back()) database_->open_.undo(std::move(undo_.back()));
+  for (; !undo_.empty(); undo_.pop_back()) overlay().undo(std::move(undo_.back()));
 }
 
 void Transaction::put(std::string key, std::string value) {
-  RSFS_ASSERT(exclusive_.owns_lock());
-  undo_.push_back(database_->open_.set(std::move(key), std::move(value)));
+  undo_.push_back(overlay().set(std::move(key), std::move(value)));
 }
 
 void Transaction::add(std::string key, std::string value) {
-  RSFS_ASSERT(exclusive_.owns_lock());
-  undo_.push_back(database_->open_.set(std::move(key), std::move(value), true));
+  undo_.push_back(overlay().set(std::move(key), std::move(value), true));
 }
 
 void Transaction::erase(std::string key) {
-  RSFS_ASSERT(exclusive_.owns_lock());
-  undo_.push_back(database_->open_.set(std::move(key), std::nullopt));
+  undo_.push_back(overlay().set(std::move(key), std::nullopt));
 }
 
 void Transaction::add_reference(const SegmentRange& range, bool shared) {
@@ -169,12 +179,15 @@ void Transaction::on_finish(std::function<void()> action) {
 void Transaction::set_timeline(Timeline timeline) {
   put(state_key(kGenerationState), encode(Number{raw(timeline.current)}));
   on_finish([database = database_, timeline = std::move(timeline)]() mutable {
+    database->mutex_.assume_held();
     database->snapshot_count_ = timeline.snapshots.size();
     database->timeline_ = std::move(timeline);
   });
 }
 
 Result<InodeId> Transaction::new_inode() {
+  RSFS_ASSERT(exclusive_.owns_lock());
+  database_->mutex_.assume_held();
   InodeId& next = database_->next_inode_;
   if (raw(next) >= 1ULL << kInodeBits)
     return fail(ErrorKind::kPoolFull, "the pool has used up its inode numbers");
@@ -183,8 +196,9 @@ Result<InodeId> Transaction::new_inode() {
 
 void Transaction::finish() {
   for (const std::function<void()>& action : on_finish_) action();
-  database_->open_.settle(undo_);
+  overlay().settle(undo_);
   undo_.clear();
+  database_->mutex_.assume_held();
   database_->note_change();
   exclusive_.unlock();
 }

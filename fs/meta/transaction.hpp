@@ -1,13 +1,12 @@
 #pragma once
 
 #include <functional>
-#include <mutex>
 #include <optional>
 #include <set>
-#include <shared_mutex>
 #include <vector>
 
 #include "fs/base/function_ref.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/meta/key_value_store.hpp"
 #include "fs/meta/keys.hpp"
 #include "fs/meta/overlay.hpp"
@@ -50,13 +49,13 @@ class Reader {
 
  protected:
   friend class Database;
-  Reader(Database& database, std::shared_lock<std::shared_mutex> lock)
+  Reader(Database& database, std::shared_lock<SharedMutex> lock)
       : database_(&database), shared_(std::move(lock)) {}
 
   Database* database_;
 
  private:
-  std::shared_lock<std::shared_mutex> shared_;
+  std::shared_lock<SharedMutex> shared_;
   KeyValueStore::Frozen frozen_;
   // The last few that RocksDB was asked for. A record is read to be changed, and again to be
   // preserved.
@@ -99,10 +98,11 @@ class Transaction : public Reader {
 
  private:
   friend class Database;
-  Transaction(Database& database, std::unique_lock<std::shared_mutex> lock)
+  Transaction(Database& database, std::unique_lock<SharedMutex> lock)
       : Reader(database, {}), exclusive_(std::move(lock)) {}
+  Overlay& overlay();
 
-  std::unique_lock<std::shared_mutex> exclusive_;
+  std::unique_lock<SharedMutex> exclusive_;
   std::vector<Overlay::Undo> undo_;
   std::vector<std::function<void()>> on_finish_;
   std::size_t history_records_ = 0;

@@ -28,41 +28,44 @@ Log::Log(pool::Pool& pool)
 Result<std::shared_ptr<Log>> Log::load(pool::Pool& pool, LogRecord record) {
   auto log = std::make_shared<Log>(pool);
   if (record.sealed) {
+    const Lock lock(log->mutex_);
     log->stored_blocks_ = log->ended_blocks_ = frames_with_parity(record.frames);
     log->bytes_ = record.bytes;
     log->record_ = std::make_shared<LogRecord>(std::move(record));
     return log;
   }
   LogReader::Recovered recovered = RSFS_TRY(LogReader(pool, record).recover());
+  Lock lock(log->mutex_);
   log->bytes_ = RSFS_TRY(payload_of(as_bytes(recovered.blocks))).size();
   log->held_ = std::move(recovered.blocks);
+  lock.unlock();
   log->lost_its_end = recovered.damaged;
   RSFS_TRY(log->seal());
   return log;
 }
 
 std::uint64_t Log::size() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return bytes_;
 }
 
 std::uint64_t Log::stored_bytes() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return (stored_blocks_ + held_blocks()) * kBlockBytes;
 }
 
 std::shared_ptr<const LogRecord> Log::record() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return record_;
 }
 
 bool Log::listed() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return record_->sealed || ended_blocks_ > 0;
 }
 
 std::pair<std::uint64_t, std::uint64_t> Log::progress() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return {stored_blocks_, ended_blocks_};
 }
 
@@ -93,7 +96,7 @@ Result<std::string> Log::read_all() {
 }
 
 Status Log::read_frames(std::uint64_t first, MutableBytes out) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   const std::uint64_t limit = first + out.size() / kBlockBytes;
   if (limit > stored_blocks_ + held_blocks()) return fail(EIO, "a metadata log ends too soon");
   if (!cached_copy_.empty()) {
@@ -118,7 +121,7 @@ Status Log::read_frames(std::uint64_t first, MutableBytes out) {
 
 // The last frame stays open, so that an append always ends on a frame that can say so.
 Status Log::append(Bytes bytes) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const std::uint64_t frames = stored_blocks_ + held_blocks() + bytes.size() / kFramePayloadBytes;
   if (record_->sealed || frames + 2 > kMaxLogFrames) return fail(EFBIG, "a metadata log is full");
   bytes_ += bytes.size();
@@ -133,7 +136,7 @@ Status Log::append(Bytes bytes) {
 }
 
 void Log::end_append() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (partial_.empty()) return;
   add_frame(as_bytes(partial_), true);
   ended_blocks_ = stored_blocks_ + held_blocks();
@@ -148,7 +151,7 @@ Status Log::seal() {
   if (record()->sealed) return {};
   end_append();
   if (!record()->copies.empty()) RSFS_TRY(detach());
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   record_ = std::make_shared<LogRecord>(LogRecord{record_->id, {}, true, held_blocks(), bytes_});
   append_parity(held_);
   ended_blocks_ = held_blocks();
@@ -159,7 +162,7 @@ Status Log::detach() {
   RSFS_ASSERT(!record()->sealed);
   std::string stored(progress().first * kBlockBytes, '\0');
   RSFS_TRY(read_frames(0, bytes_of(stored)));
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   held_.insert(0, stored);
   stored_blocks_ = 0;
   record_ = std::make_shared<LogRecord>(LogRecord{LogId{random_bits()}});
@@ -178,13 +181,13 @@ Result<std::string> Log::blocks(std::uint64_t first, std::uint64_t limit) {
 }
 
 void Log::keep_cached_copy(bool keep) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   keep_cached_copy_ = keep;
   if (!keep) std::string().swap(cached_copy_);
 }
 
 void Log::set_copies(std::vector<LogCopy> copies, std::uint64_t blocks) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   auto record = std::make_shared<LogRecord>(*record_);
   record->copies = std::move(copies);
   if (!record->sealed) record->frames = blocks;

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <mutex>
-
+#include "fs/base/mutex.hpp"
 #include "fs/mirror/catalogue.hpp"
 #include "fs/pool/pool.hpp"
 
@@ -54,19 +53,22 @@ class Log {
 
  private:
   Status read_frames(std::uint64_t first, MutableBytes out);
-  void add_frame(Bytes payload, bool ends_append);
-  [[nodiscard]] std::uint64_t held_blocks() const { return held_.size() / kBlockBytes; }
+  void add_frame(Bytes payload, bool ends_append) RSFS_REQUIRES(mutex_);
+  [[nodiscard]] std::uint64_t held_blocks() const RSFS_REQUIRES(mutex_) {
+    return held_.size() / kBlockBytes;
+  }
 
   pool::Pool& pool_;
-  mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
-  std::shared_ptr<const LogRecord> record_;
-  std::uint64_t stored_blocks_ = 0;  // On the copies.
-  std::string held_;                 // The blocks after those.
-  std::string partial_;              // The payload of the frame after those.
-  std::uint64_t ended_blocks_ = 0;   // Stored or held, up to the end of the last append.
-  std::uint64_t bytes_ = 0;
-  bool keep_cached_copy_ = false;
-  std::string cached_copy_;
+  mutable Mutex mutex_;  // Never held across I/O.
+  std::shared_ptr<const LogRecord> record_ RSFS_GUARDED_BY(mutex_);
+  std::uint64_t stored_blocks_ RSFS_GUARDED_BY(mutex_) = 0;  // On the copies.
+  std::string held_ RSFS_GUARDED_BY(mutex_);                 // The blocks after those.
+  std::string partial_ RSFS_GUARDED_BY(mutex_);  // The payload of the frame after those.
+  std::uint64_t ended_blocks_ RSFS_GUARDED_BY(mutex_) =
+      0;  // Stored or held, up to the end of the last append.
+  std::uint64_t bytes_ RSFS_GUARDED_BY(mutex_) = 0;
+  bool keep_cached_copy_ RSFS_GUARDED_BY(mutex_) = false;
+  std::string cached_copy_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::mirror

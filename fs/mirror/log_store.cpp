@@ -21,18 +21,22 @@ Result<std::unique_ptr<LogStore>> LogStore::open(pool::Pool& pool) {
 }
 
 Status LogStore::load(const std::string& location) {
-  catalogue_ = RSFS_TRY(load_log(RSFS_TRY(LogRecord::decode(location))));
-  saved_logs_ = RSFS_TRY(decode_last_catalogue(RSFS_TRY(catalogue_->read_all())));
-  for (const auto& [name, record] : saved_logs_) {
-    logs_[name] = RSFS_TRY(load_log(record));
-  }
+  const Lock writing(write_mutex_);
+  const std::shared_ptr<Log> stored = RSFS_TRY(load_log(RSFS_TRY(LogRecord::decode(location))));
+  saved_logs_ = RSFS_TRY(decode_last_catalogue(RSFS_TRY(stored->read_all())));
+  for (const auto& [name, record] : saved_logs_) replace(name, RSFS_TRY(load_log(record)));
   measure();
+  const Lock lock(mutex_);
+  catalogue_ = stored;
   return {};
 }
 
 Result<std::shared_ptr<Log>> LogStore::load_log(const LogRecord& record) {
   std::shared_ptr<Log> log = RSFS_TRY(Log::load(pool_, record));
-  if (record.sealed) as_found_.push_back(log);
+  if (record.sealed) {
+    const Lock lock(mutex_);
+    as_found_.push_back(log);
+  }
   if (!record.sealed && !log->lost_its_end) {
     give_up(record);
     found_open_.push_back(record);
@@ -58,20 +62,20 @@ void LogStore::measure() {
 }
 
 std::vector<std::string> LogStore::names() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<std::string> names;
   for (const auto& [name, log] : logs_) names.push_back(name);
   return names;
 }
 
 std::shared_ptr<Log> LogStore::find(const std::string& name) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = logs_.find(name);
   return found == logs_.end() ? nullptr : found->second;
 }
 
 std::map<std::string, std::shared_ptr<Log>> LogStore::listed_logs() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   auto logs = logs_;
   std::erase_if(logs, [](const auto& each) { return !each.second->listed(); });
   return logs;
@@ -80,7 +84,7 @@ std::map<std::string, std::shared_ptr<Log>> LogStore::listed_logs() const {
 std::vector<std::shared_ptr<Log>> LogStore::stored_logs() const {
   std::vector<std::shared_ptr<Log>> logs;
   for (auto& [name, log] : listed_logs()) logs.push_back(std::move(log));
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (!as_found_.empty()) return as_found_;
   if (catalogue_) logs.push_back(catalogue_);
   std::erase_if(logs, [](const auto& log) { return log->record()->copies.empty(); });
@@ -88,20 +92,20 @@ std::vector<std::shared_ptr<Log>> LogStore::stored_logs() const {
 }
 
 std::shared_ptr<Log> LogStore::create(const std::string& name) {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   auto log = std::make_shared<Log>(pool_);
   replace(name, log);
   return log;
 }
 
 Status LogStore::rename(const std::string& from, const std::string& to) {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   const std::shared_ptr<Log> log = find(from);
   if (!log) return fail(ENOENT, "no metadata log is named {}", from);
   if (from == to) return {};
   replace(to, log);
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     logs_.erase(from);
   }
   write_through(nullptr);
@@ -109,7 +113,7 @@ Status LogStore::rename(const std::string& from, const std::string& to) {
 }
 
 Status LogStore::remove(const std::string& name) {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   if (!find(name)) return fail(ENOENT, "no metadata log is named {}", name);
   replace(name, nullptr);
   write_through(nullptr);
@@ -118,7 +122,7 @@ Status LogStore::remove(const std::string& name) {
 
 void LogStore::replace(const std::string& name, std::shared_ptr<Log> log) {
   if (const std::shared_ptr<Log> old = find(name)) give_up(*old->record());
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   logs_.erase(name);
   if (log) logs_.emplace(name, std::move(log));
 }
@@ -130,20 +134,20 @@ void LogStore::give_up(const LogRecord& record) {
 }
 
 void LogStore::sync(Log& log) {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   log.end_append();
   if (log.listed()) write_through(&log);
 }
 
 Status LogStore::seal(const std::string& name, bool optional) {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   const std::shared_ptr<Log> log = find(name);
   if (!log) return fail(ENOENT, "no metadata log is named {}", name);
   if (log->record()->sealed) return {};
   RSFS_TRY(log->seal());
   if (!optional) log->keep_cached_copy(true);
-  if (optional && (attached_ || trouble_)) {
-    Status stored = attached_ ? persist(pool_, *log, Spread::kKeep, leftovers_) : *trouble_;
+  if (optional && (attached_ || !trouble())) {
+    Status stored = attached_ ? persist(pool_, *log, Spread::kKeep, leftovers_) : trouble();
     if (stored.is_full()) {
       replace(name, nullptr);
       return stored;
@@ -159,14 +163,14 @@ void LogStore::drop_cached_copies() {
 }
 
 Status LogStore::trouble() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return trouble_ ? Status(*trouble_) : Status();
 }
 
 // Brings a log, if one is given, and then the catalogue to the members. Detaches if it cannot.
 void LogStore::write_through(Log* log) {
   if (!attached_) return;
-  const Status status = [&]() -> Status {
+  const Status status = [&]() RSFS_REQUIRES(write_mutex_) -> Status {
     if (log != nullptr) {
       const std::shared_ptr<const LogRecord> before = log->record();
       RSFS_TRY(persist(pool_, *log, Spread::kKeep, leftovers_));
@@ -182,20 +186,24 @@ Status LogStore::save_catalogue(bool closing) {
   for (const auto& [name, log] : listed_logs()) catalogue.emplace(name, *log->record());
   std::string bytes = encode_catalogue(catalogue);
   const std::uint64_t most_bytes = std::max(pool_.budget().journal_bytes / 8, 4 * bytes.size());
-  if (!attached_ || catalogue_->stored_bytes() > most_bytes) {
-    if (catalogue_) give_up(*catalogue_->record());
-    const std::lock_guard lock(mutex_);
-    catalogue_ = std::make_shared<Log>(pool_);
+  Lock lock(mutex_);
+  std::shared_ptr<Log> stored = catalogue_;
+  lock.unlock();
+  if (!attached_ || stored->stored_bytes() > most_bytes) {
+    if (stored) give_up(*stored->record());
+    stored = std::make_shared<Log>(pool_);
+    const Lock replacing(mutex_);
+    catalogue_ = stored;
     saved_catalogue_.clear();
   }
-  if (bytes != saved_catalogue_) RSFS_TRY(catalogue_->append(as_bytes(bytes)));
-  catalogue_->end_append();
-  if (closing) RSFS_TRY(catalogue_->seal());
-  RSFS_TRY(persist(pool_, *catalogue_, Spread::kKeep, leftovers_));
+  if (bytes != saved_catalogue_) RSFS_TRY(stored->append(as_bytes(bytes)));
+  stored->end_append();
+  if (closing) RSFS_TRY(stored->seal());
+  RSFS_TRY(persist(pool_, *stored, Spread::kKeep, leftovers_));
   saved_catalogue_ = std::move(bytes);
   measure();
 
-  std::string location = catalogue_->record()->encode();
+  std::string location = stored->record()->encode();
   if (location != saved_location_) {
     RSFS_TRY(pool_.publish([&](pool::Superblock& superblock) {
       superblock.catalogue = location;
@@ -216,7 +224,7 @@ Status LogStore::try_to_attach(bool closing) {
   attached_ = false;
   RSFS_TRY(pool_.writable());
   std::vector<std::shared_ptr<Log>> rewritten;
-  Status status = [&]() -> Status {
+  Status status = [&]() RSFS_REQUIRES(write_mutex_) -> Status {
     for (const auto& [name, log] : listed_logs()) {
       const std::shared_ptr<const LogRecord> before = log->record();
       if (before->sealed && !before->copies.empty()) continue;
@@ -263,14 +271,14 @@ bool LogStore::shed_locked(std::size_t members) {
 }
 
 bool LogStore::shed_spare_copies() {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   return pool_.writable() && shed_locked(pool_.shape().m + 1);
 }
 
 // An old copy may go only once a catalogue names the new one. The store cannot attach, so that is
 // the catalogue that the members have, with nothing else changed.
 Status LogStore::move_copies_to_room() {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   if (attached_) return {};
   Catalogue catalogue = saved_logs_;
   for (auto& [name, record] : catalogue) {
@@ -323,12 +331,12 @@ bool LogStore::has_room() const {
 }
 
 Status LogStore::make_durable() {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   // After any change among the members, the open logs start afresh on those now in use.
   while (!attached_ || spread_version_ != pool_.version()) {
     spread_version_ = pool_.version();
     Status attached = attach(false);
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     trouble_ = attached ? std::nullopt : std::optional(attached.error());
     if (!attached) return attached;
     as_found_.clear();
@@ -337,12 +345,12 @@ Status LogStore::make_durable() {
 }
 
 void LogStore::detach() {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   attached_ = false;
 }
 
 Status LogStore::close() {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   RSFS_TRY(attach(true));
   blocks::wait_for_background(pool_);
   return {};
@@ -354,7 +362,7 @@ Status LogStore::spread(FunctionRef<Status()> between_logs) {
   for (const auto& [name, log] : listed_logs()) {
     bool has_written = false;
     {
-      const std::lock_guard writing(write_mutex_);
+      const Lock writing(write_mutex_);
       if (!attached_) return fail(EIO, "the metadata cannot be written just now");
       const std::shared_ptr<const LogRecord> before = log->record();
       if (find(name) != log || !before->sealed) continue;
@@ -375,7 +383,7 @@ Status LogStore::spread(FunctionRef<Status()> between_logs) {
 
 Result<blocks::RepairCounts> LogStore::check_copies(Log& log, bool repair,
                                                     std::optional<MemberId> only) {
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   const auto logs = stored_logs();
   if (std::ranges::count(logs, &log, &std::shared_ptr<Log>::get) == 0)
     return blocks::RepairCounts();
@@ -404,7 +412,7 @@ bool LogStore::is_beyond_doubt(const LogRecord& record) const {
 Status LogStore::sweep(pool::Member& member) {
   const auto list = [](disk::Disk& disk) { return disk.list(pool::kLogDirectory); };
   const std::vector<std::string> found = RSFS_TRY(member.ask(list).wait());
-  const std::lock_guard writing(write_mutex_);
+  const Lock writing(write_mutex_);
   if (!attached_) return fail(EIO, "the metadata cannot be written just now");
   std::set<std::string> known;
   for (const Leftover& leftover : leftovers_) known.insert(leftover.name);

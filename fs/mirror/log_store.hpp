@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/mutex.hpp"
 #include "fs/mirror/log_copies.hpp"
 
 namespace rsfs::mirror {
@@ -59,40 +60,41 @@ class LogStore {
   explicit LogStore(pool::Pool& pool) : pool_(pool) {}
 
   Status load(const std::string& location);
-  Result<std::shared_ptr<Log>> load_log(const LogRecord& record);
+  Result<std::shared_ptr<Log>> load_log(const LogRecord& record) RSFS_REQUIRES(write_mutex_);
   [[nodiscard]] std::map<std::string, std::shared_ptr<Log>> listed_logs() const;
-  void replace(const std::string& name, std::shared_ptr<Log> log);
-  void give_up(const LogRecord& record);
-  void write_through(Log* log);
-  Status attach(bool closing);
-  Status try_to_attach(bool closing);
-  bool shed_locked(std::size_t members);
-  bool shed(const std::string& name, Log& log, std::size_t members);
-  Status save_again(Catalogue catalogue);
+  void replace(const std::string& name, std::shared_ptr<Log> log) RSFS_REQUIRES(write_mutex_);
+  void give_up(const LogRecord& record) RSFS_REQUIRES(write_mutex_);
+  void write_through(Log* log) RSFS_REQUIRES(write_mutex_);
+  Status attach(bool closing) RSFS_REQUIRES(write_mutex_);
+  Status try_to_attach(bool closing) RSFS_REQUIRES(write_mutex_);
+  bool shed_locked(std::size_t members) RSFS_REQUIRES(write_mutex_);
+  bool shed(const std::string& name, Log& log, std::size_t members) RSFS_REQUIRES(write_mutex_);
+  Status save_again(Catalogue catalogue) RSFS_REQUIRES(write_mutex_);
   void measure();
   [[nodiscard]] bool is_beyond_doubt(const LogRecord& record) const;
-  Status save_catalogue(bool closing);
+  Status save_catalogue(bool closing) RSFS_REQUIRES(write_mutex_);
 
   pool::Pool& pool_;
 
-  // Held across every write to a log's copies. Guards the seven below.
-  std::mutex write_mutex_;
-  bool attached_ = false;
-  std::uint64_t spread_version_ = 0;  // The pool's, when the open logs were last spread.
-  Catalogue saved_logs_;              // As a crash would find them.
-  std::string saved_catalogue_;
-  std::string saved_location_;
-  std::vector<Leftover> leftovers_;
-  std::vector<LogRecord>
-      found_open_;  // The open logs that the members have, until the first attach.
+  // Held across every write to a log's copies.
+  Mutex write_mutex_;
+  bool attached_ RSFS_GUARDED_BY(write_mutex_) = false;
+  std::uint64_t spread_version_ RSFS_GUARDED_BY(write_mutex_) =
+      0;  // The pool's, when the open logs were last spread.
+  Catalogue saved_logs_ RSFS_GUARDED_BY(write_mutex_);  // As a crash would find them.
+  std::string saved_catalogue_ RSFS_GUARDED_BY(write_mutex_);
+  std::string saved_location_ RSFS_GUARDED_BY(write_mutex_);
+  std::vector<Leftover> leftovers_ RSFS_GUARDED_BY(write_mutex_);
+  // The open logs that the members have, until the first attach.
+  std::vector<LogRecord> found_open_ RSFS_GUARDED_BY(write_mutex_);
 
-  mutable std::mutex mutex_;  // Guards those below, which change under both mutexes.
-  std::map<std::string, std::shared_ptr<Log>> logs_;
-  std::shared_ptr<Log> catalogue_;
+  mutable Mutex mutex_;  // What it guards changes only while write_mutex_ is held too.
+  std::map<std::string, std::shared_ptr<Log>> logs_ RSFS_GUARDED_BY(mutex_);
+  std::shared_ptr<Log> catalogue_ RSFS_GUARDED_BY(mutex_);
   // The sealed logs that the members have, until the first attach: RocksDB replaces some as it
   // opens.
-  std::vector<std::shared_ptr<Log>> as_found_;
-  std::optional<Error> trouble_;
+  std::vector<std::shared_ptr<Log>> as_found_ RSFS_GUARDED_BY(mutex_);
+  std::optional<Error> trouble_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::mirror

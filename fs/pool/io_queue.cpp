@@ -4,6 +4,8 @@
 #include <deque>
 #include <set>
 
+#include "fs/base/mutex.hpp"
+
 namespace rsfs::pool {
 
 class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
@@ -13,7 +15,7 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
       : executor_(std::move(executor)), most_threads_(most_threads), disk_(std::move(disk)) {}
 
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     if (closing_) return false;
     disk::Disk& disk = *disk_;
     ++cached_reads_;
@@ -25,7 +27,7 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   }
 
   void push(Task task, Lane lane) {
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     Line& line = lines_.at(static_cast<std::size_t>(lane));
     if (closing_ || (lane == Lane::kHint && line.tasks.size() >= kMostHints)) return;
     line.tasks.push_back(std::move(task));
@@ -41,25 +43,25 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   static void note_answer() {
     Queue* queue = running_here.queue;
     if (queue == nullptr) return;
-    const std::lock_guard lock(queue->mutex_);
+    const Lock lock(queue->mutex_);
     queue->running_.erase(running_here.since);
     running_here.since = queue->running_.insert(running_time());
   }
 
   Duration silence() const {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     return running_.empty() ? Duration{} : running_time() - *running_.begin();
   }
 
   void cancel() {
     std::vector<std::deque<Task>> dropped;
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     for (Line& line : lines_) dropped.push_back(std::exchange(line.tasks, {}));
   }
 
   void close() {
     {
-      const std::lock_guard lock(mutex_);
+      const Lock lock(mutex_);
       if (std::exchange(closing_, true)) return;
       ++threads_;  // Closing a descriptor can hang too.
     }
@@ -68,8 +70,8 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   }
 
   void wait_until_closed(Instant deadline) {
-    std::unique_lock lock(mutex_);
-    ended_.wait_until(lock, deadline, [this] { return closed_; });
+    Lock lock(mutex_);
+    ended_.wait_until(mutex_, deadline, [this]() RSFS_REQUIRES(mutex_) { return closed_; });
   }
 
  private:
@@ -92,7 +94,7 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     }
   };
 
-  Line* next_line() {
+  Line* next_line() RSFS_REQUIRES(mutex_) {
     for (Line& line : lines_) {
       if (line.ready() > 0) return &line;
     }
@@ -105,10 +107,10 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
 
   // Runs tasks until none is ready. After close(), the last thread lets go of the disk.
   void serve() {
-    std::unique_lock lock(mutex_);
-    while (Line* line = closing_ ? nullptr : next_line()) run_next(*line, lock);
+    Lock lock(mutex_);
+    while (Line* line = closing_ ? nullptr : next_line()) run_next(*line);
     if (--threads_ > 0 || !closing_) return;
-    ended_.wait(lock, [this] { return cached_reads_ == 0; });
+    ended_.wait(mutex_, [this]() RSFS_REQUIRES(mutex_) { return cached_reads_ == 0; });
     std::shared_ptr<disk::Disk> disk = std::move(disk_);
     lock.unlock();
     disk.reset();
@@ -117,15 +119,17 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     ended_.notify_all();
   }
 
-  void run_next(Line& line, std::unique_lock<std::mutex>& lock) {
+  void run_next(Line& line) RSFS_REQUIRES(mutex_) {
     Task task = std::move(line.tasks.front());
     line.tasks.pop_front();
     line.occupied = true;
     const Running outer = std::exchange(running_here, {this, running_.insert(running_time())});
-    lock.unlock();
-    task(*disk_);
-    task = nullptr;
-    lock.lock();
+    disk::Disk& disk = *disk_;
+    {
+      const Unlock unlocked(mutex_);
+      task(disk);
+      task = nullptr;
+    }
     running_.erase(running_here.since);
     running_here = outer;
     line.occupied = false;
@@ -133,16 +137,18 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
 
   const std::shared_ptr<Executor> executor_;
   const std::size_t most_threads_;
-  mutable std::mutex mutex_;  // Guards all below. Never held across a call on the disk.
+  mutable Mutex mutex_;  // Never held across a call on the disk.
 
-  std::condition_variable ended_;
-  std::shared_ptr<disk::Disk> disk_;  // Stays while any thread does.
-  std::array<Line, 3> lines_ = {Line{.serial = false}, Line{}, Line{}};  // By Lane.
-  std::multiset<Instant> running_;  // When each running task last had an answer.
-  std::size_t threads_ = 0;
-  std::size_t cached_reads_ = 0;
-  bool closing_ = false;
-  bool closed_ = false;
+  Condition ended_;
+  std::shared_ptr<disk::Disk> disk_ RSFS_GUARDED_BY(mutex_);  // Stays while any thread does.
+  std::array<Line, 3> lines_ RSFS_GUARDED_BY(mutex_) = {Line{.serial = false}, Line{},
+                                                        Line{}};  // By Lane.
+  std::multiset<Instant> running_
+      RSFS_GUARDED_BY(mutex_);  // When each running task last had an answer.
+  std::size_t threads_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::size_t cached_reads_ RSFS_GUARDED_BY(mutex_) = 0;
+  bool closing_ RSFS_GUARDED_BY(mutex_) = false;
+  bool closed_ RSFS_GUARDED_BY(mutex_) = false;
 };
 
 IoQueue::IoQueue(std::shared_ptr<disk::Disk> disk, std::shared_ptr<Executor> executor,

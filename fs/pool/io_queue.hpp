@@ -1,13 +1,12 @@
 #pragma once
 
-#include <condition_variable>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 
 #include "fs/base/clock.hpp"
 #include "fs/base/executor.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/disk/disk.hpp"
 
 namespace rsfs::pool {
@@ -75,9 +74,11 @@ class Pending {
   bool wait_until(Instant deadline) {
     constexpr auto kSlice = std::chrono::milliseconds(50);
     while (!outcome_) {
-      std::unique_lock lock(slot_->mutex);
+      Lock lock(slot_->mutex);
+      const auto is_filled = [this]()
+                                 RSFS_REQUIRES(slot_->mutex) { return slot_->outcome.has_value(); };
       const Instant until = std::min(deadline, Clock::now() + kSlice);
-      if (slot_->filled.wait_until(lock, until, [this] { return slot_->outcome.has_value(); })) {
+      if (slot_->filled.wait_until(slot_->mutex, until, is_filled)) {
         outcome_ = std::move(slot_->outcome);
         break;
       }
@@ -98,9 +99,9 @@ class Pending {
   friend class IoQueue;
 
   struct Slot {
-    std::mutex mutex;  // Guards the outcome.
-    std::condition_variable filled;
-    std::optional<T> outcome;
+    Mutex mutex;
+    Condition filled;
+    std::optional<T> outcome RSFS_GUARDED_BY(mutex);
   };
 
   // The task's end of a slot. If the task is dropped, this says so.
@@ -110,7 +111,7 @@ class Pending {
 
     void keep(T outcome) {
       kept = true;
-      const std::lock_guard lock(slot->mutex);
+      const Lock lock(slot->mutex);
       slot->outcome = std::move(outcome);
       slot->filled.notify_one();
     }

@@ -3,17 +3,17 @@
 namespace rsfs::pool {
 
 std::string Member::reason() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return reason_;
 }
 
 std::shared_ptr<IoQueue> Member::queue() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return queue_;
 }
 
 void Member::set(State state, std::shared_ptr<IoQueue> queue, std::string reason) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   queue_.swap(queue);
   reason_ = std::move(reason);
   ++epoch_;
@@ -21,7 +21,7 @@ void Member::set(State state, std::shared_ptr<IoQueue> queue, std::string reason
 }
 
 void Member::set_reason(std::string reason) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (state_ != State::kOnline) reason_ = std::move(reason);
 }
 
@@ -36,24 +36,24 @@ bool Member::slow() const {
 }
 
 disk::Space Member::space() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return space_;
 }
 
 void Member::set_space(disk::Space space, std::uint64_t freed) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   space_ = space;
   freed_when_measured_ = freed;
 }
 
 std::shared_ptr<const void> Member::begin_freeing(std::uint64_t bytes) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   bytes_to_free_ += bytes;
   return {nullptr, [freed = freed_bytes_, bytes](const void*) { *freed += bytes; }};
 }
 
 std::uint64_t Member::bytes_being_freed() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return bytes_to_free_ - freed_when_measured_;
 }
 

@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "fs/base/ids.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/pool/io_queue.hpp"
 
 namespace rsfs::pool {
@@ -104,12 +105,12 @@ class Member {
   const std::shared_ptr<std::atomic<std::uint64_t>> freed_bytes_ =
       std::make_shared<std::atomic<std::uint64_t>>(0);
 
-  mutable std::mutex mutex_;  // Guards all below.
-  std::shared_ptr<IoQueue> queue_;
-  std::string reason_;
-  disk::Space space_;
-  std::uint64_t bytes_to_free_ = 0;  // Ever.
-  std::uint64_t freed_when_measured_ = 0;
+  mutable Mutex mutex_;
+  std::shared_ptr<IoQueue> queue_ RSFS_GUARDED_BY(mutex_);
+  std::string reason_ RSFS_GUARDED_BY(mutex_);
+  disk::Space space_ RSFS_GUARDED_BY(mutex_);
+  std::uint64_t bytes_to_free_ RSFS_GUARDED_BY(mutex_) = 0;  // Ever.
+  std::uint64_t freed_when_measured_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace rsfs::pool

@@ -40,7 +40,7 @@ MemberMonitor::Watch& MemberMonitor::watch_of(const Member& member) {
 }
 
 void MemberMonitor::check_members() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto read_signs = [](disk::Disk& disk) -> Result<Signs> {
     return Signs{RSFS_TRY(disk.presence()), disk.foreign_deletions()};
   };
@@ -87,7 +87,7 @@ bool MemberMonitor::is_own(const Contents& contents, const Member& member) const
 }
 
 void MemberMonitor::look_for_returns(Retry retry) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<std::string> paths = pool_.paths();
   bool any_out = false;
   for (Member* member : pool_.members()) {
@@ -128,7 +128,7 @@ void MemberMonitor::let_go(Member& member) {
 }
 
 void MemberMonitor::take_offline(Member& member) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const std::shared_ptr<IoQueue> held = member.queue();
   member.offline = true;
   pool_.set_state(member, Member::State::kMissing, {}, "it was taken offline");
@@ -189,7 +189,7 @@ std::vector<Probe> MemberMonitor::probe_unused(std::vector<std::string> paths, R
     held.push_back(queue->identity());
     if (member->online() || queue->hung()) std::erase(paths, queue->identity().path);
   }
-  std::erase_if(paths, [this](const std::string& path) {
+  std::erase_if(paths, [this](const std::string& path) RSFS_REQUIRES(mutex_) {
     return pool_.executor().now() < shunned_until_[path];
   });
 
@@ -269,7 +269,7 @@ Status MemberMonitor::offer(const MemberRecord& record, Probe& probe, Approve ap
 
 std::vector<Error> MemberMonitor::adopt(const std::vector<std::string>& paths,
                                         std::optional<MemberId> only, Approve approve) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const Superblock superblock = pool_.superblock();
   std::vector<MemberRecord> lost;
   std::vector<std::string> candidates = paths;

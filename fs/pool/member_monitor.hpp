@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/mutex.hpp"
 #include "fs/pool/backoff.hpp"
 
 namespace rsfs::pool {
@@ -51,23 +52,25 @@ class MemberMonitor {
     std::uint64_t deletions = 0;
   };
 
-  Watch& watch_of(const Member& member);
-  void check(Member& member, const Result<Signs>& signs);
+  Watch& watch_of(const Member& member) RSFS_REQUIRES(mutex_);
+  void check(Member& member, const Result<Signs>& signs) RSFS_REQUIRES(mutex_);
   [[nodiscard]] bool is_own(const Contents& contents, const Member& member) const;
-  void let_go(Member& member);
-  std::vector<Probe> probe_unused(std::vector<std::string> paths, Retry retry);
-  bool is_worth_a_look(Probe& probe, Retry retry);
-  void note_absence(Member& member, const Superblock& superblock, const Probe& probe);
+  void let_go(Member& member) RSFS_REQUIRES(mutex_);
+  std::vector<Probe> probe_unused(std::vector<std::string> paths, Retry retry)
+      RSFS_REQUIRES(mutex_);
+  bool is_worth_a_look(Probe& probe, Retry retry) RSFS_REQUIRES(mutex_);
+  void note_absence(Member& member, const Superblock& superblock, const Probe& probe)
+      RSFS_REQUIRES(mutex_);
   Status take_back(Member& member, Probe probe);
   // Succeeds also if the directory is not for this member.
-  Status offer(const MemberRecord& record, Probe& probe, Approve approve);
+  Status offer(const MemberRecord& record, Probe& probe, Approve approve) RSFS_REQUIRES(mutex_);
 
   Pool& pool_;
-  std::mutex mutex_;  // Held for the whole of each public call.
-  std::map<MemberId, Watch> watches_;
-  std::map<std::string, Visit> visits_;
+  Mutex mutex_;  // Held for the whole of each public call.
+  std::map<MemberId, Watch> watches_ RSFS_GUARDED_BY(mutex_);
+  std::map<std::string, Visit> visits_ RSFS_GUARDED_BY(mutex_);
   // Each try at a path that hangs costs a thread.
-  std::map<std::string, Instant> shunned_until_;
+  std::map<std::string, Instant> shunned_until_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::pool

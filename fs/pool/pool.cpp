@@ -27,9 +27,11 @@ Result<std::unique_ptr<Pool>> Pool::create(const Options& options, Shape shape) 
   RSFS_TRY(check_shape(shape, options.paths.size()));
   std::vector<Probe> probes = RSFS_TRY(claim_empty(options.paths, {}, {}, options));
   std::unique_ptr<Pool> pool(new Pool(options, PoolId{random_bits()}));
+  Lock lock(pool->mutex_);
   pool->superblock_ = {.pool = pool->id_, .shape = shape, .host = options.host};
+  lock.unlock();
   for (Probe& probe : probes) pool->add_record(std::move(probe));
-  const std::lock_guard lock(pool->mutex_);
+  lock.lock();
   pool->update_writability();
   return pool;
 }
@@ -38,6 +40,7 @@ Result<std::unique_ptr<Pool>> Pool::open(const Options& options) {
   Assembly assembly = RSFS_TRY(assemble(options));
   Election& election = assembly.election;
   std::unique_ptr<Pool> pool(new Pool(options, election.superblock.pool));
+  const Lock lock(pool->mutex_);
   pool->read_only_ = options.read_only || !assembly.read_only_reason.empty();
   pool->read_only_reason_ = assembly.read_only_reason;
   pool->warnings_ = std::move(assembly.warnings);
@@ -56,10 +59,10 @@ Result<std::unique_ptr<Pool>> Pool::open(const Options& options) {
   for (auto& [id, match] : assembly.matches) {
     const bool adopted = match.adopted && !pool->read_only_;
     if (adopted && match.state == Member::State::kMissing) pool->adopted_.push_back(id);
-    occupy(pool->member(id), adopted ? Member::State::kOnline : match.state, std::move(match.probe),
+    occupy(pool->members_.try_emplace(id, id).first->second,
+           adopted ? Member::State::kOnline : match.state, std::move(match.probe),
            adopted ? "" : std::move(match.reason));
   }
-  const std::lock_guard lock(pool->mutex_);
   pool->update_writability();
   return pool;
 }
@@ -73,56 +76,56 @@ void Pool::let_go() {
 }
 
 Superblock Pool::superblock() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return superblock_;
 }
 
 Shape Pool::shape() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return superblock_.shape;
 }
 
 Budget Pool::budget() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return Budget(smallest_member_bytes_, metadata_bytes_);
 }
 
 void Pool::set_metadata_bytes(std::uint64_t bytes) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   metadata_bytes_ = bytes;
 }
 
 bool Pool::has_feature(ReadFeature feature) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return (superblock_.features_to_read & feature) != 0;
 }
 
 Member& Pool::member(MemberId id) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return members_.try_emplace(id, id).first->second;
 }
 
 std::vector<Member*> Pool::members() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<Member*> all;
   for (const MemberRecord& each : superblock_.members) all.push_back(&members_.at(each.id));
   return all;
 }
 
 std::string Pool::path_of(MemberId id) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const MemberRecord* found = superblock_.find(id);
   return found != nullptr ? found->path : fmt::format("member {}", raw(id));
 }
 
 bool Pool::takes_files(MemberId id) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const MemberRecord* found = superblock_.find(id);
   return found != nullptr && is_ready(id) && !(found->leaving && can_spare(*found));
 }
 
 bool Pool::is_leaving(MemberId id) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const MemberRecord* found = superblock_.find(id);
   return found != nullptr && found->leaving;
 }
@@ -133,10 +136,11 @@ std::uint32_t Pool::count_out(std::span<const MemberId> ids) const {
 }
 
 bool Pool::all_online() const {
-  const std::lock_guard lock(mutex_);
-  return std::ranges::all_of(superblock_.members, [this](const MemberRecord& record) {
-    return record.leaving || members_.at(record.id).online();
-  });
+  const Lock lock(mutex_);
+  return std::ranges::all_of(superblock_.members,
+                             [this](const MemberRecord& record) RSFS_REQUIRES(mutex_) {
+                               return record.leaving || members_.at(record.id).online();
+                             });
 }
 
 bool Pool::is_ready(MemberId id) const {
@@ -152,14 +156,13 @@ bool Pool::can_spare(const MemberRecord& draining) const {
     if (!replacement->leaving) return is_ready(replacement->id);
     replacement = superblock_.find(replacement->replacement);
   }
-  const auto stays = [this](const MemberRecord& each) {
-    return !each.leaving && is_ready(each.id);
-  };
+  const auto stays = [this](const MemberRecord& each)
+                         RSFS_REQUIRES(mutex_) { return !each.leaving && is_ready(each.id); };
   return std::ranges::count_if(superblock_.members, stays) >= long{superblock_.shape.width()};
 }
 
 std::vector<std::string> Pool::paths() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return paths_;
 }
 
@@ -171,12 +174,12 @@ Status Pool::writable() const {
 }
 
 std::string Pool::obstacle() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return read_only_reason_.empty() ? stopped_reason_ : read_only_reason_;
 }
 
 void Pool::make_read_only(const std::string& reason) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (read_only_reason_.empty()) read_only_reason_ = reason;
   writable_ = false;
   if (read_only_.exchange(true)) return;
@@ -189,7 +192,7 @@ void Pool::note_damaged_metadata(const std::string& reason) {
 }
 
 void Pool::keep_unknown_files() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   superblock_.keep_unknown_files = true;
 }
 
@@ -206,7 +209,7 @@ Status Pool::check_write(Member& member, Status outcome) {
 }
 
 void Pool::mark_out(Member& member, const std::string& reason) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (!member.online()) return;
   const std::shared_ptr<IoQueue> queue = member.queue();
   member.set(Member::State::kFailed, queue, reason);
@@ -221,7 +224,7 @@ void Pool::mark_out(Member& member, const std::string& reason) {
 }
 
 void Pool::mark_incomplete(MemberId id) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (MemberRecord* record = superblock_.find(id)) record->complete = false;
   ++members_.at(id).times_found_incomplete;
   published_version_ = 0;
@@ -229,7 +232,7 @@ void Pool::mark_incomplete(MemberId id) {
 
 void Pool::note_lost_files(Member& member) {
   if (!read_only_) (void)check_write(member, member.change(make_directories).wait());
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   MemberRecord* record = superblock_.find(member.id());
   if (record == nullptr || !member.online()) return;
   record->complete = false;
@@ -238,7 +241,7 @@ void Pool::note_lost_files(Member& member) {
 }
 
 void Pool::set_state(Member& member, Member::State state, Probe probe, std::string reason) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   MemberRecord* record = superblock_.find(member.id());
   if (record == nullptr) return;
   record->complete = false;
@@ -257,7 +260,7 @@ void Pool::set_state(Member& member, Member::State state, Probe probe, std::stri
 }
 
 void Pool::add_record(Probe probe) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const MemberId id = std::exchange(superblock_.next_member, successor(superblock_.next_member));
   superblock_.members.push_back(
       {.id = id, .path = probe.real_path(), .mountpoint = probe.queue->identity().mountpoint});
@@ -270,7 +273,7 @@ Status Pool::add(std::vector<Probe> probes,
   RSFS_TRY(writable());
   // A directory that cannot be written to is refused here, and does not become a failed member.
   for (const Probe& probe : probes) RSFS_TRY(probe.queue->start(make_directories).wait());
-  const std::lock_guard publishing(publish_mutex_);
+  const Lock publishing(publish_mutex_);
   std::vector<MemberId> ids;
   for (Probe& probe : probes) {
     ids.push_back(superblock().next_member);
@@ -278,7 +281,7 @@ Status Pool::add(std::vector<Probe> probes,
     add_record(std::move(probe));
   }
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     change(superblock_, ids);
     ++version_;
     update_writability();
@@ -297,11 +300,11 @@ Status Pool::prepare() {
 }
 
 Status Pool::publish(FunctionRef<void(Superblock&)> change) {
-  const std::lock_guard publishing(publish_mutex_);
+  const Lock publishing(publish_mutex_);
   RSFS_TRY(writable());
   {
-    const std::lock_guard lock(mutex_);
-    const auto plan = [this] {
+    const Lock lock(mutex_);
+    const auto plan = [this]() RSFS_REQUIRES(mutex_) {
       std::vector<std::tuple<MemberId, bool, MemberId>> members;
       for (const MemberRecord& each : superblock_.members) {
         members.emplace_back(each.id, each.leaving, each.replacement);
@@ -319,6 +322,7 @@ Status Pool::publish(FunctionRef<void(Superblock&)> change) {
 
 Status Pool::drop(MemberId id, bool erase) {
   RSFS_TRY(publish([&](Superblock& superblock) {
+    mutex_.assume_held();  // publish() runs the change under the mutex.
     if (const MemberRecord* going = superblock.find(id))
       std::erase(paths_, std::string(going->path));
     std::erase_if(superblock.members, [&](const MemberRecord& each) { return each.id == id; });
@@ -335,7 +339,7 @@ Status Pool::drop(MemberId id, bool erase) {
 
 Status Pool::settle() {
   if (published_version_ == version_) return writable();
-  const std::lock_guard publishing(publish_mutex_);
+  const Lock publishing(publish_mutex_);
   return published_version_ == version_ ? writable() : publish_locked();
 }
 
@@ -343,11 +347,12 @@ Status Pool::settle() {
 Status Pool::publish_locked() {
   while (true) {
     RSFS_TRY(writable());
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     const std::uint64_t version = version_;
     const std::set<MemberId> to = online();
     std::set<MemberId> joining = to;
-    std::erase_if(joining, [this](MemberId id) { return !members_.at(id).joining; });
+    std::erase_if(joining,
+                  [this](MemberId id) RSFS_REQUIRES(mutex_) { return !members_.at(id).joining; });
     propose(superblock_, SuperblockId{random_bits()}, to, joining);
     Superblock superblock = superblock_;
     electorates_.push_back(superblock);
@@ -389,7 +394,7 @@ bool Pool::send(const Superblock& superblock, const std::set<MemberId>& to, std:
 }
 
 std::uint64_t Pool::count_bad_label_blocks(Member& member) {
-  const std::lock_guard publishing(publish_mutex_);
+  const Lock publishing(publish_mutex_);
   const auto count = member
                          .ask([id = member.id(), superblock = superblock()](disk::Disk& disk) {
                            return pool::count_bad_label_blocks(disk, id, superblock);

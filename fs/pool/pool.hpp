@@ -3,6 +3,7 @@
 #include <map>
 
 #include "fs/base/function_ref.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/pool/assembly.hpp"
 #include "fs/pool/placement.hpp"
 
@@ -100,12 +101,13 @@ class Pool {
   Pool(Options options, PoolId id) : options_(std::move(options)), id_(id) {}
 
   void add_record(Probe probe);
-  void update_writability();
-  [[nodiscard]] std::set<MemberId> online() const;
-  [[nodiscard]] bool is_ready(MemberId id) const;
-  [[nodiscard]] bool can_spare(const MemberRecord& draining) const;
-  Status publish_locked();
-  bool send(const Superblock& superblock, const std::set<MemberId>& to, std::size_t turn);
+  void update_writability() RSFS_REQUIRES(mutex_);
+  [[nodiscard]] std::set<MemberId> online() const RSFS_REQUIRES(mutex_);
+  [[nodiscard]] bool is_ready(MemberId id) const RSFS_REQUIRES(mutex_);
+  [[nodiscard]] bool can_spare(const MemberRecord& draining) const RSFS_REQUIRES(mutex_);
+  Status publish_locked() RSFS_REQUIRES(publish_mutex_);
+  bool send(const Superblock& superblock, const std::set<MemberId>& to, std::size_t turn)
+      RSFS_REQUIRES(publish_mutex_);
 
   const Options options_;
   const PoolId id_;
@@ -118,19 +120,19 @@ class Pool {
   std::atomic<std::uint64_t> published_version_ = 0;
   std::atomic<std::uint64_t> overflows_ = 0;
 
-  std::mutex publish_mutex_;  // Held across the writing of labels.
+  Mutex publish_mutex_;  // Held across the writing of labels.
 
-  mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
-  mutable std::map<MemberId, Member> members_;
-  Superblock superblock_;
+  mutable Mutex mutex_;  // Never held across I/O.
+  mutable std::map<MemberId, Member> members_ RSFS_GUARDED_BY(mutex_);
+  Superblock superblock_ RSFS_GUARDED_BY(mutex_);
   // The last confirmed superblock and the proposals since: a new superblock needs half the voters
   // of each.
-  std::vector<Superblock> electorates_;
-  std::vector<std::string> paths_;
-  std::string read_only_reason_;
-  std::string stopped_reason_;
-  std::uint64_t smallest_member_bytes_ = 0;
-  std::uint64_t metadata_bytes_ = 0;
+  std::vector<Superblock> electorates_ RSFS_GUARDED_BY(mutex_);
+  std::vector<std::string> paths_ RSFS_GUARDED_BY(mutex_);
+  std::string read_only_reason_ RSFS_GUARDED_BY(mutex_);
+  std::string stopped_reason_ RSFS_GUARDED_BY(mutex_);
+  std::uint64_t smallest_member_bytes_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::uint64_t metadata_bytes_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace rsfs::pool

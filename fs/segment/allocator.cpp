@@ -78,7 +78,7 @@ bool Allocator::has_room(Claimant claimant, std::uint64_t bytes) const {
 }
 
 Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   RSFS_TRY(pool_.writable());
   refresh();
   const pool::Placement now = placement(claimant);
@@ -192,7 +192,7 @@ bool Allocator::is_available(std::uint64_t bytes) {
 }
 
 Status Allocator::reserve(std::uint64_t bytes) {
-  const std::lock_guard lock(reserve_mutex_);
+  const Lock lock(reserve_mutex_);
   if (!is_available(bytes)) return fail(ErrorKind::kPoolFull, "the pool is full");
   reserved_bytes_ += bytes;
   return {};
@@ -200,7 +200,7 @@ Status Allocator::reserve(std::uint64_t bytes) {
 
 Status Allocator::admit(std::uint64_t bytes) {
   if (bytes == 0 || reserved_bytes_ == 0) return {};
-  const std::lock_guard lock(reserve_mutex_);
+  const Lock lock(reserve_mutex_);
   if (bytes > admissible_bytes_)
     return is_available(bytes) ? Status() : fail(ErrorKind::kPoolFull, "the pool is full");
   admissible_bytes_ -= bytes;

@@ -2,6 +2,7 @@
 
 // Space for segments: whether there is any, and where.
 
+#include "fs/base/mutex.hpp"
 #include "fs/segment/segment_table.hpp"
 
 namespace rsfs::segment {
@@ -59,7 +60,7 @@ class Allocator {
 
   [[nodiscard]] pool::Placement placement_above(std::uint64_t reserve) const;
   [[nodiscard]] std::map<MemberId, std::uint64_t> reclaimable_bytes() const;
-  [[nodiscard]] bool is_available(std::uint64_t bytes);
+  [[nodiscard]] bool is_available(std::uint64_t bytes) RSFS_REQUIRES(reserve_mutex_);
 
   pool::Pool& pool_;
   SegmentTable& table_;
@@ -69,12 +70,13 @@ class Allocator {
   std::atomic<std::uint64_t> bytes_since_refresh_ = 0;
   std::atomic<Instant> refreshed_{};
 
-  std::mutex reserve_mutex_;            // Held while reserving or admitting. Guards the one below.
-  std::uint64_t admissible_bytes_ = 0;  // That are sure to fit beside what is reserved.
+  Mutex reserve_mutex_;  // Held while reserving or admitting.
+  std::uint64_t admissible_bytes_ RSFS_GUARDED_BY(reserve_mutex_) =
+      0;  // That are sure to fit beside what is reserved.
 
-  std::mutex mutex_;  // Held while a segment is placed. Guards the two below.
-  SegmentId next_id_;
-  std::uint64_t warned_version_ = 0;
+  Mutex mutex_;  // Held while a segment is placed.
+  SegmentId next_id_ RSFS_GUARDED_BY(mutex_);
+  std::uint64_t warned_version_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace rsfs::segment

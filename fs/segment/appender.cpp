@@ -37,7 +37,7 @@ Status Appender::append(const Stream& stream, Bytes bytes, Appended& out) {
   if (throttle_.is_due(bytes.size())) {
     RSFS_TRY(throttle_.wait(stream.kind == Stream::Kind::kLarge ? lane.current() : nullptr));
   }
-  std::unique_lock lock(lane.mutex);
+  Lock lock(lane.mutex);
   for (append_to(lane, stream.align, bytes, out); !bytes.empty();
        append_to(lane, false, bytes, out)) {
     Result<std::shared_ptr<OpenSegment>> opened = allocator_.open_segment(claimant);
@@ -48,8 +48,9 @@ Status Appender::append(const Stream& stream, Bytes bytes, Appended& out) {
     // What is left of a full pool is in the other lanes.
     lock.unlock();
     for (std::size_t i = 0; i < kRelocationLane && opened.is_full(); ++i) {
-      const std::lock_guard other(lanes_.at(i).mutex);
-      append_to(lanes_.at(i), false, bytes, out);
+      Lane& other = lanes_.at(i);
+      const Lock other_lock(other.mutex);
+      append_to(other, false, bytes, out);
     }
     return bytes.empty() ? Status() : opened.error();
   }
@@ -73,7 +74,7 @@ std::size_t Appender::choose_lane(const Stream& stream) {
   if (stream.kind == Stream::Kind::kSmall || pool_.shape().width() > kWidestWithLanes)
     return kSmallLane;
   const Instant now = pool_.executor().now();
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto claim = [&](const LaneUser& user) {
     const bool paused = user.last_use != 0 && now - user.last_time > std::chrono::seconds(1);
     return std::tuple(user.file != stream.file, !paused, paused ? ~user.last_use : user.last_use);
@@ -89,7 +90,7 @@ void Appender::end(Lane& lane) {
 
 void Appender::end_all() {
   for (Lane& lane : lanes_) {
-    const std::lock_guard lock(lane.mutex);
+    const Lock lock(lane.mutex);
     end(lane);
   }
 }
@@ -98,7 +99,7 @@ void Appender::end_outdated() {
   version_seen_ = pool_.version();
   const pool::Shape shape = allocator_.shape();
   for (Lane& lane : lanes_) {
-    const std::lock_guard lock(lane.mutex);
+    const Lock lock(lane.mutex);
     const auto info = lane.segment ? table_.find(lane.segment->id()) : std::nullopt;
     const Layout* layout = info ? info->segment.layout : nullptr;
     const auto takes_files = [this](MemberId member) { return pool_.takes_files(member); };

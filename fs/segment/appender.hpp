@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "fs/base/mutex.hpp"
 #include "fs/segment/allocator.hpp"
 #include "fs/segment/throttle.hpp"
 
@@ -46,11 +47,11 @@ class Appender {
 
  private:
   struct Lane {
-    std::mutex mutex;  // Guards the segment, and is held across an append.
-    std::shared_ptr<OpenSegment> segment;
+    Mutex mutex;  // Held across an append.
+    std::shared_ptr<OpenSegment> segment RSFS_GUARDED_BY(mutex);
 
     std::shared_ptr<OpenSegment> current() {
-      const std::lock_guard lock(mutex);
+      const Lock lock(mutex);
       return segment;
     }
   };
@@ -65,8 +66,8 @@ class Appender {
   static constexpr std::size_t kRelocationLane = kLargeLanes + 1;
 
   std::size_t choose_lane(const Stream& stream);
-  void end(Lane& lane);
-  void append_to(Lane& lane, bool align, Bytes& bytes, Appended& out);
+  void end(Lane& lane) RSFS_REQUIRES(lane.mutex);
+  void append_to(Lane& lane, bool align, Bytes& bytes, Appended& out) RSFS_REQUIRES(lane.mutex);
 
   pool::Pool& pool_;
   SegmentTable& table_;
@@ -76,9 +77,9 @@ class Appender {
   std::atomic<std::uint64_t> version_seen_ = 0;
   std::atomic<std::uint64_t> overflows_seen_ = 0;
 
-  std::mutex mutex_;  // Guards the two below.
-  std::array<LaneUser, kLargeLanes> lane_users_;
-  std::uint64_t uses_ = 0;
+  Mutex mutex_;
+  std::array<LaneUser, kLargeLanes> lane_users_ RSFS_GUARDED_BY(mutex_);
+  std::uint64_t uses_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace rsfs::segment

@@ -40,6 +40,7 @@ Result<std::shared_ptr<OpenSegment>> OpenSegment::restore(pool::Pool& pool, Segm
   const OpenState& open = *record.open;
   const std::uint32_t rows = record.layout.rows_for(open.bytes);
   auto segment = std::make_shared<OpenSegment>(pool, id, record.layout, rows);
+  const Lock lock(segment->mutex_);
   for (std::size_t i = 0; i < open.shards.size(); ++i) {
     Shard& shard = segment->shards_[i];
     shard.writer.reset();
@@ -52,15 +53,17 @@ Result<std::shared_ptr<OpenSegment>> OpenSegment::restore(pool::Pool& pool, Segm
 
   Tail& held = segment->tail_;
   held.first = held.end = std::min(record.rows * record.layout.row_bytes(), open.bytes);
-  RSFS_TRY(segment->records_.load_tail(tail, held.first, open.bytes,
-                                       [&](Bytes bytes) { segment->fill(bytes); }));
+  RSFS_TRY(segment->records_.load_tail(tail, held.first, open.bytes, [&](Bytes bytes) {
+    segment->mutex_.assume_held();  // load_tail() calls back before it returns.
+    segment->fill(bytes);
+  }));
   segment->end_locked();
   if (open.ended) segment->nonce_ = record.nonce;
   return segment;
 }
 
 SegmentRange OpenSegment::append(Bytes bytes, bool align) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   take_stock();
   if (ended_) return {id_};
   const std::uint64_t capacity = capacity_rows_ * layout_.row_bytes();
@@ -127,7 +130,7 @@ OpenSegment::Outcomes OpenSegment::start_sync() {
 }
 
 void OpenSegment::end() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   end_locked();
 }
 
@@ -153,7 +156,7 @@ void OpenSegment::end_locked() {
 void OpenSegment::flush() {
   // A failure ends the segment, which sends the other shards more to write.
   for (bool was_ended = false; !was_ended;) {
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     take_stock();
     was_ended = ended_;
     Outcomes outcomes = ended_ || sent_rows_ > durable_rows_ ? start_sync() : Outcomes();
@@ -165,14 +168,14 @@ void OpenSegment::flush() {
 }
 
 void OpenSegment::hasten() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (!ended_ && sent_rows_ > syncing_rows_) syncs_.push_back({sent_rows_, start_sync()});
 }
 
 bool OpenSegment::wait_for_some() {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   take_stock();
-  const auto is_behind = [this](const Shard& shard) {
+  const auto is_behind = [this](const Shard& shard) RSFS_REQUIRES(mutex_) {
     return shard.writer && shard.rows < sent_rows_;
   };
   const bool waiting = std::ranges::any_of(shards_, is_behind);
@@ -195,7 +198,7 @@ void OpenSegment::wait_for(Outcomes outcomes) {
     if (outcome.wait().is(ErrorKind::kTimedOut))
       pool_.mark_out(*member, "it has stopped answering");
   }
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   take_stock();
   const auto failures = std::exchange(failures_, {});
   lock.unlock();
@@ -255,7 +258,7 @@ std::vector<ShardState> OpenSegment::shard_states() const {
 }
 
 OpenSegment::State OpenSegment::state() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   take_stock();
   State state{tail_.end, durable_rows_, nonce_, ended_};
   state.closed = std::ranges::all_of(shards_, &Shard::finished) && durable_rows_ == sent_rows_;
@@ -275,7 +278,7 @@ OpenSegment::State OpenSegment::state() {
 
 std::pair<Segment, Tail> OpenSegment::view(const Layout* layout, std::uint64_t first,
                                            std::uint64_t limit) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   Tail part{tail_.first, tail_.end, tail_.stripe_bytes};
   for (std::size_t i = 0; i < tail_.stripes.size(); ++i) {
     const std::uint64_t start = tail_.first + i * tail_.stripe_bytes;
@@ -290,7 +293,7 @@ std::pair<Segment, Tail> OpenSegment::view(const Layout* layout, std::uint64_t f
 }
 
 void OpenSegment::mark_finished(std::uint32_t shard, MemberId member) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   Shard& finished = shards_.at(shard);
   finished.member = &pool_.member(member);
   finished.rows = sent_rows_;
@@ -299,7 +302,7 @@ void OpenSegment::mark_finished(std::uint32_t shard, MemberId member) {
 }
 
 void OpenSegment::describe(std::uint64_t bytes, SegmentRecord& record, RecordChanges& changes) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   record.rows = durable_rows_;
   record.nonce = nonce_;
   bytes = std::max(bytes, tail_.first);
@@ -309,7 +312,7 @@ void OpenSegment::describe(std::uint64_t bytes, SegmentRecord& record, RecordCha
 }
 
 void OpenSegment::retire(RecordChanges& changes) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   ended_ = true;
   for (Shard& shard : shards_) shard.writer.reset();
   sent_rows_ = durable_rows_;

@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "fs/base/mutex.hpp"
 #include "fs/pool/pool.hpp"
 #include "fs/segment/open_records.hpp"
 #include "fs/segment/shard_writer.hpp"
@@ -78,32 +79,35 @@ class OpenSegment {
     Outcomes outcomes;
   };
 
-  void fill(Bytes bytes);
-  void send_stripe(std::uint32_t rows);
-  Outcomes start_sync();
-  void end_locked();
-  void wait_for(Outcomes outcomes);
-  void take_stock();
-  void advance_durable_rows();
-  [[nodiscard]] std::vector<ShardState> shard_states() const;
+  void fill(Bytes bytes) RSFS_REQUIRES(mutex_);
+  void send_stripe(std::uint32_t rows) RSFS_REQUIRES(mutex_);
+  Outcomes start_sync() RSFS_REQUIRES(mutex_);
+  void end_locked() RSFS_REQUIRES(mutex_);
+  void wait_for(Outcomes outcomes) RSFS_EXCLUDES(mutex_);
+  void take_stock() RSFS_REQUIRES(mutex_);
+  void advance_durable_rows() RSFS_REQUIRES(mutex_);
+  [[nodiscard]] std::vector<ShardState> shard_states() const RSFS_REQUIRES(mutex_);
 
   pool::Pool& pool_;
   const SegmentId id_;
   const Layout layout_;  // Its members are those that it began with.
   const std::uint32_t capacity_rows_;
 
-  mutable std::mutex mutex_;  // Guards all below. Never held while waiting for a drive.
-  std::vector<Shard> shards_;
-  std::vector<Checksums> checksums_;  // By shard. Sized once, so that readers need no lock.
-  Tail tail_;
-  bool ended_ = false;
-  std::uint32_t nonce_ = 0;
-  std::uint32_t sent_rows_ = 0;
-  std::uint32_t syncing_rows_ = 0;  // Those that a sync has been started for.
-  std::uint32_t durable_rows_ = 0;
-  std::deque<Sync> syncs_;
-  std::vector<std::pair<pool::Member*, Status>> failures_;  // That the pool has yet to hear of.
-  OpenRecords records_;
+  mutable Mutex mutex_;  // Never held while waiting for a drive.
+  std::vector<Shard> shards_ RSFS_GUARDED_BY(mutex_);
+  // By shard. Written under the mutex, but read without: it is sized once, and a sent row is final.
+  std::vector<Checksums> checksums_;
+  Tail tail_ RSFS_GUARDED_BY(mutex_);
+  bool ended_ RSFS_GUARDED_BY(mutex_) = false;
+  std::uint32_t nonce_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::uint32_t sent_rows_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::uint32_t syncing_rows_ RSFS_GUARDED_BY(mutex_) =
+      0;  // Those that a sync has been started for.
+  std::uint32_t durable_rows_ RSFS_GUARDED_BY(mutex_) = 0;
+  std::deque<Sync> syncs_ RSFS_GUARDED_BY(mutex_);
+  std::vector<std::pair<pool::Member*, Status>> failures_
+      RSFS_GUARDED_BY(mutex_);  // That the pool has yet to hear of.
+  OpenRecords records_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::segment

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <map>
-#include <mutex>
+
+#include "fs/base/mutex.hpp"
 
 namespace rsfs::segment {
 
@@ -11,9 +12,9 @@ bool Layout::has(MemberId member) const {
 }
 
 const codec::Code& code_for(pool::Shape shape) {
-  static std::mutex mutex;
-  static auto* const codes = new std::map<pool::Shape, codec::Code>;
-  const std::lock_guard lock(mutex);
+  static Mutex mutex;
+  static auto* const codes RSFS_GUARDED_BY(mutex) = new std::map<pool::Shape, codec::Code>;
+  const Lock lock(mutex);
   auto found = codes->find(shape);
   if (found == codes->end()) {
     const std::optional<codec::Code> code = codec::Code::create(shape.k, shape.m);

@@ -34,7 +34,7 @@ void SegmentStore::load_on_demand(RecordLookup lookup, RecordScan scan) {
 }
 
 Status SegmentStore::load_missing(SegmentId id) {
-  const std::lock_guard lock(loading_mutex_);
+  const Lock lock(loading_mutex_);
   if (table_.find(id)) return {};
   const std::optional<std::string> bytes = RSFS_TRY(lookup_(segment_key(id)));
   if (!bytes) return {};
@@ -83,7 +83,7 @@ Status SegmentStore::read(const Pin& pin, std::uint64_t offset, MutableBytes out
 void SegmentStore::set_layout(const Pin& pin, const Layout& layout,
                               std::span<const std::uint32_t> built) {
   // No commit may record that a shard is finished together with the member that it has left.
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   table_.set_layout(pin.segment.id, layout);
   for (const std::uint32_t shard : built) {
     if (pin.open) pin.open->mark_finished(shard, layout.members[shard]);
@@ -108,7 +108,7 @@ RecordChanges SegmentStore::sync(const Cut& cut) {
     if (change.open && !change.dead) change.open->flush();
   }
   RecordChanges changes;
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   for (const SegmentTable::Change& change : cut.changes) {
     record(change, change.open ? cut.open_bytes.at(change.info.segment.id) : 0, changes);
   }
@@ -147,7 +147,7 @@ void SegmentStore::record(const SegmentTable::Change& change, std::uint64_t open
 }
 
 void SegmentStore::release() {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   const std::vector<Segment> dead = std::exchange(dead_, {});
   lock.unlock();
   for (const Segment& segment : dead) {
@@ -168,7 +168,7 @@ bool SegmentStore::has_changes() const {
     const OpenSegment::State state = open->state();
     if (state.closed || (state.ended && state.being_written)) return true;
   }
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return !dead_.empty();
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/mutex.hpp"
 #include "fs/segment/appender.hpp"
 #include "fs/segment/shard_reader.hpp"
 
@@ -58,7 +59,8 @@ class SegmentStore {
  private:
   Status load_segment(SegmentId id, const SegmentRecord& record, RecordSource source);
   Status load_missing(SegmentId id);
-  void record(const SegmentTable::Change& change, std::uint64_t open_bytes, RecordChanges& changes);
+  void record(const SegmentTable::Change& change, std::uint64_t open_bytes, RecordChanges& changes)
+      RSFS_REQUIRES(mutex_);
 
   pool::Pool& pool_;
   SegmentTable table_;
@@ -69,10 +71,11 @@ class SegmentStore {
   bool load_begun_ = false;
   RecordLookup lookup_;
   RecordScan scan_;
-  std::mutex loading_mutex_;                       // Keeps two readers from loading one segment.
-  mutable std::mutex mutex_;                       // Guards the two below.
-  std::map<SegmentId, std::string> open_records_;  // As the metadata has them.
-  std::vector<Segment> dead_;
+  Mutex loading_mutex_;  // Keeps two readers from loading one segment.
+  mutable Mutex mutex_;
+  std::map<SegmentId, std::string> open_records_
+      RSFS_GUARDED_BY(mutex_);  // As the metadata has them.
+  std::vector<Segment> dead_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::segment

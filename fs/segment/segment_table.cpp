@@ -26,7 +26,7 @@ SegmentTable::Gain::Gain(const Layout& layout, std::uint32_t rows, std::uint64_t
 
 Pin::~Pin() {
   if (table_ == nullptr) return;
-  const std::lock_guard lock(table_->mutex_);
+  const Lock lock(table_->mutex_);
   --table_->entries_.at(segment.id).pins;
 }
 
@@ -74,12 +74,12 @@ void SegmentTable::count_usage(const Entry& entry, int sign) {
 }
 
 std::vector<std::pair<const Layout*, SegmentTable::Gain>> SegmentTable::gains() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return {gains_.begin(), gains_.end()};
 }
 
 const Layout* SegmentTable::intern(const Layout& layout) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return &layouts_.try_emplace(layout).first->first;
 }
 
@@ -88,7 +88,7 @@ void SegmentTable::insert(SegmentId id, const SegmentRecord& record,
   Entry entry{.layout = intern(record.layout), .nonce = record.nonce};
   entry.rows = open ? 0 : record.rows & (2 * kMaxRows - 1);
   set_usage(entry, record.usage);
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   entries_.emplace_hint(entries_.end(), id, entry);
   count(entry, 1);
   if (open) open_.emplace(id, std::move(open));
@@ -97,12 +97,12 @@ void SegmentTable::insert(SegmentId id, const SegmentRecord& record,
 }
 
 bool SegmentTable::contains(SegmentId id) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return entries_.contains(id);
 }
 
 std::optional<Pin> SegmentTable::pin(SegmentId id) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = entries_.find(id);
   if (found == entries_.end() || found->second.dead) return std::nullopt;
   ++found->second.pins;
@@ -110,7 +110,7 @@ std::optional<Pin> SegmentTable::pin(SegmentId id) {
 }
 
 std::optional<SegmentInfo> SegmentTable::find(SegmentId id) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = entries_.find(id);
   if (found == entries_.end() || found->second.dead) return std::nullopt;
   return info_of(id, found->second);
@@ -121,7 +121,7 @@ void SegmentTable::for_each(FunctionRef<bool(const SegmentInfo&)> visit, Segment
   for (bool more = true; more;) {
     std::vector<SegmentInfo> batch;
     {
-      const std::lock_guard lock(mutex_);
+      const Lock lock(mutex_);
       auto entry = entries_.lower_bound(first);
       for (; entry != entries_.end() && batch.size() < kBatch; ++entry) {
         if (!entry->second.dead) batch.push_back(info_of(entry->first, entry->second));
@@ -136,7 +136,7 @@ void SegmentTable::for_each(FunctionRef<bool(const SegmentInfo&)> visit, Segment
 }
 
 std::vector<std::shared_ptr<OpenSegment>> SegmentTable::open_segments() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<std::shared_ptr<OpenSegment>> all;
   for (const auto& [id, open] : open_) {
     if (!entries_.at(id).dead) all.push_back(open);
@@ -146,7 +146,7 @@ std::vector<std::shared_ptr<OpenSegment>> SegmentTable::open_segments() const {
 
 // An extent of a segment that is unknown is damage, which scrub reports. It can still be deleted.
 void SegmentTable::change_usage(SegmentId id, FunctionRef<void(Usage&)> change) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = entries_.find(id);
   if (found == entries_.end() || found->second.dead) return;
   Entry& entry = found->second;
@@ -164,7 +164,7 @@ void SegmentTable::change_usage(SegmentId id, FunctionRef<void(Usage&)> change) 
 }
 
 void SegmentTable::retire_empty(FunctionRef<bool(SegmentId)> confirm) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   for (const SegmentId id : std::set<SegmentId>(empty_)) {
     if (entries_.at(id).pins > 0) continue;
     lock.unlock();
@@ -180,7 +180,7 @@ void SegmentTable::retire_empty(FunctionRef<bool(SegmentId)> confirm) {
 
 void SegmentTable::set_layout(SegmentId id, const Layout& layout) {
   const Layout* interned = intern(layout);
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   Entry& entry = entries_.at(id);
   count(entry, -1);
   entry.layout = interned;
@@ -189,12 +189,12 @@ void SegmentTable::set_layout(SegmentId id, const Layout& layout) {
 }
 
 SegmentTable::Totals SegmentTable::totals() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return totals_;
 }
 
 std::map<MemberId, std::uint64_t> SegmentTable::closed_bytes() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return closed_bytes_;
 }
 
@@ -210,7 +210,7 @@ std::map<MemberId, std::uint64_t> SegmentTable::stored_bytes() const {
 }
 
 std::vector<std::pair<const Layout*, std::uint64_t>> SegmentTable::layouts() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<std::pair<const Layout*, std::uint64_t>> used;
   for (const auto& [layout, segments] : layouts_) {
     if (segments > 0) used.emplace_back(&layout, segments);
@@ -219,12 +219,12 @@ std::vector<std::pair<const Layout*, std::uint64_t>> SegmentTable::layouts() con
 }
 
 bool SegmentTable::has_changes() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return !changed_.empty() || !empty_.empty();
 }
 
 std::vector<SegmentTable::Change> SegmentTable::take_changes() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   for (const auto& [id, open] : open_) changed_.insert(id);
   std::vector<Change> changes;
   for (const SegmentId id : std::exchange(changed_, {})) {
@@ -236,7 +236,7 @@ std::vector<SegmentTable::Change> SegmentTable::take_changes() {
 }
 
 void SegmentTable::mark_closed(SegmentId id, std::uint32_t rows, std::uint32_t nonce) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   Entry& entry = entries_.at(id);
   count(entry, -1);
   entry.rows = rows & (2 * kMaxRows - 1);
@@ -246,7 +246,7 @@ void SegmentTable::mark_closed(SegmentId id, std::uint32_t rows, std::uint32_t n
 }
 
 void SegmentTable::erase(SegmentId id) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   count(entries_.at(id), -1);
   entries_.erase(id);
   changed_.erase(id);

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <map>
-#include <mutex>
 #include <set>
 
 #include "fs/base/function_ref.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/segment/open_segment.hpp"
 
 namespace rsfs::segment {
@@ -125,19 +125,19 @@ class SegmentTable {
   const Layout* intern(const Layout& layout);
   static SegmentInfo info_of(SegmentId id, const Entry& entry);
   static void set_usage(Entry& entry, const Usage& usage);
-  [[nodiscard]] std::shared_ptr<OpenSegment> open_of(SegmentId id) const;
-  void count(const Entry& entry, int sign);
-  void count_usage(const Entry& entry, int sign);
+  [[nodiscard]] std::shared_ptr<OpenSegment> open_of(SegmentId id) const RSFS_REQUIRES(mutex_);
+  void count(const Entry& entry, int sign) RSFS_REQUIRES(mutex_);
+  void count_usage(const Entry& entry, int sign) RSFS_REQUIRES(mutex_);
 
-  mutable std::mutex mutex_;  // Guards all below.
-  std::map<SegmentId, Entry> entries_;
-  std::map<SegmentId, std::shared_ptr<OpenSegment>> open_;
-  std::map<Layout, std::uint64_t> layouts_;
-  std::map<const Layout*, Gain> gains_;
-  std::set<SegmentId> changed_;
-  std::set<SegmentId> empty_;
-  std::map<MemberId, std::uint64_t> closed_bytes_;
-  Totals totals_;
+  mutable Mutex mutex_;
+  std::map<SegmentId, Entry> entries_ RSFS_GUARDED_BY(mutex_);
+  std::map<SegmentId, std::shared_ptr<OpenSegment>> open_ RSFS_GUARDED_BY(mutex_);
+  std::map<Layout, std::uint64_t> layouts_ RSFS_GUARDED_BY(mutex_);
+  std::map<const Layout*, Gain> gains_ RSFS_GUARDED_BY(mutex_);
+  std::set<SegmentId> changed_ RSFS_GUARDED_BY(mutex_);
+  std::set<SegmentId> empty_ RSFS_GUARDED_BY(mutex_);
+  std::map<MemberId, std::uint64_t> closed_bytes_ RSFS_GUARDED_BY(mutex_);
+  Totals totals_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::segment

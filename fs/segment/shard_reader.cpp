@@ -8,33 +8,33 @@
 namespace rsfs::segment {
 
 void ReadContext::note_damage(SegmentId segment) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   damaged_.insert(segment);
 }
 
 void ReadContext::clear_damage(SegmentId segment) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   damaged_.erase(segment);
 }
 
 std::vector<SegmentId> ReadContext::damaged() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return {damaged_.begin(), damaged_.end()};
 }
 
 void ReadContext::set_has_lost_rows(SegmentId segment, bool with_lost_rows) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   with_lost_rows_.erase(segment);
   if (with_lost_rows) with_lost_rows_.insert(segment);
 }
 
 bool ReadContext::has_lost_rows(SegmentId segment) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return with_lost_rows_.contains(segment);
 }
 
 std::set<SegmentId> ReadContext::with_lost_rows() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return with_lost_rows_;
 }
 

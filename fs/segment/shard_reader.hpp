@@ -1,6 +1,7 @@
 #pragma once
 
 #include "fs/base/lru_cache.hpp"
+#include "fs/base/mutex.hpp"
 #include "fs/segment/segment_table.hpp"
 
 namespace rsfs::segment {
@@ -29,9 +30,9 @@ struct ReadContext {
   LruCache<ShardKey, std::shared_ptr<const Blocks>> restored{64};
 
  private:
-  mutable std::mutex mutex_;  // Guards the two below.
-  std::set<SegmentId> damaged_;
-  std::set<SegmentId> with_lost_rows_;
+  mutable Mutex mutex_;
+  std::set<SegmentId> damaged_ RSFS_GUARDED_BY(mutex_);
+  std::set<SegmentId> with_lost_rows_ RSFS_GUARDED_BY(mutex_);
 };
 
 // One shard's blocks in some rows.

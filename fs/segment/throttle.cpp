@@ -42,7 +42,7 @@ bool Throttle::must_give_way(const std::shared_ptr<OpenSegment>& stream) {
 
 Status Throttle::wait_for_memory() {
   // Each writer that waited by itself would ask for a sync of its own.
-  const std::lock_guard one_at_a_time(mutex_);
+  const Lock one_at_a_time(mutex_);
   while (true) {
     std::uint64_t waiting = 0;
     std::shared_ptr<OpenSegment> slowest;

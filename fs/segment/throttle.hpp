@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/mutex.hpp"
 #include "fs/segment/segment_table.hpp"
 
 namespace rsfs::segment {
@@ -22,7 +23,7 @@ class Throttle {
 
   pool::Pool& pool_;
   SegmentTable& table_;
-  std::mutex mutex_;  // Held while waiting for memory.
+  Mutex mutex_;  // Held while waiting for memory.
   std::atomic<bool> held_up_ = false;
   std::atomic<std::uint64_t> unchecked_bytes_ = 0;  // Since memory was last looked at.
 };

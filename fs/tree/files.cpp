@@ -226,17 +226,17 @@ Result<std::uint64_t> Files::clone(NodeId source, std::uint64_t source_offset, N
 }
 
 void Files::note_scattered(InodeId file) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (scattered_.size() < kMostScattered) scattered_.insert(file);
 }
 
 bool Files::has_scattered() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return !scattered_.empty();
 }
 
 std::set<InodeId> Files::take_scattered() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return std::exchange(scattered_, {});
 }
 

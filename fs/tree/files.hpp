@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/mutex.hpp"
 #include "fs/meta/database.hpp"
 #include "fs/segment/segment_store.hpp"
 #include "fs/tree/node.hpp"
@@ -52,8 +53,8 @@ class Files {
   meta::Database& database_;
   segment::SegmentStore& segments_;
   Reservations reservations_;
-  std::mutex mutex_;  // Guards the one below.
-  std::set<InodeId> scattered_;
+  Mutex mutex_;
+  std::set<InodeId> scattered_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::tree

@@ -19,13 +19,13 @@ Result<std::vector<std::string>> keys_in(const meta::Reader& reader, const meta:
 void Orphans::add(meta::Transaction& transaction, InodeId inode) {
   transaction.add(meta::orphan_key(inode), "");
   transaction.on_finish([this, inode] {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     in_use_.insert(inode);
   });
 }
 
 Status Orphans::release(NodeId node) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   if (snapshot_of(node) != meta::kLive || in_use_.erase(inode_of(node)) == 0) return {};
   lock.unlock();
   Status status = reap(inode_of(node));
@@ -35,7 +35,7 @@ Status Orphans::release(NodeId node) {
 }
 
 Status Orphans::retry() {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   const std::unordered_set<InodeId> overdue = overdue_;
   Status outcome;
   for (const InodeId inode : overdue) {
@@ -52,7 +52,7 @@ Status Orphans::retry() {
 Status Orphans::release_all() {
   const auto keys = RSFS_TRY(keys_in(database_.read(), meta::keys_of(meta::Table::kOrphan)));
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     in_use_.clear();
     for (const std::string& key : keys) overdue_.insert(meta::inode_in(key));
   }

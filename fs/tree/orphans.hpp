@@ -1,8 +1,8 @@
 #pragma once
 
-#include <mutex>
 #include <unordered_set>
 
+#include "fs/base/mutex.hpp"
 #include "fs/meta/database.hpp"
 #include "fs/tree/node.hpp"
 
@@ -17,7 +17,7 @@ class Orphans {
   void add(meta::Transaction& transaction, InodeId inode);
   // Whether the node has lost its last name, and has not been released since.
   bool holds(NodeId node) {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     return snapshot_of(node) == meta::kLive && in_use_.contains(inode_of(node));
   }
   // Says that nobody uses the node any more. Deletes it if it is an orphan; cheap if it is not.
@@ -25,7 +25,7 @@ class Orphans {
   // Deletes those that could not be deleted when they were released.
   Status retry();
   bool has_overdue() {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     return !overdue_.empty();
   }
   // Deletes every orphan: at mount and at unmount, when none can be in use.
@@ -35,9 +35,9 @@ class Orphans {
   Status reap(InodeId inode);
 
   meta::Database& database_;
-  std::mutex mutex_;  // Guards the two sets.
-  std::unordered_set<InodeId> in_use_;
-  std::unordered_set<InodeId> overdue_;
+  Mutex mutex_;
+  std::unordered_set<InodeId> in_use_ RSFS_GUARDED_BY(mutex_);
+  std::unordered_set<InodeId> overdue_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::tree

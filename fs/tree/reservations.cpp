@@ -29,7 +29,7 @@ void Reservations::put(Ranges& ranges, Range range) {
 }
 
 Status Reservations::add(InodeId file, Range range, std::span<const Range> holes) {
-  const auto count_new_bytes = [&] {
+  const auto count_new_bytes = [&]() RSFS_REQUIRES(mutex_) {
     const auto found = files_.find(file);
     std::uint64_t bytes = 0;
     for (const Range& hole : holes) {
@@ -38,8 +38,8 @@ Status Reservations::add(InodeId file, Range range, std::span<const Range> holes
     }
     return bytes;
   };
-  const std::lock_guard adding(adding_mutex_);
-  std::unique_lock lock(mutex_);
+  const Lock adding(adding_mutex_);
+  Lock lock(mutex_);
   const std::uint64_t wanted = count_new_bytes();
   lock.unlock();
   if (wanted > 0) RSFS_TRY(allocator_.reserve(wanted));
@@ -54,13 +54,13 @@ Status Reservations::add(InodeId file, Range range, std::span<const Range> holes
 }
 
 std::uint64_t Reservations::covered(InodeId file, Range range) const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = files_.find(file);
   return found == files_.end() ? 0 : overlap(found->second.covered, range);
 }
 
 void Reservations::use(InodeId file, Range range) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = files_.find(file);
   if (found == files_.end()) return;
   allocator_.adjust_reserved(0, overlap(found->second.unwritten, range));
@@ -68,7 +68,7 @@ void Reservations::use(InodeId file, Range range) {
 }
 
 void Reservations::release(InodeId file, Range range) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   const auto found = files_.find(file);
   if (found == files_.end()) return;
   File& reserved = found->second;

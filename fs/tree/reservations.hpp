@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "fs/base/mutex.hpp"
 #include "fs/segment/allocator.hpp"
 
 namespace rsfs::tree {
@@ -41,9 +42,9 @@ class Reservations {
   static void put(Ranges& ranges, Range range);
 
   segment::Allocator& allocator_;
-  std::mutex adding_mutex_;   // Held across add(), which may wait for the members.
-  mutable std::mutex mutex_;  // Guards the files.
-  std::map<InodeId, File> files_;
+  Mutex adding_mutex_;  // Held across add(), which may wait for the members.
+  mutable Mutex mutex_;
+  std::map<InodeId, File> files_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::tree

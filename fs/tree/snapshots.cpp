@@ -90,7 +90,7 @@ Status Snapshots::remove(std::string_view name) {
 
 Result<bool> Snapshots::purge_some() {
   if (!may_have_purges_) return false;
-  const std::lock_guard lock(purge_mutex_);
+  const Lock lock(purge_mutex_);
   meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
   const std::optional<Generation> snapshot = RSFS_TRY(first_purge(transaction));
   if (!snapshot) return may_have_purges_ = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/mutex.hpp"
 #include "fs/meta/database.hpp"
 #include "fs/tree/node.hpp"
 
@@ -30,9 +31,9 @@ class Snapshots {
  private:
   meta::Database& database_;
   std::atomic<bool> may_have_purges_ = true;  // Spares an idle pool the looking.
-  std::mutex purge_mutex_;                    // Guards the position below.
-  Generation purging_{};
-  std::string purge_position_;
+  Mutex purge_mutex_;
+  Generation purging_ RSFS_GUARDED_BY(purge_mutex_){};
+  std::string purge_position_ RSFS_GUARDED_BY(purge_mutex_);
 };
 
 }  // namespace rsfs::tree
