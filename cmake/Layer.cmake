@@ -19,8 +19,9 @@ if(RSFS_SANITIZE)
   add_link_options("$<$<CXX_COMPILER_ID:GNU>:-static-libasan;-static-libubsan>")
 endif()
 
-# rsfs_layer(NAME USES...): the library rsfs-NAME, from the sources in the current directory. It
-# links only what it names, so a call to a layer further down the list does not link.
+# rsfs_layer(NAME USES...): the library rsfs-NAME, from the sources in the current directory. USES
+# are the libraries that it links. Every header is on its include path, and a static library may
+# have undefined symbols, so the build does not enforce the layers: tools/check-layers.sh does.
 function(rsfs_layer name)
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)
   add_library(rsfs-${name} STATIC ${sources})

@@ -2,6 +2,7 @@
 # Usage: tools/lint.sh [FOLDER...]
 # Checks the folders, or the whole tree, with clang-format, shellcheck, mypy and clang-tidy.
 # clang-tidy reads each target as one unit, and passes over a unit that it has found clean before.
+# It also checks the lock annotations. The order of the layers in fs/ is always checked.
 set -euo pipefail
 # shellcheck source=tools/common.sh
 source "$(dirname "$0")/common.sh"
@@ -53,6 +54,9 @@ done
 cd "$repo"
 tools/install-deps.sh checks
 failed=()
+
+step layers
+tools/check-layers.sh || failed+=(layers)
 
 step clang-format
 files '*.[ch]' '*.[ch]pp' | xargs -0 -r clang-format --dry-run --Werror || failed+=(clang-format)
