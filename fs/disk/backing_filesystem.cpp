@@ -25,8 +25,8 @@ std::string btrfs_uuid_of(int directory) {
 BackingFilesystem::BackingFilesystem(int directory, const struct stat& info,
                                      const struct statfs& filesystem)
     : type_(filesystem.f_type),
-      mount_id_(mount_id_of(directory)),
-      mount_(find_mount(mount_id_)),
+      mount_id_(os::mount_id_of(directory)),
+      mount_(os::find_mount(mount_id_)),
       btrfs_uuid_(type_ == BTRFS_SUPER_MAGIC ? btrfs_uuid_of(directory) : ""),
       devices_(btrfs_uuid_.empty() ? BlockDevices::of_device(info.st_dev)
                                    : BlockDevices::of_btrfs(btrfs_uuid_)),
@@ -57,7 +57,7 @@ void BackingFilesystem::describe(const struct stat& info, Identity& identity) co
 }
 
 Status BackingFilesystem::check_attached() const {
-  if (mount_ && find_mount(mount_id_).code() == ENODEV) {
+  if (mount_ && os::find_mount(mount_id_).code() == ENODEV) {
     return fail(ENODEV, "its filesystem was unmounted");
   }
   return devices_.check();

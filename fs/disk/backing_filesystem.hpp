@@ -5,7 +5,7 @@
 
 #include "fs/disk/block_devices.hpp"
 #include "fs/disk/disk.hpp"
-#include "fs/disk/mount_entry.hpp"
+#include "fs/os/mount_table.hpp"
 
 namespace rsfs::disk {
 
@@ -28,7 +28,7 @@ class BackingFilesystem {
  private:
   decltype(statfs::f_type) type_;
   std::uint64_t mount_id_;
-  Result<MountEntry> mount_;  // The table may not show it, as in a chroot.
+  Result<os::Mount> mount_;  // The table may not show it, as in a chroot.
   std::string btrfs_uuid_;
   BlockDevices devices_;
   std::string device_name_;

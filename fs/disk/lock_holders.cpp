@@ -11,7 +11,7 @@
 #include <fstream>
 #include <sstream>
 
-#include "fs/disk/mount_entry.hpp"
+#include "fs/os/mount_table.hpp"
 
 namespace rsfs::disk {
 namespace {
@@ -65,8 +65,8 @@ class HolderSearch {
  public:
   HolderSearch(int directory, uid_t owner) : owner_(owner) {
     ::fstat(directory, &directory_);
-    const Result<MountEntry> mount = find_mount(mount_id_of(directory));
-    listed_device_ = mount ? mount->device : device_text(directory_.st_dev);
+    const Result<os::Mount> mount = os::find_mount(os::mount_id_of(directory));
+    listed_device_ = mount ? mount->device : directory_.st_dev;
   }
 
   // Each process that took such a lock, which is quick to check.
@@ -98,12 +98,8 @@ class HolderSearch {
   }
 
  private:
-  static std::string device_text(dev_t device) {
-    return fmt::format("{}:{}", major(device), minor(device));
-  }
-
   [[nodiscard]] bool matches(const ListedLock& lock) const {
-    return lock.inode == directory_.st_ino && device_text(lock.device) == listed_device_;
+    return lock.inode == directory_.st_ino && lock.device == listed_device_;
   }
 
   // Nothing if we may not look at the descriptors of that process.
@@ -132,7 +128,7 @@ class HolderSearch {
 
   const uid_t owner_;
   struct stat directory_ {};
-  std::string listed_device_;
+  dev_t listed_device_ = 0;
 };
 
 }  // namespace

@@ -1,53 +1,49 @@
 #include "fs/os/mount_table.hpp"
 
+#include <fcntl.h>
+#include <libmount.h>
 #include <sys/mount.h>
+#include <sys/stat.h>
 #include <sys/statfs.h>
 #include <sys/sysmacros.h>
 
+#include <charconv>
 #include <fstream>
-#include <sstream>
+#include <limits>
+#include <memory>
 
 #include "fs/os/process.hpp"
 
 namespace rsfs::os {
 namespace {
 
-// The kernel writes white space and backslashes as three octal digits.
-std::string unescape(std::string_view field) {
-  std::string bytes;
-  for (std::size_t i = 0; i < field.size(); ++i) {
-    if (field[i] != '\\' || i + 3 >= field.size()) {
-      bytes += field[i];
-      continue;
-    }
-    int value = 0;
-    for (const char digit : field.substr(i + 1, 3)) value = value * 8 + (digit - '0');
-    bytes += static_cast<char>(value);
-    i += 3;
+std::string text_of(const char* text) { return text == nullptr ? "" : text; }
+
+// Parses one line of mountinfo, and keeps libmount from looking at anything else. Left to itself it
+// would resolve the table's name, and ask blkid which device "/dev/root" is.
+std::optional<Mount> parse_line(std::string line) {
+  constexpr std::string_view kRootDevice = " /dev/root ";
+  const std::size_t root_device = line.find(kRootDevice, line.find(" - "));
+  if (root_device != std::string::npos) line.replace(root_device, kRootDevice.size(), " root ");
+
+  const std::unique_ptr<FILE, int (*)(FILE*)> stream(::fmemopen(line.data(), line.size(), "r"),
+                                                     std::fclose);
+  const std::unique_ptr<libmnt_table, void (*)(libmnt_table*)> table(mnt_new_table(),
+                                                                     mnt_unref_table);
+  libmnt_fs* entry = nullptr;
+  if (!stream || !table || mnt_table_parse_stream(table.get(), stream.get(), "/") != 0 ||
+      mnt_table_first_fs(table.get(), &entry) != 0 || mnt_fs_get_root(entry) == nullptr) {
+    return std::nullopt;
   }
-  return bytes;
-}
-
-std::optional<Mount> parse_line(const std::string& line) {
-  Mount mount;
-  std::istringstream fields(line);
-  std::string skipped;
-  unsigned major = 0;
-  unsigned minor = 0;
-  char colon = 0;
-  fields >> mount.id >> skipped >> major >> colon >> minor;
-  // Only a space ends a field: a path may hold a carriage return.
-  for (int field = 0; field < 3; ++field) std::getline(fields, mount.mountpoint, ' ');
-  const std::size_t separator = line.find(" - ");
-  if (!fields || separator == std::string::npos) return std::nullopt;
-  mount.device = makedev(major, minor);
-  mount.mountpoint = unescape(mount.mountpoint);
-  std::istringstream(line.substr(separator + 3)) >> mount.type;
-
-  constexpr std::string_view kOwner = "user_id=";
-  const std::size_t owner = line.find(kOwner, line.rfind(' '));
-  if (owner != std::string::npos) {
-    std::istringstream(line.substr(owner + kOwner.size())) >> mount.owner;
+  Mount mount{.id = static_cast<std::uint64_t>(mnt_fs_get_id(entry)),
+              .device = mnt_fs_get_devno(entry),
+              .mountpoint = text_of(mnt_fs_get_target(entry)),
+              .type = text_of(mnt_fs_get_fstype(entry)),
+              .source = text_of(mnt_fs_get_source(entry))};
+  char* owner = nullptr;
+  std::size_t size = 0;
+  if (mnt_fs_get_option(entry, "user_id", &owner, &size) == 0) {
+    std::from_chars(owner, owner + size, mount.owner);
   }
   return mount;
 }
@@ -75,8 +71,28 @@ std::vector<Mount> parse_mount_table(std::istream& text) {
 }
 
 std::vector<Mount> mount_table() {
-  std::ifstream text("/proc/self/mountinfo");
+  std::ifstream text(kMountTablePath);
   return parse_mount_table(text);
+}
+
+// Each member is checked this way every few seconds, so only the wanted line is parsed.
+Result<Mount> find_mount(std::uint64_t id, const std::string& table) {
+  std::ifstream text(table);
+  if (!text) return fail(ENOENT);
+  const std::string prefix = fmt::format("{} ", id);
+  for (std::string line; std::getline(text, line);) {
+    if (!line.starts_with(prefix)) continue;
+    if (auto mount = parse_line(line)) return std::move(*mount);
+  }
+  return fail(ENODEV);
+}
+
+std::uint64_t mount_id_of(int file) {
+  struct statx info {};
+  const bool known =
+      ::statx(file, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_MNT_ID, &info) == 0 &&
+      (info.stx_mask & STATX_MNT_ID) != 0;
+  return known ? info.stx_mnt_id : std::numeric_limits<std::uint64_t>::max();
 }
 
 std::optional<Mount> mount_at(const std::string& path) {

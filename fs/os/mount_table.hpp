@@ -10,12 +10,16 @@
 
 namespace rsfs::os {
 
+inline constexpr const char* kMountTablePath = "/proc/self/mountinfo";
+
+// One entry of the kernel's mount table.
 struct Mount {
   std::uint64_t id = 0;
-  dev_t device = 0;
+  dev_t device = 0;  // On btrfs, stat gives a different number for each subvolume.
   std::string mountpoint;
   std::string type;
-  uid_t owner = 0;  // Of a FUSE mount: who made it.
+  std::string source;
+  uid_t owner = 0;  // The user who made the mount, if it is a FUSE mount.
 
   [[nodiscard]] bool is_pool() const { return type == "fuse.rsfs"; }
 };
@@ -24,9 +28,13 @@ struct Mount {
 std::vector<Mount> parse_mount_table(std::istream& text);
 // Touches no filesystem, so neither a dead mount nor a hung one is in the way.
 std::vector<Mount> mount_table();
+// Fails with ENODEV if the table has no such mount, and with ENOENT if there is no table.
+Result<Mount> find_mount(std::uint64_t id, const std::string& table = kMountTablePath);
+// The id of the mount that an open file is on. If that is unknown, an id that no mount has.
+std::uint64_t mount_id_of(int file);
 // The topmost mount on exactly this path.
 std::optional<Mount> mount_at(const std::string& path);
-// The same, if it is a pool.
+// The topmost mount on exactly this path, if that mount is a pool.
 std::optional<Mount> pool_mount_at(const std::string& path);
 
 // Whether the mount has outlived its daemon.

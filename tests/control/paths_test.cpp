@@ -67,5 +67,19 @@ TEST(MountTable, GivesPathsOfAnyBytesAndTheOwnerOfAPool) {
   EXPECT_EQ(mounts[1].owner, 1000U);
 }
 
+TEST(MountTable, KeepsMountsWithOddSourcesAndDoesNotLookUpTheRootDevice) {
+  std::istringstream text(
+      "21 1 254:1 / / rw - ext4 /dev/root rw\n"
+      "\n"
+      "22 21 0:30 / /dev/root rw - tmpfs  rw\n"
+      "23 21 0:31 / /a\\134b\\011 rw - fuse.rsfs UUID=\"x rw,user_id=7\n");
+  const std::vector<os::Mount> mounts = os::parse_mount_table(text);
+  ASSERT_EQ(mounts.size(), 3U);
+  EXPECT_EQ(mounts[0].source, "root");
+  EXPECT_EQ(mounts[1].mountpoint, "/dev/root");
+  EXPECT_EQ(mounts[2].mountpoint, "/a\\b\t");
+  EXPECT_EQ(mounts[2].owner, 7U);
+}
+
 }  // namespace
 }  // namespace rsfs::control

@@ -4,7 +4,7 @@
 
 #include "fs/disk/block_devices.hpp"
 #include "fs/disk/disk.hpp"
-#include "fs/disk/mount_entry.hpp"
+#include "fs/os/mount_table.hpp"
 #include "tests/disk/scratch_directory.hpp"
 
 namespace rsfs::test {
@@ -95,10 +95,11 @@ TEST_F(Hardware, AMountIsFoundByItsIdWhateverItsPathHolds) {
              "310 1 8:1 / /mnt/other rw - ext4 /dev/sda1 rw\n"
              "31 1 0:52 / /mnt/a\\040-\\040b\\134040 rw shared:7 - zfs tank/a rw");
   const std::string table = (top_ / "table").string();
-  const disk::MountEntry mount = must(disk::find_mount(31, table));
+  const os::Mount mount = must(os::find_mount(31, table));
   EXPECT_EQ(mount.mountpoint, "/mnt/a - b\\040");
-  EXPECT_EQ(mount.device + ' ' + mount.type + ' ' + mount.source, "0:52 zfs tank/a");
-  EXPECT_TRUE(fails(disk::find_mount(3, table), ENODEV));
+  EXPECT_EQ(mount.device, makedev(0, 52));
+  EXPECT_EQ(mount.type + ' ' + mount.source, "zfs tank/a");
+  EXPECT_TRUE(fails(os::find_mount(3, table), ENODEV));
 }
 
 TEST_F(Hardware, DirectoriesOfOneFilesystemShareAllButTheirInode) {
