@@ -30,7 +30,7 @@ void HealthThread::start() {
 }
 
 void HealthThread::run_once(pool::Retry retry) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (retry != pool::Retry::kWhenDue || pool_.executor().now() >= next_look_) {
     monitor_.check_members();
     monitor_.look_for_returns(retry);
@@ -53,7 +53,7 @@ void HealthThread::run_once(pool::Retry retry) {
 void HealthThread::warn_if_nearly_full() {
   segment::Capacity capacity;
   std::uint64_t total = 0;
-  const auto is_nearly_full = [&] {
+  const auto is_nearly_full = [&]() RSFS_REQUIRES(mutex_) {
     capacity = segments_.allocator().capacity();
     total = capacity.used_bytes + capacity.available_bytes;
     // It takes a little more room to end the warning than to start it.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/mutex.hpp"
 #include "fs/jobs/persistent_state.hpp"
 #include "fs/pool/member_monitor.hpp"
 
@@ -26,7 +27,7 @@ class HealthThread {
  private:
   static constexpr Duration kRetryAfter = std::chrono::seconds(30);
 
-  void warn_if_nearly_full();
+  void warn_if_nearly_full() RSFS_REQUIRES(mutex_);
 
   pool::Pool& pool_;
   mirror::LogStore& logs_;
@@ -35,10 +36,10 @@ class HealthThread {
   jobs::PersistentState& state_;
   pool::MemberMonitor& monitor_;
 
-  std::mutex mutex_;  // Held for the whole of a round.
-  Instant next_look_;
-  pool::Backoff ballast_backoff_{pool_, kRetryAfter};
-  bool nearly_full_ = false;
+  Mutex mutex_;  // Held for the whole of a round.
+  Instant next_look_ RSFS_GUARDED_BY(mutex_);
+  pool::Backoff ballast_backoff_ RSFS_GUARDED_BY(mutex_){pool_, kRetryAfter};
+  bool nearly_full_ RSFS_GUARDED_BY(mutex_) = false;
 
   Instant next_trim_;  // Only the timer uses it.
   const std::unique_ptr<Executor::Timer> timer_ = pool_.executor().make_timer("rsfs-health");

@@ -4,16 +4,9 @@
 
 #include <algorithm>
 
-#include "fs/jobs/scheduler.hpp"
+#include "fs/jobs/job_entry.hpp"
 
 namespace rsfs::jobs {
-namespace {
-
-// Commits depend on copying the metadata, and it is short.
-bool can_pause(const JobEntry* entry) { return entry->urgency > Urgency::kCopyMetadata; }
-bool can_cancel(const JobEntry* entry) { return !entry->job || entry->can_call_off; }
-
-}  // namespace
 
 std::vector<JobEntry*> Scheduler::listed() {
   std::vector<JobEntry*> entries;
@@ -25,7 +18,8 @@ std::vector<JobEntry*> Scheduler::listed() {
     const bool has_work = entry.work == Work::kPending || entry.phase || !entry.failure.empty();
     if (has_work) entries.push_back(&entry);
   }
-  std::ranges::stable_sort(entries, {}, &JobEntry::urgency);
+  std::ranges::stable_sort(
+      entries, {}, [](const JobEntry* entry) RSFS_REQUIRES(mutex_) { return entry->urgency; });
   for (JobEntry* entry : entries) {
     if (entry->id == 0) entry->id = ++last_id_;
   }
@@ -37,7 +31,7 @@ JobStatus Scheduler::describe(JobEntry& entry) {
   JobStatus status{.name = entry.name,
                    .id = entry.id,
                    .bytes_per_second = entry.bytes_per_second,
-                   .can_cancel = can_cancel(&entry)};
+                   .can_cancel = !entry.job || entry.can_call_off};
   if (entry.phase) {
     status.name = entry.phase->name;
     status.done_bytes = entry.phase->done_bytes;
@@ -64,7 +58,7 @@ JobStatus Scheduler::describe(JobEntry& entry) {
 
 std::vector<JobStatus> Scheduler::list() {
   look_for_work();
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<JobStatus> jobs;
   for (JobEntry* entry : listed()) jobs.push_back(describe(*entry));
   return jobs;
@@ -73,18 +67,21 @@ std::vector<JobStatus> Scheduler::list() {
 Result<std::vector<JobEntry*>> Scheduler::select(std::uint64_t id) {
   std::vector<JobEntry*> entries = listed();
   if (id == 0) return entries;
-  std::erase_if(entries, [=](const JobEntry* entry) { return entry->id != id; });
-  if (entries.empty()) return fail(ESRCH, "there is no job {}: rsfs jobs lists them", id);
-  return entries;
+  for (JobEntry* entry : entries) {
+    if (entry->id == id) return std::vector{entry};
+  }
+  return fail(ESRCH, "there is no job {}: rsfs jobs lists them", id);
 }
 
 Result<std::vector<JobStatus>> Scheduler::pause(std::uint64_t id) {
   look_for_work();
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<JobStatus> paused;
   for (JobEntry* entry : RSFS_TRY(select(id))) {
-    if (!can_pause(entry) && id == 0) continue;
-    if (!can_pause(entry)) return fail(EINVAL, "job {} cannot be paused. It ends soon", id);
+    // The metadata is short of copies until that job has ended, and it is short.
+    if (entry->urgency == Urgency::kCopyMetadata && id == 0) continue;
+    if (entry->urgency == Urgency::kCopyMetadata)
+      return fail(EINVAL, "job {} cannot be paused. It ends soon", id);
     entry->is_paused = true;
     paused.push_back(describe(*entry));
   }
@@ -95,51 +92,55 @@ Result<std::vector<JobStatus>> Scheduler::pause(std::uint64_t id) {
 Result<std::vector<JobStatus>> Scheduler::resume(std::uint64_t id,
                                                  std::optional<std::uint64_t> limit) {
   look_for_work();
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::vector<JobStatus> resumed;
   for (JobEntry* entry : RSFS_TRY(select(id))) {
     const bool was_paused = std::exchange(entry->is_paused, false);
-    if (limit && can_pause(entry)) entry->bytes_per_second = *limit;
-    if (was_paused || (limit && can_pause(entry))) resumed.push_back(describe(*entry));
+    if (limit) entry->bytes_per_second = *limit;
+    if (was_paused || limit) resumed.push_back(describe(*entry));
   }
   changed_.notify_all();
   timer_->wake();
   return resumed;
 }
 
-Result<std::string> Scheduler::cancel(std::uint64_t id) {
-  const auto cancel_runs = [this](JobEntry& entry) {
-    for (Pacer* run : runs_) {
-      if (&run->entry_ == &entry) run->cancelled_by_admin_ = true;
+Result<JobEntry*> Scheduler::select_to_cancel(std::uint64_t id) {
+  std::vector<JobEntry*> entries;
+  std::vector<std::string> names;
+  for (JobEntry* entry : RSFS_TRY(select(id))) {
+    const JobStatus job = describe(*entry);
+    if (!job.can_cancel && id != 0) {
+      return fail(EINVAL,
+                  "job {} ({}) cannot be cancelled, because the pool needs it. rsfs pause holds it "
+                  "for a while",
+                  id, job.name);
     }
-    entry.is_paused = false;
-    entry.bytes_per_second = 0;
-    changed_.notify_all();
-  };
-  look_for_work();
-  std::unique_lock lock(mutex_);
-  std::vector<JobEntry*> entries = RSFS_TRY(select(id));
-  if (id != 0 && !can_cancel(entries.front())) {
-    return fail(EINVAL,
-                "job {} ({}) cannot be cancelled, because the pool needs it. rsfs pause holds it "
-                "for a while",
-                id, describe(*entries.front()).name);
+    if (!job.can_cancel) continue;
+    entries.push_back(entry);
+    names.push_back(fmt::format("{} is {}", job.id, job.name));
   }
-  std::erase_if(entries, std::not_fn(can_cancel));
+  if (entries.size() == 1) return entries.front();
   if (entries.empty())
     return fail(
         ESRCH,
         "there is no job that can be cancelled: rsfs jobs lists the work that the pool needs");
-  if (entries.size() > 1) {
-    std::vector<std::string> names;
-    names.reserve(entries.size());
-    for (JobEntry* entry : entries)
-      names.push_back(fmt::format("{} is {}", entry->id, describe(*entry).name));
-    return fail(EINVAL, "several jobs can be cancelled, so give the id of one: {}",
-                fmt::join(names, ", "));
-  }
+  return fail(EINVAL, "several jobs can be cancelled, so give the id of one: {}",
+              fmt::join(names, ", "));
+}
 
-  JobEntry& entry = *entries.front();
+void Scheduler::cancel_runs(JobEntry& entry) {
+  for (Pacer* run : runs_) {
+    if (&run->entry_ == &entry) run->cancelled_by_admin_ = true;
+  }
+  entry.is_paused = false;
+  entry.bytes_per_second = 0;
+  changed_.notify_all();
+}
+
+Result<std::string> Scheduler::cancel(std::uint64_t id) {
+  look_for_work();
+  Lock lock(mutex_);
+  JobEntry& entry = *RSFS_TRY(select_to_cancel(id));
   std::string sentence = fmt::format("Job {} ({}) is cancelled.", entry.id, describe(entry).name);
   if (!entry.job) {
     cancel_runs(entry);
@@ -148,7 +149,7 @@ Result<std::string> Scheduler::cancel(std::uint64_t id) {
   lock.unlock();
   RSFS_TRY(run_now([&](Pacer&) -> Status {
     sentence = RSFS_TRY(entry.job->call_off());
-    const std::lock_guard relocked(mutex_);
+    const Lock relocked(mutex_);
     cancel_runs(entry);
     return {};
   }));

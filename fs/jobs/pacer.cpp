@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "fs/jobs/scheduler.hpp"
+#include "fs/jobs/job_entry.hpp"
 
 namespace rsfs::jobs {
 namespace {
@@ -57,19 +57,19 @@ Status Pacer::check() const {
 
 Status Pacer::set_urgency(Urgency urgency) {
   {
-    const std::lock_guard lock(scheduler_.mutex_);
+    const Lock lock(scheduler_.mutex_);
     entry_.urgency = urgency;
   }
   return rest();
 }
 
 void Pacer::begin(std::string name, std::uint64_t total_bytes) {
-  const std::lock_guard lock(scheduler_.mutex_);
+  const Lock lock(scheduler_.mutex_);
   entry_.phase = {std::move(name), 0, total_bytes, scheduler_.executor_.now()};
 }
 
 void Pacer::advance(std::uint64_t bytes) {
-  const std::lock_guard lock(scheduler_.mutex_);
+  const Lock lock(scheduler_.mutex_);
   if (entry_.phase) entry_.phase->done_bytes += bytes;
 }
 

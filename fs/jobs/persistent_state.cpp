@@ -21,7 +21,10 @@ Encoder key_of(Note note) { return std::move(Encoder().fixed(meta::Table::kUpkee
 }  // namespace
 
 Status PersistentState::load() {
+  const Lock saving(save_mutex_);
   const auto visit = [this](std::string_view key, std::string_view value) -> Result<meta::Step> {
+    save_mutex_.assume_held();
+    const Lock lock(mutex_);
     RSFS_TRY(load_record(key, value));
     return meta::Step::kContinue;
   };
@@ -81,7 +84,7 @@ std::map<std::string, std::string> PersistentState::records() {
     all[key_of(Note::kErrors).fixed(member->id()).take()] =
         Encoder().varint(reads.load()).varint(writes.load()).varint(checksums.load()).take();
   }
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (last_scrub_) {
     Encoder out;
     out.signed_varint(last_scrub_->finished.seconds).varint(last_scrub_->outcome);
@@ -113,7 +116,7 @@ std::map<std::string, std::string> PersistentState::records() {
 }
 
 Status PersistentState::save() {
-  const std::lock_guard saving(save_mutex_);
+  const Lock saving(save_mutex_);
   std::map<std::string, std::string> now = records();
   if (now == saved_) return {};
   meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
@@ -130,33 +133,33 @@ Status PersistentState::save() {
 }
 
 std::optional<LastScrub> PersistentState::last_scrub() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return last_scrub_;
 }
 
 void PersistentState::set_last_scrub(const LastScrub& scrub) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   last_scrub_ = scrub;
 }
 
 std::optional<PersistentState::ScrubPosition> PersistentState::scrub_position() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return scrub_position_;
 }
 
 void PersistentState::set_scrub_position(std::optional<ScrubPosition> position) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   scrub_position_ = position;
 }
 
 PersistentState::Losses PersistentState::losses() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return losses_;
 }
 
 Status PersistentState::save_news() {
   {
-    const std::lock_guard saving(save_mutex_);
+    const Lock saving(save_mutex_);
     // A lost write is on record even while a dry run takes days.
     if (is_in_dry_run() && lost_writes().empty()) return {};
     if (!after_dry_run_.empty() && records() == after_dry_run_) return {};
@@ -166,20 +169,20 @@ Status PersistentState::save_news() {
 }
 
 void PersistentState::end_dry_run() {
-  const std::lock_guard saving(save_mutex_);
+  const Lock saving(save_mutex_);
   after_dry_run_ = records();
   --dry_runs_;
 }
 
 void PersistentState::clear_errors(MemberId member) {
   pool::ErrorCounts& errors = pool_.member(member).errors;
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   errors.reads = errors.writes = errors.checksums = errors_reported_[member] = 0;
 }
 
 std::vector<MemberId> PersistentState::take_members_with_new_errors() {
   const std::vector<pool::Member*> members = pool_.members();
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::multimap<std::uint64_t, MemberId, std::greater<>> ranked;
   for (const pool::Member* member : members) {
     const std::uint64_t errors = member->errors.reads + member->errors.checksums;
@@ -192,49 +195,49 @@ std::vector<MemberId> PersistentState::take_members_with_new_errors() {
 }
 
 bool PersistentState::add_lost_write(InodeId file) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return lost_writes_.insert(file).second;
 }
 
 void PersistentState::clear_lost_writes() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   lost_writes_.clear();
 }
 
 std::set<InodeId> PersistentState::lost_writes() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return lost_writes_;
 }
 
 void PersistentState::set_gaps(Gaps gaps) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   gaps_ = std::move(gaps);
 }
 
 PersistentState::Gaps PersistentState::gaps() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return gaps_;
 }
 
 void PersistentState::set_unverified(SegmentId segment, bool unverified) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   unverified_.erase(segment);
   if (unverified) unverified_.insert(segment);
 }
 
 std::set<SegmentId> PersistentState::unverified() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   return unverified_;
 }
 
 void PersistentState::set_unrepaired(SegmentId segment, bool unrepaired) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   unrepaired_.erase(segment);
   if (unrepaired) unrepaired_.insert(segment);
 }
 
 std::set<SegmentId> PersistentState::unrepaired() const {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   std::set<SegmentId> segments = unrepaired_;
   std::erase_if(segments,
                 [this](SegmentId segment) { return !segments_.table().contains(segment); });
@@ -242,7 +245,7 @@ std::set<SegmentId> PersistentState::unrepaired() const {
 }
 
 bool PersistentState::set_losses(SegmentId segment, std::vector<SegmentRange> lost) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   if (lost.empty()) return losses_.erase(segment) > 0;
   std::vector<SegmentRange>& known = losses_[segment];
   const bool changed = known != lost;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/mutex.hpp"
 #include "fs/jobs/reports.hpp"
 #include "fs/meta/database.hpp"
 
@@ -64,26 +65,27 @@ class PersistentState {
   [[nodiscard]] std::set<SegmentId> unrepaired() const;
 
  private:
-  Status load_record(std::string_view key, std::string_view value);
+  Status load_record(std::string_view key, std::string_view value)
+      RSFS_REQUIRES(save_mutex_, mutex_);
   [[nodiscard]] std::map<std::string, std::string> records();
 
   pool::Pool& pool_;
   segment::SegmentStore& segments_;
   meta::Database& database_;
   std::atomic<int> dry_runs_ = 0;
-  std::mutex save_mutex_;  // Held across save(). Guards the two below.
-  std::map<std::string, std::string> saved_;
-  std::map<std::string, std::string> after_dry_run_;
+  Mutex save_mutex_;  // Held across save().
+  std::map<std::string, std::string> saved_ RSFS_GUARDED_BY(save_mutex_);
+  std::map<std::string, std::string> after_dry_run_ RSFS_GUARDED_BY(save_mutex_);
 
-  mutable std::mutex mutex_;  // Guards all below.
-  std::optional<LastScrub> last_scrub_;
-  std::optional<ScrubPosition> scrub_position_;
-  Losses losses_;
-  std::map<MemberId, std::uint64_t> errors_reported_;
-  std::set<InodeId> lost_writes_;
-  Gaps gaps_;
-  std::set<SegmentId> unverified_;
-  std::set<SegmentId> unrepaired_;
+  mutable Mutex mutex_;
+  std::optional<LastScrub> last_scrub_ RSFS_GUARDED_BY(mutex_);
+  std::optional<ScrubPosition> scrub_position_ RSFS_GUARDED_BY(mutex_);
+  Losses losses_ RSFS_GUARDED_BY(mutex_);
+  std::map<MemberId, std::uint64_t> errors_reported_ RSFS_GUARDED_BY(mutex_);
+  std::set<InodeId> lost_writes_ RSFS_GUARDED_BY(mutex_);
+  Gaps gaps_ RSFS_GUARDED_BY(mutex_);
+  std::set<SegmentId> unverified_ RSFS_GUARDED_BY(mutex_);
+  std::set<SegmentId> unrepaired_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::jobs

@@ -2,8 +2,8 @@
 
 #include <atomic>
 #include <functional>
-#include <mutex>
 
+#include "fs/base/mutex.hpp"
 #include "fs/jobs/reports.hpp"
 
 namespace rsfs::jobs {
@@ -20,7 +20,7 @@ class Progress {
 
   // Nothing while no work is under way.
   [[nodiscard]] std::optional<JobStatus> status() const {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     return source_ ? source_() : std::nullopt;
   }
 
@@ -36,7 +36,7 @@ class Progress {
 
    private:
     void set(Source source) {
-      const std::lock_guard lock(progress_.mutex_);
+      const Lock lock(progress_.mutex_);
       progress_.source_ = std::move(source);
     }
 
@@ -45,8 +45,8 @@ class Progress {
 
  private:
   std::atomic<Stop> stop_ = Stop::kNone;
-  mutable std::mutex mutex_;
-  Source source_;
+  mutable Mutex mutex_;
+  Source source_ RSFS_GUARDED_BY(mutex_);
 };
 
 }  // namespace rsfs::jobs

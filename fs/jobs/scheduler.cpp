@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "fs/base/checksum.hpp"
+#include "fs/jobs/job_entry.hpp"
 
 namespace rsfs::jobs {
 namespace {
@@ -12,21 +13,23 @@ constexpr Duration kRetryAfter = std::chrono::seconds(30);
 // A command's Ctrl-C only sets a flag.
 constexpr Duration kPollForCancel = std::chrono::milliseconds(50);
 
-Error paused(const JobEntry& entry) {
-  return fail(EBUSY, "job {} ({}) is paused: rsfs resume lets it go on", entry.id, entry.name);
-}
-
 }  // namespace
 
+Scheduler::Scheduler(pool::Pool& pool, const segment::SegmentStore& segments)
+    : pool_(pool), segments_(segments) {}
+Scheduler::~Scheduler() { stop(); }
+
 const Job& Scheduler::add_job(std::unique_ptr<Job> job) {
-  const auto is_later = [&](const JobEntry& each) { return each.urgency > job->urgency(); };
+  RSFS_ASSERT(job->urgency() != Urgency::kNow);
+  const auto is_later = [&](const JobEntry& each) { return each.job->urgency() > job->urgency(); };
   JobEntry& entry = *jobs_.emplace(std::ranges::find_if(jobs_, is_later));
-  entry.urgency = job->urgency();
   entry.job = std::move(job);
+  const Lock backoff_lock(entry.backoff_mutex);
   entry.backoff.emplace(pool_, kRetryAfter, [this, &entry] {
     return seed_of({segments_.table().totals().live_bytes, entry.job->retry_input()});
   });
-  RSFS_ASSERT(entry.urgency != Urgency::kNow);
+  const Lock lock(mutex_);
+  entry.urgency = entry.job->urgency();
   return *entry.job;
 }
 
@@ -37,9 +40,9 @@ void Scheduler::start() {
 void Scheduler::stop() {
   stopping_ = true;
   timer_->stop();
-  std::unique_lock lock(mutex_);
+  const Lock lock(mutex_);
   changed_.notify_all();
-  while (!runs_.empty()) changed_.wait(lock);
+  changed_.wait(mutex_, [this]() RSFS_REQUIRES(mutex_) { return runs_.empty(); });
 }
 
 void Scheduler::look_for_work() {
@@ -48,7 +51,7 @@ void Scheduler::look_for_work() {
     std::string name = entry.job->name();
     std::string obstacle = entry.job->obstacle();
     const bool can_call_off = entry.job->can_call_off();
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     entry.work = work;
     entry.name = std::move(name);
     entry.can_call_off = can_call_off;
@@ -63,7 +66,7 @@ void Scheduler::look_for_work() {
 // A job starts only if it would get the next step, so that waiting jobs need no threads.
 bool Scheduler::is_due(JobEntry& entry) {
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     const Pacer* running = most_urgent();
     if (entry.work == Work::kNone || entry.is_paused || is_active(entry)) return false;
     if (running != nullptr && running->entry_.urgency <= entry.urgency) return false;
@@ -72,7 +75,7 @@ bool Scheduler::is_due(JobEntry& entry) {
     if (executor_.now() < entry.not_before) return false;
   }
   if (entry.job->writes() && !pool_.writable()) return false;
-  const std::lock_guard lock(entry.backoff_mutex);
+  const Lock lock(entry.backoff_mutex);
   return entry.backoff->is_due(pool::Retry::kWhenDue);
 }
 
@@ -82,7 +85,7 @@ std::optional<Duration> Scheduler::run_once() {
     if (stopping_ || !is_due(entry)) continue;
     const auto run = std::make_shared<Pacer>(*this, entry, Occasion::kBackground, nullptr);
     {
-      const std::lock_guard lock(mutex_);
+      const Lock lock(mutex_);
       runs_.push_back(run.get());
     }
     executor_.start([this, run] {
@@ -108,7 +111,7 @@ Status Scheduler::run(const Job& job, std::uint64_t bytes_per_second, Progress& 
   RSFS_ASSERT(entry != jobs_.end());
   look_for_work();
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     entry->is_paused = false;
     entry->bytes_per_second = bytes_per_second;
   }
@@ -118,13 +121,13 @@ Status Scheduler::run(const Job& job, std::uint64_t bytes_per_second, Progress& 
 Status Scheduler::run_waited_for(JobEntry& entry, Progress& progress, Task task) {
   Pacer run(*this, entry, Occasion::kWaitedFor, &progress);
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     RSFS_ASSERT(stepping_thread_ != std::this_thread::get_id());  // It would wait for itself.
     RSFS_TRY(run.check());
     runs_.push_back(&run);
   }
   const Progress::Link link(progress, [&]() -> std::optional<JobStatus> {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     const bool is_worth_showing = entry.phase || (!entry.job && entry.urgency != Urgency::kNow);
     return is_worth_showing ? std::optional(describe(entry)) : std::nullopt;
   });
@@ -143,8 +146,8 @@ Status Scheduler::run_until_idle(Progress& progress) {
       const bool is_done = round > 0 && (work != Work::kPending || !outcomes[&entry]);
       if (work == Work::kNone || is_done || (entry.job->writes() && !pool_.writable())) continue;
       {
-        const std::lock_guard lock(mutex_);
-        if (entry.is_paused) outcomes[&entry] = paused(entry);
+        const Lock lock(mutex_);
+        outcomes[&entry] = check_not_paused(entry);
         if (entry.is_paused) continue;
       }
       Status outcome =
@@ -160,23 +163,31 @@ Status Scheduler::run_until_idle(Progress& progress) {
   return wait_for_commands(progress);
 }
 
+Status Scheduler::check_not_paused(const JobEntry& entry) const {
+  if (!entry.is_paused) return {};
+  return fail(EBUSY, "job {} ({}) is paused: rsfs resume lets it go on", entry.id, entry.name);
+}
+
 Status Scheduler::wait_for_commands(Progress& progress) {
-  const auto is_command = [](const Pacer* run) {
-    return !run->entry_.job && run->entry_.urgency != Urgency::kNow;
-  };
   const Progress::Link link(progress, [&]() -> std::optional<JobStatus> {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(mutex_);
     const Pacer* running = most_urgent();
     return running == nullptr ? std::nullopt : std::optional(describe(running->entry_));
   });
-  std::unique_lock lock(mutex_);
-  while (true) {
-    const auto command = std::ranges::find_if(runs_, is_command);
-    if (command == runs_.end()) return {};
-    if ((*command)->entry_.is_paused) return paused((*command)->entry_);
+  const Lock lock(mutex_);
+  Status outcome;
+  const auto has_ended = [&]() RSFS_REQUIRES(mutex_) {
+    for (const Pacer* run : runs_) {
+      if (run->entry_.job || run->entry_.urgency == Urgency::kNow) continue;
+      outcome = check_not_paused(run->entry_);
+      return !outcome;
+    }
+    return true;
+  };
+  while (!changed_.wait_for(mutex_, kPollForCancel, has_ended)) {
     if (progress.cancelled() || stopping_) return fail(ErrorKind::kCancelled, "interrupted");
-    changed_.wait_for(lock, kPollForCancel);
   }
+  return outcome;
 }
 
 // `run` is in runs_, and this takes it out.
@@ -190,7 +201,7 @@ Status Scheduler::execute(Pacer& run, Task task) {
   if (has_begun && entry.job) note_outcome(entry, outcome, version);
   end_step(run);
 
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   runs_.remove(&run);
   if (has_begun) entry.phase.reset();
   if (entry.urgency != Urgency::kNow) timer_->wake();
@@ -201,12 +212,12 @@ Status Scheduler::execute(Pacer& run, Task task) {
 void Scheduler::note_outcome(JobEntry& entry, const Status& outcome, std::uint64_t pool_version) {
   const Status own = outcome.is(ErrorKind::kCancelled) ? Status() : outcome;
   {
-    const std::lock_guard lock(entry.backoff_mutex);
+    const Lock lock(entry.backoff_mutex);
     entry.backoff->note(own, pool_version);
   }
   if (!own)
     log(Priority::kWarning, "the {} job is held up: {}", entry.job->name(), own.error().text());
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   entry.failure = own ? "" : own.error().text();
   // A job that ends without having done all its work must not spin.
   if (!outcome.is(ErrorKind::kCancelled)) entry.not_before = executor_.now() + kLookEvery;
@@ -227,17 +238,22 @@ bool Scheduler::is_active(const JobEntry& entry) const {
 }
 
 // A job that has been cancelled gets steps too, to put its progress on record.
+bool Scheduler::is_next(const Pacer& run) const {
+  const Pacer* running = most_urgent();
+  for (const Pacer* each : waiting_) {
+    if (each == running || each->entry_.urgency == Urgency::kNow || !each->check())
+      return each == &run;
+  }
+  return false;
+}
+
 void Scheduler::begin_step(Pacer& run) {
-  std::unique_lock lock(mutex_);
-  const auto is_next = [&, this](const Pacer* running) {
-    const auto may_step = [&](const Pacer* each) {
-      return each == running || each->entry_.urgency == Urgency::kNow || !each->check();
-    };
-    const auto next = std::ranges::find_if(waiting_, may_step);
-    return next != waiting_.end() && *next == &run;
-  };
+  const Lock lock(mutex_);
+  const auto may_begin = [&]()
+                             RSFS_REQUIRES(mutex_) { return in_step_ == nullptr && is_next(run); };
   waiting_.push_back(&run);
-  while (in_step_ != nullptr || !is_next(most_urgent())) changed_.wait_for(lock, kPollForCancel);
+  while (!changed_.wait_for(mutex_, kPollForCancel, may_begin)) {
+  }
   waiting_.remove(&run);
   in_step_ = &run;
   stepping_thread_ = std::this_thread::get_id();
@@ -246,7 +262,7 @@ void Scheduler::begin_step(Pacer& run) {
 }
 
 Urgency Scheduler::end_step(Pacer& run) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(mutex_);
   RSFS_ASSERT(in_step_ == &run);
   in_step_ = nullptr;
   stepping_thread_ = {};

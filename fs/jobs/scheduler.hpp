@@ -4,53 +4,24 @@
 // thread of the command that waits for it. Only one job is in a step at any moment, and the next
 // step goes to the most urgent job. That is the only exclusion that jobs have or need.
 
-#include <condition_variable>
 #include <list>
 #include <thread>
 
+#include "fs/base/mutex.hpp"
 #include "fs/jobs/job.hpp"
-#include "fs/pool/backoff.hpp"
 #include "fs/segment/segment_store.hpp"
 
 namespace rsfs::jobs {
-
-// What the scheduler knows of one job. The scheduler's mutex guards the fields that can change.
-struct JobEntry {
-  struct Phase {
-    std::string name;
-    std::uint64_t done_bytes = 0;
-    std::uint64_t total_bytes = 0;
-    Instant began;
-  };
-
-  std::string name;
-  Urgency urgency{};
-  std::atomic<std::uint64_t> bytes_per_second = 0;  // 0 is no limit.
-  std::unique_ptr<Job> job;                         // Null for the work of one command.
-
-  std::uint64_t id = 0;  // Given when it is first listed, and kept until its work is done.
-  bool is_paused = false;
-  std::optional<Phase> phase;
-
-  // The rest is only for an entry with a job.
-  Work work = Work::kNone;
-  bool can_call_off = false;
-  std::string failure;  // Of its last run; or Job::obstacle() while there is no work.
-  Instant not_before;
-  std::mutex backoff_mutex;
-  std::optional<pool::Backoff> backoff;
-};
 
 // Thread-safe.
 class Scheduler {
  public:
   using Task = FunctionRef<Status(Pacer&)>;
 
-  Scheduler(pool::Pool& pool, const segment::SegmentStore& segments)
-      : pool_(pool), segments_(segments) {}
+  Scheduler(pool::Pool& pool, const segment::SegmentStore& segments);
   Scheduler(const Scheduler&) = delete;
   Scheduler& operator=(const Scheduler&) = delete;
-  ~Scheduler() { stop(); }
+  ~Scheduler();
 
   // Only before start().
   template <typename Kind, typename... Args>
@@ -85,6 +56,7 @@ class Scheduler {
 
  private:
   friend class Pacer;
+  friend struct JobEntry;
 
   // In scheduler.cpp: running jobs.
   const Job& add_job(std::unique_ptr<Job> job);
@@ -96,14 +68,18 @@ class Scheduler {
   void note_outcome(JobEntry& entry, const Status& outcome, std::uint64_t pool_version);
   void begin_step(Pacer& run);
   Urgency end_step(Pacer& run);
-  [[nodiscard]] const Pacer* most_urgent() const;
-  [[nodiscard]] bool is_active(const JobEntry& entry) const;
+  [[nodiscard]] const Pacer* most_urgent() const RSFS_REQUIRES(mutex_);
+  [[nodiscard]] bool is_active(const JobEntry& entry) const RSFS_REQUIRES(mutex_);
+  [[nodiscard]] bool is_next(const Pacer& run) const RSFS_REQUIRES(mutex_);
+  [[nodiscard]] Status check_not_paused(const JobEntry& entry) const RSFS_REQUIRES(mutex_);
   Status wait_for_commands(Progress& progress);
 
   // In job_control.cpp: what an admin sees and changes.
-  std::vector<JobEntry*> listed();
-  JobStatus describe(JobEntry& entry);
-  Result<std::vector<JobEntry*>> select(std::uint64_t id);
+  std::vector<JobEntry*> listed() RSFS_REQUIRES(mutex_);
+  JobStatus describe(JobEntry& entry) RSFS_REQUIRES(mutex_);
+  Result<std::vector<JobEntry*>> select(std::uint64_t id) RSFS_REQUIRES(mutex_);
+  Result<JobEntry*> select_to_cancel(std::uint64_t id) RSFS_REQUIRES(mutex_);
+  void cancel_runs(JobEntry& entry) RSFS_REQUIRES(mutex_);
 
   pool::Pool& pool_;
   const segment::SegmentStore& segments_;
@@ -111,13 +87,13 @@ class Scheduler {
   std::list<JobEntry> jobs_;  // The most urgent first.
   std::atomic<bool> stopping_ = false;
 
-  mutable std::mutex mutex_;  // Never held during a step.
-  std::condition_variable changed_;
-  std::list<Pacer*> runs_;     // In the order in which they started.
-  std::list<Pacer*> waiting_;  // For a step, the longest first.
-  const Pacer* in_step_ = nullptr;
-  std::thread::id stepping_thread_;
-  std::uint64_t last_id_ = 0;
+  mutable Mutex mutex_;  // Never held during a step.
+  Condition changed_;
+  std::list<Pacer*> runs_ RSFS_GUARDED_BY(mutex_);     // In the order in which they started.
+  std::list<Pacer*> waiting_ RSFS_GUARDED_BY(mutex_);  // For a step, the longest first.
+  const Pacer* in_step_ RSFS_GUARDED_BY(mutex_) = nullptr;
+  std::thread::id stepping_thread_ RSFS_GUARDED_BY(mutex_);
+  std::uint64_t last_id_ RSFS_GUARDED_BY(mutex_) = 0;
 
   const std::unique_ptr<Executor::Timer> timer_ = executor_.make_timer("rsfs-jobs");
 };

@@ -8,7 +8,7 @@ from statistics import harmonic_mean
 from machine import K, KIB, M, MIB, Site, run, seconds
 from scale import create_files
 from systems import Rsfs
-from trial import Attempt, Row, Settings, Table, Target, Trial, fio, fsync
+from trial import Attempt, Row, Settings, Table, Trial, fio, fsync
 
 AGED, FRESH = "aged", "fresh"
 PIECE = 16 * KIB
@@ -94,7 +94,7 @@ def _snapshots(attempt: Attempt) -> None:
 
 
 _SNAPSHOT_ROWS = [
-    Row(f"snapshots-{name}", f"With {{snapshots}} snapshots: {title}", "/s", (Target(0.9, FRESH),))
+    Row(f"snapshots-{name}", f"With {{snapshots}} snapshots: {title}", "/s")
     for name, title in (("find", "cold find -ls"), ("create", "create"),
                         ("read", "4 KiB random read"), ("write", "16 KiB random write"),
                         ("rm-new", "rm -rf of newer files"), ("rm", "rm -rf of files they hold"))
@@ -104,9 +104,8 @@ TABLE = Table(
     "ageing", "An aged pool beside a fresh one",
     rows=(
         Row("overwrite", "16 KiB overwrites at 80% full", "MiB/s"),
-        Row("amplification", "Their write amplification, parity apart", "×", (), True),
-        Row("compacted-read", "Read of a file written in random pieces, compacted", "MiB/s",
-            (Target(0.8, FRESH),)),
+        Row("amplification", "Their write amplification, parity apart", "×", lower_wins=True),
+        Row("compacted-read", "Read of a file written in random pieces, compacted", "MiB/s"),
         *_SNAPSHOT_ROWS,
     ),
     trials=(

@@ -81,10 +81,7 @@ def _parse_arguments() -> argparse.Namespace:
 
 
 def _wanted_rows(table: Table, names: Collection[str]) -> frozenset[str]:
-    """With the rows that their targets refer to."""
-    rows = [row for row in table.rows if {"all", table.name, row.name} & set(names)]
-    return frozenset(name for row in rows
-                     for name in (row.name, *(target.row for target in row.targets)) if name)
+    return frozenset(row.name for row in table.rows if {"all", table.name, row.name} & set(names))
 
 
 def _titled(table: Table, settings: Settings) -> Table:

@@ -8,7 +8,7 @@ from typing import IO
 
 from machine import K, KIB, M, MIB, run, seconds
 from systems import FILESYSTEMS, MERGERFS_SETTINGS, Btrfs, Rsfs, Snapraid, make
-from trial import Attempt, Row, Table, Target, Trial, fio
+from trial import Attempt, Row, Table, Trial, fio
 
 
 def _large_file(attempt: Attempt) -> None:
@@ -95,31 +95,27 @@ def _tree(attempt: Attempt) -> None:
         attempt.record("tree-memory", system.peak_bytes() / MIB)
 
 
-MEMORY_BOUND = (Target(256, at_most=True),)
 _LARGE = ("write", "read", "random-read", "large-space")
 _TREE = ("untar", "find", "rm", "tree-space")
 
 TABLE = Table(
     "peers", "Beside its peers",
     rows=(
-        Row("write", "Sequential write", "MiB/s", (Target(1.5, "btrfs"), Target(0.6, "mergerfs"))),
-        Row("read", "Cold sequential read", "MiB/s",
-            (Target(1.5, "btrfs"), Target(0.7, "mergerfs"))),
-        Row("degraded-read", "The same, two disks gone", "MiB/s", (Target(0.85, "rsfs", "read"),)),
-        Row("random-read", "4 KiB random read", "/s", (Target(0.8, "mergerfs"),)),
-        Row("random-write", "4 KiB random write", "/s", (Target(0.7, "mergerfs"),)),
-        Row("fsync", "4 KiB write and fsync", "/s",
-            (Target(3, "btrfs"), Target(1, "btrfs", medium="disk"))),
-        Row("untar", "untar", "files/s", (Target(2, "mergerfs"),)),
-        Row("rm", "rm -rf", "files/s", (Target(2, "mergerfs"),)),
-        Row("find", "Cold find -ls", "files/s", (Target(2.5, "mergerfs"),)),
-        Row("scrub", "Scrub", "MiB/s", (Target(2, "SnapRAID"),)),
-        Row("rebuild", "Rebuild of two disks", "MiB/s", (Target(1, "SnapRAID"),)),
-        Row("tree-space", "Space for the tree", "× its size", (Target(1.7, at_most=True),), True),
-        Row("large-space", "Space for a large file", "× its size",
-            (Target(1.03 * (K + M) / K, at_most=True),), True),
-        Row("large-memory", "Peak memory, large file", "MiB", MEMORY_BOUND, True),
-        Row("tree-memory", "Peak memory, tree", "MiB", MEMORY_BOUND, True),
+        Row("write", "Sequential write", "MiB/s"),
+        Row("read", "Cold sequential read", "MiB/s"),
+        Row("degraded-read", "The same, two disks gone", "MiB/s"),
+        Row("random-read", "4 KiB random read", "/s"),
+        Row("random-write", "4 KiB random write", "/s"),
+        Row("fsync", "4 KiB write and fsync", "/s"),
+        Row("untar", "untar", "files/s"),
+        Row("rm", "rm -rf", "files/s"),
+        Row("find", "Cold find -ls", "files/s"),
+        Row("scrub", "Scrub", "MiB/s"),
+        Row("rebuild", "Rebuild of two disks", "MiB/s"),
+        Row("tree-space", "Space for the tree", "× its size", lower_wins=True),
+        Row("large-space", "Space for a large file", "× its size", lower_wins=True),
+        Row("large-memory", "Peak memory, large file", "MiB", lower_wins=True),
+        Row("tree-memory", "Peak memory, tree", "MiB", lower_wins=True),
     ),
     trials=(
         Trial({"rsfs": (*_LARGE, "degraded-read", "scrub", "rebuild", "large-memory"),

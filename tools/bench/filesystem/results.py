@@ -1,9 +1,9 @@
-"""The figures of one table on one medium, and how they stand to their targets."""
+"""The figures of one table on one medium, and their ratios."""
 
 from dataclasses import dataclass, field
 from statistics import median
 
-from trial import Row, Table, Target
+from trial import Row, Table
 
 
 def column_of(variant: str) -> str:
@@ -43,38 +43,28 @@ class Results:
         variant = self.best_variant(name, column)
         return None if variant is None else median(self.samples[name][variant])
 
-    def verdicts(self, row: Row) -> list[str]:
-        targets = [t for t in row.targets if (t.medium or self.table.media[0]) == self.medium]
-        return [verdict for target in targets if (verdict := self._verdict(row, target))]
-
-    def _verdict(self, row: Row, target: Target) -> str | None:
+    def ratios(self, row: Row) -> dict[str, float]:
+        """The subject's figure over that of each other column."""
         ours = self.figure(row.name, self.table.subject)
-        other = self.figure(target.row or row.name, target.column) if target.column else 1
-        if ours is None or other is None:
-            return None
-        reached = ours / other
-        met = reached <= target.factor if target.at_most else reached >= target.factor
-        outcome = "met" if met else "**missed**"
-        bound = f"{'≤' if target.at_most else '≥'} {target.factor:g}: {outcome}"
-        if target.column is None:
-            return bound
-        return f"{reached:.2f} × {f'our {target.row}' if target.row else target.column} ({bound})"
+        others = {column: self.figure(row.name, column) for column in self.columns()
+                  if column != self.table.subject}
+        return {column: ours / other for column, other in others.items() if ours and other}
 
     def markdown(self) -> str:
         columns = self.columns()
         lines = [f"### {self.table.title} ({self.medium})", "",
-                 f"| Workload | Unit | {' | '.join(columns)} | Target |",
+                 f"| Workload | Unit | {' | '.join(columns)} | Ratio |",
                  f"|---|---|{'--:|' * len(columns)}---|"]
         for row in self.rows():
             figures = (self.figure(row.name, column) for column in columns)
             cells = " | ".join("" if figure is None else number(figure) for figure in figures)
-            verdicts = "; ".join(self.verdicts(row))
-            lines.append(f"| {row.title} | {row.unit} | {cells} | {verdicts} |")
+            ratios = ", ".join(f"{x:.2f} × {column}" for column, x in self.ratios(row).items())
+            lines.append(f"| {row.title} | {row.unit} | {cells} | {ratios} |")
         return "\n".join(lines) + "\n"
 
     def as_json(self) -> dict[str, object]:
         rows = [{"name": row.name, "title": row.title, "unit": row.unit,
                  "medians": {column: self.figure(row.name, column) for column in self.columns()},
-                 "targets": self.verdicts(row), "samples": self.samples[row.name]}
+                 "ratios": self.ratios(row), "samples": self.samples[row.name]}
                 for row in self.rows()]
         return {"table": self.table.name, "medium": self.medium, "rows": rows}

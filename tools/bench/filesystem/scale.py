@@ -5,12 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from machine import GIB, MIB, run, seconds
-from peers import MEMORY_BOUND
 from systems import Rsfs
-from trial import Attempt, Row, Table, Target, Trial, fio, fsync
+from trial import Attempt, Row, Table, Trial, fio, fsync
 
 SMALL, LARGE = "a tenth", "full size"
-_GROWTH_BOUND = (Target(1.5, SMALL, at_most=True),)
 
 
 def _scaled(attempt: Attempt, full: int) -> int:
@@ -95,10 +93,10 @@ def _segments(attempt: Attempt) -> None:
 def _table(name: str, title: str, unit: str, work: dict[str, str],
            measure: Callable[[Attempt], None], *controls: Row) -> Table:
     rows = (
-        *(Row(f"{name}-{row}", text, unit, _GROWTH_BOUND, True) for row, text in work.items()),
-        Row(f"{name}-mount", "Mount after a clean stop", "s", (Target(1, at_most=True),), True),
-        Row(f"{name}-recovery", "Mount after a crash", "s", (), True),
-        Row(f"{name}-memory", "Peak memory", "MiB", MEMORY_BOUND, True),
+        *(Row(f"{name}-{row}", text, unit, lower_wins=True) for row, text in work.items()),
+        Row(f"{name}-mount", "Mount after a clean stop", "s", lower_wins=True),
+        Row(f"{name}-recovery", "Mount after a crash", "s", lower_wins=True),
+        Row(f"{name}-memory", "Peak memory", "MiB", lower_wins=True),
         *controls,
     )
     trial = Trial(dict.fromkeys((SMALL, LARGE), [row.name for row in rows]), measure)
@@ -113,11 +111,12 @@ TABLES = (
            _files("directory", 2**32)),
     _table("bytes", "A file of {scale_size}", "s/GiB", {"write": "Write", "read": "Cold read"},
            _bytes,
-           Row("bytes-plain-write", "Write of a plain file, without rsfs", "s/GiB", (), True),
-           Row("bytes-plain-read", "Its cold read", "s/GiB", (), True)),
+           Row("bytes-plain-write", "Write of a plain file, without rsfs", "s/GiB",
+               lower_wins=True),
+           Row("bytes-plain-read", "Its cold read", "s/GiB", lower_wins=True)),
     Table("segments", "The segment table of a pool of {pool_size}",
-          rows=(Row("segments-mount", "Mount after a clean stop", "s", (), True),
-                Row("segments-memory", "Peak memory", "MiB", (Target(512, at_most=True),), True)),
+          rows=(Row("segments-mount", "Mount after a clean stop", "s", lower_wins=True),
+                Row("segments-memory", "Peak memory", "MiB", lower_wins=True)),
           trials=(Trial(dict.fromkeys((SMALL, LARGE), ("segments-mount", "segments-memory")),
                         _segments),),
           media=("disk",), subject=LARGE, rounds=1),

@@ -2,7 +2,7 @@
 
 from machine import GIB, K, M, MIB, seconds
 from systems import Rsfs
-from trial import Attempt, Row, Settings, Table, Target, Trial, fio
+from trial import Attempt, Row, Settings, Table, Trial, fio
 
 MB = 1e6
 DISK_SPEED = 200
@@ -57,12 +57,12 @@ def _four_streams(attempt: Attempt) -> None:
 TABLE = Table(
     "slow", "On simulated hard disks",
     rows=(
-        Row("slow-write", "One stream, write", "MB/s", (Target(0.8 * K * DISK_SPEED),)),
-        Row("slow-read", "One stream, read", "MB/s", (Target(0.8 * K * DISK_SPEED),)),
-        Row("slow-write4", "Four streams, write", "MB/s", (Target(0.6 * K * DISK_SPEED),)),
-        Row("slow-read4", "Four streams, read", "MB/s", (Target(0.6 * K * DISK_SPEED),)),
-        Row("slow-scrub", "Scrub, each disk", "MB/s", (Target(0.8 * DISK_SPEED),)),
-        Row("slow-rebuild", "Rebuild, each disk", "MB/s", (Target(0.8 * DISK_SPEED),)),
+        Row("slow-write", "One stream, write", "MB/s"),
+        Row("slow-read", "One stream, read", "MB/s"),
+        Row("slow-write4", "Four streams, write", "MB/s"),
+        Row("slow-read4", "Four streams, read", "MB/s"),
+        Row("slow-scrub", "Scrub, each disk", "MB/s"),
+        Row("slow-rebuild", "Rebuild, each disk", "MB/s"),
     ),
     trials=(
         Trial(dict.fromkeys(("rsfs", "bare disks"),

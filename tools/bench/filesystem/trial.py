@@ -20,22 +20,10 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Target:
-    """A bound on a row's figure: `factor` itself, or that many times another figure."""
-
-    factor: float
-    column: str | None = None
-    row: str | None = None  # Of the other figure, if it is in another row.
-    at_most: bool = False
-    medium: str | None = None  # If it is not the table's first.
-
-
-@dataclass(frozen=True)
 class Row:
     name: str
     title: str
     unit: str
-    targets: Sequence[Target] = ()
     lower_wins: bool = False
 
 
@@ -73,7 +61,7 @@ class Table:
     rows: Sequence[Row]
     trials: Sequence[Trial]
     media: Sequence[str]
-    subject: str = "rsfs"  # The column that the targets are for.
+    subject: str = "rsfs"  # The column that is compared with the others.
     rounds: int = 3
 
 
