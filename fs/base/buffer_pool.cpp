@@ -56,7 +56,7 @@ class BufferPool {
 
   Mutex mutex_;
   std::map<std::size_t, std::vector<std::unique_ptr<Buffer>>> idle_ RSFS_GUARDED_BY(mutex_);
-  std::size_t bytes_ RSFS_GUARDED_BY(mutex_) = 0;  // Idle or lent.
+  std::size_t bytes_ RSFS_GUARDED_BY(mutex_) = 0;  // The size of all buffers, idle or lent.
 };
 
 BufferPool& buffer_pool() {

@@ -4,9 +4,12 @@
 
 #include <numeric>
 
+#include "fs/base/result.hpp"
+
 namespace rsfs {
 
 std::vector<Buffer> Buffer::in_huge_pages(std::size_t size) {
+  RSFS_ASSERT(size > 0 && size % kLargeBytes == 0);
   constexpr std::size_t kHugePageBytes = 2 * kMiB;
   const std::size_t total = std::lcm(size, kHugePageBytes);
   const std::size_t spare = total + kHugePageBytes;

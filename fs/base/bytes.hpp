@@ -49,8 +49,8 @@ class Buffer {
   Buffer() = default;
   explicit Buffer(std::size_t size)
       : data_(static_cast<std::byte*>(::operator new(size, kAlignment))), size_(size) {}
-  // As many as fill whole huge pages, each of which costs one page fault and not 512. `size` is a
-  // multiple of kLargeBytes.
+  // Allocates enough buffers to fill whole huge pages, each of which costs one page fault and not
+  // 512. `size` is a multiple of kLargeBytes.
   static std::vector<Buffer> in_huge_pages(std::size_t size);
 
   [[nodiscard]] std::size_t size() const { return data_ ? size_ : 0; }
@@ -60,7 +60,7 @@ class Buffer {
  private:
   static constexpr std::align_val_t kAlignment{64};
   struct Free {
-    std::size_t mapped_bytes;  // Zero if it is from the heap.
+    std::size_t mapped_bytes;  // Zero for heap memory.
     void operator()(std::byte* data) const;
   };
 

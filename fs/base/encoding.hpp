@@ -51,7 +51,7 @@ class Encoder {
 };
 
 // Reads what Encoder wrote, from bytes that may be anything. After the first fault every read
-// gives zero or nothing, so a parser reads all its fields and then asks once.
+// gives zero or nothing, so a parser reads all its fields and then checks ok() once.
 class Decoder {
  public:
   explicit Decoder(std::string_view bytes) : rest_(bytes) {}

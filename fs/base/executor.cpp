@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "fs/base/mutex.hpp"
+#include "fs/base/result.hpp"
 #include "fs/base/worker.hpp"
 
 namespace rsfs {
@@ -25,8 +26,8 @@ class ThreadTimer final : public Executor::Timer {
   Worker worker_;
 };
 
-// Gives every task a thread at once, and keeps idle threads for a while. The threads share it,
-// because one that a disk holds up may outlive the executor.
+// Gives every task a thread at once, and keeps idle threads for a while. The threads own the pool
+// jointly, because one that a disk holds up may outlive the executor.
 class ThreadPool : public std::enable_shared_from_this<ThreadPool> {
  public:
   void start(std::function<void()> task) {
@@ -34,6 +35,7 @@ class ThreadPool : public std::enable_shared_from_this<ThreadPool> {
     tasks_.push_back(std::move(task));
     const bool has_thread = tasks_.size() <= idle_threads_;
     if (!has_thread) ++idle_threads_;
+    RSFS_ASSERT(tasks_.size() <= idle_threads_);
     lock.unlock();
     if (has_thread) return work_.notify_one();
     std::thread([self = shared_from_this()] { self->serve(); }).detach();
@@ -69,7 +71,7 @@ class ThreadPool : public std::enable_shared_from_this<ThreadPool> {
   Mutex mutex_;
   Condition work_;
   std::deque<std::function<void()>> tasks_ RSFS_GUARDED_BY(mutex_);
-  std::size_t idle_threads_ RSFS_GUARDED_BY(mutex_) = 0;  // Never fewer than the tasks.
+  std::size_t idle_threads_ RSFS_GUARDED_BY(mutex_) = 0;  // There is one for each queued task.
   bool closed_ RSFS_GUARDED_BY(mutex_) = false;
 };
 

@@ -15,7 +15,7 @@ namespace rsfs {
 // Thread-safe.
 class Executor {
  public:
-  // Runs one step again and again. Destroying it stops it.
+  // Runs one step again and again. The destructor stops the timer.
   class Timer {
    public:
     // Gives the time until the next step. With none, the next step waits for wake().
@@ -38,7 +38,7 @@ class Executor {
 
   // Runs the task, perhaps before this returns. A task that blocks for ever holds up no other.
   virtual void start(std::function<void()> task) = 0;
-  // `name` must last, and names the timer's thread.
+  // `name` names the timer's thread, and must outlive the timer.
   virtual std::unique_ptr<Timer> make_timer(const char* name) = 0;
   // How many tasks can make progress at the same time.
   [[nodiscard]] virtual int concurrency() const = 0;

@@ -27,7 +27,7 @@ enum class ErrorKind : std::uint8_t {
   kLaterFormat,  // A later release wrote it.
   kTooFewMembers,
   kTryAgain,       // Something changed while the work ran.
-  kWouldLoseRows,  // A shard was left as it is, since its file may yet give rows that are lost now.
+  kWouldLoseRows,  // A shard was not rewritten: its file may yet give the lost rows.
   kUsage,          // The command line is wrong.
 };
 

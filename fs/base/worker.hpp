@@ -10,7 +10,7 @@
 namespace rsfs {
 
 // A thread that runs one step again and again. The step says how long to sleep before the next;
-// nothing means until woken.
+// with no value, the thread sleeps until wake().
 class Worker {
  public:
   using Step = std::function<std::optional<Duration>()>;

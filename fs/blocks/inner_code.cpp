@@ -12,7 +12,7 @@ constexpr std::uint32_t kMostParity = 44;
 constexpr std::uint32_t kLeastParity = 8;
 
 const codec::Code& inner_code() {
-  // Never destroyed: a drive's thread may still be using it as the process exits.
+  // Never destroyed: an I/O thread may still be using it as the process exits.
   static const auto* const code = new codec::Code(*codec::Code::create(kInnerBlocks, kMostParity));
   return *code;
 }

@@ -19,7 +19,7 @@ class InnerEncoder {
  public:
   explicit InnerEncoder(std::size_t block_bytes);
 
-  // The next blocks, one after another.
+  // Adds the file's next blocks.
   void add(Bytes blocks);
   // Fills as many parity blocks as it is given.
   void finish(std::span<void* const> parity);
@@ -28,7 +28,7 @@ class InnerEncoder {
   codec::IncrementalEncoder encoder_;
 };
 
-// `blocks` are a file's `data_count` blocks, then its parity. Restores those of the former that
+// `blocks` are a file's `data_count` blocks, then its parity. Restores the data blocks that
 // are not `good`, or returns false if too many are lost.
 bool inner_decode(std::span<void* const> blocks, const std::vector<bool>& good,
                   std::size_t data_count, std::size_t block_bytes);

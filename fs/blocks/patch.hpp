@@ -20,7 +20,7 @@ struct RepairCounts {
 };
 
 // Good bytes for the bad blocks of one file. Writing them in place needs no free space, makes a
-// drive remap its sectors, and cannot harm the blocks around them.
+// disk remap its sectors, and cannot harm the blocks around them.
 class Patch {
  public:
   explicit Patch(std::string name) : name_(std::move(name)) {}
@@ -28,7 +28,7 @@ class Patch {
   void add(std::uint64_t block, Bytes bytes);
   // Reads the blocks from `first`, and adds those that differ from `expected`.
   void compare(pool::Member& member, std::uint64_t first, Bytes expected);
-  // All that were ever added.
+  // How many blocks have been added, applied or not.
   [[nodiscard]] std::uint64_t blocks() const { return blocks_; }
   [[nodiscard]] std::uint64_t pending_bytes() const { return pending_bytes_; }
 

@@ -9,7 +9,7 @@ namespace rsfs::blocks {
 // aside.
 Status dispose_of_unknown_file(pool::Pool& pool, pool::Member& member, const std::string& name);
 
-// Deletes a file that a commit has freed, in the background. Failing at that harms nothing.
+// Deletes a file that a commit has freed, in the background. A failure is harmless.
 // Its `bytes` count as free space from now on.
 void remove_in_background(pool::Member& member, std::string name, std::uint64_t bytes = 0);
 

@@ -3,12 +3,12 @@
 namespace rsfs::control {
 namespace {
 
-// For what a host answers without waiting for a disk.
+// The time limit for requests that a host answers without waiting for a disk.
 constexpr std::chrono::seconds kPromptLimit(10);
 constexpr std::chrono::milliseconds kWatchInterval(100);
 
 Error silence(std::int64_t pid) {
-  return fail(ETIMEDOUT, "process {0} has the pool, but does not answer; see `ps {0}`", pid);
+  return fail(ETIMEDOUT, "process {0} has the pool open, but does not answer; see `ps {0}`", pid);
 }
 
 }  // namespace
@@ -26,7 +26,7 @@ Result<Client> Client::greet(Channel channel) {
   Greeting* greeting = first ? std::get_if<Greeting>(&*first) : nullptr;
   if (greeting == nullptr || greeting->version > kProtocolVersion) {
     return fail(EPROTO,
-                "process {0} has the pool, and is another version of rsfs; end it with "
+                "process {0} has the pool open, and is another version of rsfs; end it with "
                 "`kill {0}`, which is safe, and mount again",
                 peer.pid);
   }
@@ -38,8 +38,8 @@ Result<Message> Client::receive(Duration timeout) {
   const auto bytes = channel_.receive(kMaxMessageBytes, timeout);
   if (bytes.code() == ECONNRESET) {
     const Error gone = fail(ECONNRESET,
-                            "process {}, which had the pool, ended without closing it; whatever "
-                            "it had committed is there when the pool is mounted again",
+                            "process {}, which had the pool open, ended without closing it; all "
+                            "committed data is there when the pool is mounted again",
                             host_.pid);
     if (!closed_) closed_ = gone;
     return gone;

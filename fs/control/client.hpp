@@ -25,7 +25,7 @@ class Client {
   bool closes_within(Duration timeout);
   // Waits until the host has closed the pool, and gives the result of its last commit.
   Status await_close();
-  // Has the host close the pool, and waits likewise.
+  // Asks the host to close the pool, and then waits as await_close() does.
   Status stop();
 
  private:

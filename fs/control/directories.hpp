@@ -13,7 +13,7 @@ namespace rsfs::control {
 // The absolute paths in a POOL argument. Empty entries are dropped.
 Result<std::vector<std::string>> parse_pool(std::string_view pool);
 
-// A directory, whatever it is called.
+// Identifies a directory by device and inode, whatever its path.
 struct DirectoryId {
   std::uint64_t device = 0;
   std::uint64_t inode = 0;
@@ -21,14 +21,14 @@ struct DirectoryId {
   auto operator<=>(const DirectoryId&) const = default;
 };
 
-// What a look at a directory showed.
+// What inspect_directories() found out about one directory.
 struct DirectoryInfo {
-  std::string path;  // Resolved, if the look ended.
-  int error = 0;     // ETIMEDOUT if it did not.
+  std::string path;  // Resolved, unless the inspection timed out.
+  int error = 0;     // An errno, such as ETIMEDOUT, or 0.
   DirectoryId id;
   std::uint64_t mount_id = 0;
   uid_t owner = 0;
-  bool empty = true;             // But for lost+found.
+  bool empty = true;             // lost+found does not count.
   std::uint64_t logs_inode = 0;  // A host locks this directory too.
 };
 

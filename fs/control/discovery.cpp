@@ -10,7 +10,8 @@
 namespace rsfs::control {
 namespace {
 
-// For a process that has the lock and no socket: a daemon that is starting, or a reader.
+// How long to wait for a process that has the lock and no socket: a daemon that is starting, or a
+// reader.
 constexpr std::chrono::seconds kLockWait(10);
 constexpr std::chrono::minutes kCloseWait(3);
 constexpr std::chrono::milliseconds kRetryPause(100);
@@ -40,7 +41,7 @@ Result<Client> connect_to_holder(const Address& address, const DirectoryInfo& me
   return client;
 }
 
-// ESRCH if there is none.
+// Fails with ESRCH if no process has these members open.
 Result<Client> connect_to_host(const std::vector<DirectoryInfo>& members,
                                const pool::Options& options) {
   const std::vector<Address> addresses = listening_hosts();
@@ -92,7 +93,7 @@ Result<Client> connect_to_daemon(const os::Mount& mount) {
     auto channel = Channel::connect(address.name);
     if (!channel || !is_trusted(RSFS_TRY(channel->peer()), mount.owner)) continue;
     auto client = Client::greet(channel.take());
-    // One that is closing had this device number before the mount did.
+    // A daemon that is closing served an earlier mount with the same device number.
     if (client ? !client->host().closing : client.code() != ECONNRESET) return client;
   }
   if (os::is_dead(mount)) {

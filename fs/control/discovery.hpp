@@ -35,7 +35,7 @@ struct Reached {
 // Opens the pool unless another process serves it. Waits for one that is about to let go.
 Result<Reached> reach(const Location& location, pool::Options options);
 
-// Says who is in the way.
+// The error that names the process which has the pool open.
 Error in_use_by(const Greeting& host);
 
 }  // namespace rsfs::control

@@ -59,10 +59,10 @@ struct Greeting {
   std::uint32_t version = kProtocolVersion;
   std::uint32_t pid = 0;
   std::string mountpoint;  // Empty for a command that works on an unmounted pool.
-  std::string kernel;      // The codec's.
+  std::string kernel;      // The name of the codec's kernel.
   bool read_only = false;
   bool closing = false;                  // It is about to let go of the pool.
-  std::vector<DirectoryId> directories;  // Those that it has open.
+  std::vector<DirectoryId> directories;  // The directories that the host has open.
 };
 
 struct SnapshotSummary {
@@ -73,18 +73,18 @@ struct SnapshotSummary {
 struct Reply {
   std::optional<Error> error;
   std::vector<std::string> warnings;
-  // Whichever the request asked for.
+  // Only the field that the request asked for is filled in.
   jobs::PoolStatus status;
   jobs::ScrubReport scrub;
   std::vector<SnapshotSummary> snapshots;
   jobs::ExtractReport extract;
   jobs::MoveEstimate estimate;
-  std::vector<jobs::JobStatus> jobs;  // That were paused or resumed.
+  std::vector<jobs::JobStatus> jobs;  // The jobs that were paused or resumed.
   std::string message;                // What a cancel has done.
 };
 
 struct Farewell {
-  std::optional<Error> error;  // Of the last commit.
+  std::optional<Error> error;  // Set if the last commit failed.
 };
 
 using Message = std::variant<Greeting, jobs::JobStatus, Reply, Farewell>;

@@ -42,7 +42,7 @@ Status check_output(const std::string& directory, engine::Engine& engine,
   for (const jobs::MemberStatus& member : engine.status().members) taken.push_back(member.path);
   for (const std::string& path : taken) {
     if (path.empty() || !os::is_within(target, path)) continue;
-    return fail(EINVAL, "{}: it is inside {}, a part of the pool; extract to another disk",
+    return fail(EINVAL, "{}: the output is inside {}, a part of the pool; extract to another disk",
                 directory, path);
   }
   return {};

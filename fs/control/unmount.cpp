@@ -76,9 +76,10 @@ Result<Warnings> detach_and_commit(const os::Mount& mount, Result<Client>& daemo
 
 Result<Warnings> abort_stuck_mount(const os::Mount& mount) {
   RSFS_TRY(os::detach(mount, os::Detach::kAborting));
-  return Warnings{fmt::format(
-      "{}: its daemon did not answer, and was cut off; what it had not committed may be lost",
-      mount.mountpoint)};
+  return Warnings{
+      fmt::format("{}: the daemon did not answer, so its connection was aborted; uncommitted "
+                  "writes may be lost",
+                  mount.mountpoint)};
 }
 
 }  // namespace
@@ -87,8 +88,8 @@ Result<std::vector<std::string>> unmount(const os::Mount& mount, Copies copies) 
   auto daemon = connect_to_daemon(mount);
   if (daemon.code() == ENOTCONN) return clear_dead_mount(mount);
   if (daemon.is(ErrorKind::kTimedOut)) {
-    return fail(ETIMEDOUT, "{}. If it is stuck, `umount -f {}` cuts it off", daemon.error().text(),
-                mount.mountpoint);
+    return fail(ETIMEDOUT, "{}. If the daemon is stuck, force the unmount with `umount -f {}`",
+                daemon.error().text(), mount.mountpoint);
   }
   if (!daemon && copies == Copies::kCutOff) return daemon.error();
   const Status flushed = flush_mount(mount, daemon);

@@ -9,7 +9,7 @@
 
 namespace rsfs::daemon {
 
-// Such as "member-lost": what a hook is told.
+// The name that a hook gets for an event, such as "member-lost".
 std::string_view event_name(Event::Kind kind);
 
 // How long a process that is ending waits for the events that remain.
@@ -26,7 +26,7 @@ class Alerts {
  public:
   explicit Alerts(Hook hook);
 
-  // Returns at once.
+  // Queues an event, and returns at once.
   void post(const Event& event);
   // Waits, at most this long, until every event so far has been handled.
   bool drain(Duration limit);
@@ -41,7 +41,7 @@ class Alerts {
   std::deque<Event> to_hook_ RSFS_GUARDED_BY(mutex_);
   std::size_t dropped_ RSFS_GUARDED_BY(mutex_) = 0;
   Condition handled_;
-  // Two, so that a slow hook does not hold up the log.
+  // There are two workers, so that a slow hook does not hold up the log.
   Worker logger_;
   Worker hook_runner_;
 };

@@ -87,7 +87,7 @@ class Daemon {
     RSFS_TRY(check_layout(paths, mountpoint_, options_));
     hides_files_ = RSFS_TRY(prepare_mountpoint(mountpoint_, options_));
     if (!await_members(paths, options_.wait, signals_.get())) {
-      return fail(ErrorKind::kCancelled, "{}: stopped while it waited for its members",
+      return fail(ErrorKind::kCancelled, "{}: stopped while waiting for the pool's members",
                   mountpoint_);
     }
     // A program may have written there while we waited.
@@ -120,7 +120,7 @@ class Daemon {
     return {};
   }
 
-  // A disk that dies while the machine is off is news too.
+  // Reports the members that are missing at mount, since a disk may die while the machine is off.
   void announce_losses() {
     for (const jobs::MemberStatus& member : engine_->status().members) {
       if (member.reason.empty()) continue;
@@ -258,8 +258,8 @@ void tell_parent(control::Channel& parent, const Status& started) {
     tell_parent(parent, {});
   });
   if (!started)
-    tell_parent(parent,
-                result ? fail(ErrorKind::kCancelled, "stopped before it was mounted") : result);
+    tell_parent(parent, result ? fail(ErrorKind::kCancelled, "stopped before the pool was mounted")
+                               : result);
   if (started && !result) log_line(Priority::kCritical, result.error().text());
   std::exit(result ? EXIT_SUCCESS : EXIT_FAILURE);  // NOLINT(concurrency-mt-unsafe)
 }

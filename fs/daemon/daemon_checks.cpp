@@ -33,12 +33,12 @@ Status check_layout(const std::vector<std::string>& members, const std::string& 
   for (const std::string& member : members) RSFS_TRY(control::check_apart(member, mountpoint));
   for (const std::string& file : {options.hook, options.log}) {
     if (file.empty() || !os::is_within(os::resolved_path(file), mountpoint)) continue;
-    return fail(EINVAL, "{}: it is needed when the pool fails, so keep it outside {}", file,
+    return fail(EINVAL, "{}: this file is needed when the pool fails, so keep it outside {}", file,
                 mountpoint);
   }
   // A broken hook must not keep a pool from starting at boot.
   if (!options.hook.empty() && ::access(options.hook.c_str(), X_OK) != 0) {
-    log(Priority::kWarning, "{}; no alerts will reach it",
+    log(Priority::kWarning, "{}; alerts will not reach the hook",
         fail_errno("hook " + options.hook).text());
   }
   return {};

@@ -16,8 +16,8 @@ struct MountOptions {
   bool follow = false;              // Find members that the list lacks, where they last were.
   bool nonempty = false;            // Mount over files.
   std::optional<bool> allow_other;  // Unset: only if root mounts.
-  Duration wait{};                  // For members that are not there yet.
-  std::optional<Duration> timeout;  // Until a silent member is marked out.
+  Duration wait{};                  // How long to wait for absent members.
+  std::optional<Duration> timeout;  // How long a member may hang before it is marked out.
   std::string hook;
   std::string log;
   std::vector<std::string> kernel;  // Flags that libfuse takes, such as noexec.

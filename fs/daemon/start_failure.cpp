@@ -27,7 +27,7 @@ std::string record_path(const std::string& directory, const DaemonOptions& optio
   return fmt::format("{}/start-failed-{:016x}", directory, checksum(as_bytes(name_of(options)), 0));
 }
 
-// False if the record said so already.
+// Records the failure. Returns false if the same failure was on record already.
 bool record_failure(const DaemonOptions& options, const std::string& message) {
   const std::string directory = record_directory();
   if (directory.empty()) return true;
@@ -65,7 +65,7 @@ void report_start_failure(const DaemonOptions& options, const Error& why) {
                   mountpoint.empty() ? "of " + name_of(options) : "at " + mountpoint, why.text());
   if (!record_failure(options, message)) return;
   set_log_sink(start_failure_log(options.mount.log, mountpoint));
-  // It is never destroyed, because that would wait for a hook that hangs.
+  // The object is never destroyed, because that would wait for a hook that hangs.
   static Alerts* alerts = nullptr;
   alerts = new Alerts({options.mount.hook, mountpoint});
   alerts->post({Event::Kind::kStartFailed, Priority::kCritical, message});

@@ -11,7 +11,7 @@ namespace rsfs::daemon {
 // then stays with the system's and the pool's log file, so the process should end afterwards.
 void report_start_failure(const DaemonOptions& options, const Error& why);
 
-// The pool has started, so any later failure is news.
+// The pool has started, so any later failure must be reported again.
 void forget_start_failure(const DaemonOptions& options);
 
 }  // namespace rsfs::daemon

@@ -20,15 +20,15 @@ class BackingFilesystem {
   // Notices an unmount or a lost device, neither of which shows in an open descriptor.
   [[nodiscard]] Status check_attached() const;
   [[nodiscard]] bool is_tmpfs() const;
-  // Whether it is ext4, XFS or btrfs. On those, a read of no bytes costs no I/O and fails once the
-  // filesystem has shut down, and a read can be told not to wait.
+  // Whether the filesystem is ext4, XFS or btrfs. On those, a read of no bytes costs no I/O and
+  // fails once the filesystem has shut down, and a read can be told not to wait.
   [[nodiscard]] bool is_known_local() const;
   [[nodiscard]] bool is_read_only(const struct statfs& now) const;
 
  private:
   decltype(statfs::f_type) type_;
   std::uint64_t mount_id_;
-  Result<os::Mount> mount_;  // The table may not show it, as in a chroot.
+  Result<os::Mount> mount_;  // The mount table may lack it, as in a chroot.
   std::string btrfs_uuid_;
   BlockDevices devices_;
   std::string device_name_;

@@ -22,7 +22,8 @@ class BlockDevices {
   // The name of the one disk beneath any partitions, LUKS and LVM, such as "sda". An array, or a
   // volume that spans disks, counts as a disk of its own. Empty if there is no such device.
   [[nodiscard]] std::string disk_name() const;
-  // The kernel's name for the filesystem's own device, such as "sda1". Empty unless there is one.
+  // The kernel's name for the filesystem's own device, such as "sda1". Empty unless there is
+  // exactly one.
   [[nodiscard]] std::string device_name() const;
   // Fails if the devices that were there at first have all been unplugged or taken offline.
   [[nodiscard]] Status check() const;
@@ -34,7 +35,7 @@ class BlockDevices {
 
   Path place_;  // A link to the device, or a directory of such links.
   bool is_list_;
-  bool seen_;  // There is nothing to see for tmpfs or NFS, nor in some containers.
+  bool seen_;  // Whether sysfs showed a device. It shows none for tmpfs, NFS or some containers.
 };
 
 }  // namespace rsfs::disk

@@ -50,8 +50,8 @@ class DeletionWatch {
   const std::shared_ptr<Events> events_;
   const int directory_;
 
-  std::multiset<std::string> own_
-      RSFS_GUARDED_BY(events_->mutex_);  // Names that we are taking away just now.
+  // The names that rsfs itself is removing.
+  std::multiset<std::string> own_ RSFS_GUARDED_BY(events_->mutex_);
   std::uint64_t count_ RSFS_GUARDED_BY(events_->mutex_) = 0;
   bool has_new_directories_ RSFS_GUARDED_BY(events_->mutex_) = true;
 };

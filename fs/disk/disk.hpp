@@ -30,7 +30,7 @@ struct Identity {
   std::uint64_t inode = 0;   // Tells apart the directories of one device. Not always `st_ino`.
   std::uint32_t owner = 0;
 
-  std::string mountpoint;  // Of the mount that holds the directory. Empty if that is not known.
+  std::string mountpoint;  // Where the directory's filesystem is mounted. Empty if unknown.
   // Names the physical disk beneath. Directories with the same name fail together. Empty if it is
   // not known.
   std::string hardware;
@@ -62,8 +62,8 @@ class Disk {
   virtual Status truncate(const std::string& /*name*/, std::uint64_t /*bytes*/) {
     return fail(EOPNOTSUPP);
   }
-  // Hints that a file may grow to this size, so that it comes to lie in one piece; and that it has
-  // stopped short of that. Neither changes its length.
+  // set_aside() preallocates room so that a growing file stays contiguous, and trim() frees the
+  // room that the file did not use. Both are hints, and neither changes the file's length.
   virtual void set_aside(const std::string& /*name*/, std::uint64_t /*bytes*/) {}
   virtual void trim(const std::string& /*name*/) {}
   // A hint that all of a file has been written, though its sync may be some time off.

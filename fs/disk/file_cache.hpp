@@ -11,7 +11,7 @@
 
 namespace rsfs::disk {
 
-// An open file that remembers a failed flush until it is asked. Thread-safe.
+// An open file that remembers a failed flush until take_error() is called. Thread-safe.
 class OpenFile {
  public:
   OpenFile(Descriptor descriptor, bool writable)
@@ -31,7 +31,7 @@ class OpenFile {
   const bool writable_;
   std::atomic<bool> dirty_ = false;
   std::atomic<int> error_ = 0;
-  Mutex flush_mutex_;  // Held across a flush, so that none overtakes another's error.
+  Mutex flush_mutex_;  // Keeps a flush from succeeding before another's error is noted.
 };
 
 // A member's open files, by name. The kernel reports a writeback error to the descriptors that
@@ -46,7 +46,7 @@ class FileCache {
   std::shared_ptr<OpenFile> insert(const std::string& name, std::shared_ptr<OpenFile> file);
   // Closes files until one more descriptor fits, or all that are left are in use.
   void make_room();
-  // For a name that no longer means the same file.
+  // Drops a name whose file has been deleted or replaced.
   void forget(const std::string& name);
   void close_if_clean(const std::string& name);
   // The errno of a flush that failed while the file was being closed, or 0.

@@ -69,7 +69,7 @@ class HolderSearch {
     listed_device_ = mount ? mount->device : directory_.st_dev;
   }
 
-  // Each process that took such a lock, which is quick to check.
+  // Checks only the processes that /proc/locks names, which is quick.
   LockHolder among_takers() const {
     LockHolder found = LockHolder::kUnknown;
     for (const ListedLock& lock : listed_locks()) {
@@ -102,7 +102,7 @@ class HolderSearch {
     return lock.inode == directory_.st_ino && lock.device == listed_device_;
   }
 
-  // Nothing if we may not look at the descriptors of that process.
+  // Whether the process holds the lock. Nothing if we may not look at its descriptors.
   [[nodiscard]] std::optional<bool> holds(pid_t pid) const {
     const auto descriptors = numbers_in(fmt::format("/proc/{}/fd", pid));
     if (!descriptors) return std::nullopt;

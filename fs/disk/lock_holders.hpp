@@ -10,8 +10,8 @@
 namespace rsfs::disk {
 
 struct ListedLock {
-  pid_t pid = 0;     // Of the process that took the lock, which may since have passed it on.
-  dev_t device = 0;  // As the mount table has it.
+  pid_t pid = 0;     // The process that took the lock. A child may have inherited it.
+  dev_t device = 0;  // The number in the mount table, which may differ from stat's.
   std::uint64_t inode = 0;
 };
 
@@ -19,7 +19,7 @@ struct ListedLock {
 std::vector<ListedLock> listed_locks();
 
 enum class LockHolder {
-  kUnknown,    // It has just let go, or it is in another container.
+  kUnknown,    // The holder has just unlocked, or is in another container.
   kOtherUser,  // Only users who cannot open the pool.
   kTrusted,    // Root, this user or `owner`, any of whom may be running rsfs.
 };

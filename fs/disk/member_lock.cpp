@@ -13,7 +13,7 @@
 namespace rsfs::disk {
 namespace {
 
-// Where a filesystem has no locks, the host named in the root record is the only guard.
+// Where a filesystem has no locks, the host named in the superblock is the only guard.
 bool try_flock(int file, int operation) {
   return ::flock(file, operation | LOCK_NB) == 0 || errno != EWOULDBLOCK;
 }
@@ -37,7 +37,8 @@ class MemberLock::Waiter {
   }
 
  private:
-  // It is ignored by default, so a handler that does nothing changes little for the process.
+  // This signal is ignored by default, so a handler that does nothing changes little for the
+  // process.
   static constexpr int kInterrupt = SIGURG;
 
   void wait(int file, int operation) {
@@ -88,7 +89,7 @@ Status MemberLock::cover_new_logs() {
   return operation_ == 0 || (save_descriptor_ && !waiter_) ? Status() : lock_logs();
 }
 
-// A directory without `logs` is no member yet, and whoever may not open it cannot use the pool.
+// A directory without `logs` is no member yet, and whoever may not open `logs` cannot use the pool.
 Status MemberLock::lock_logs() {
   logs_ = {};
   logs_ = Descriptor(::openat(directory_, "logs", O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));

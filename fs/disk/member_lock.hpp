@@ -16,13 +16,13 @@ namespace rsfs::disk {
 // then keeps an old release from writing, and ours is queued to follow it.
 class MemberLock {
  public:
-  // With `save_descriptor`, the lock on `logs` is kept only when it is the only one.
+  // With `save_descriptor`, the lock on `logs` is kept only while other users hold the first lock.
   MemberLock(int directory, uid_t owner, bool save_descriptor);
   ~MemberLock();
 
   // These fail with EWOULDBLOCK if another rsfs process may have the member.
   Status take(Lock lock);
-  // For when `logs` has just been made.
+  // Locks `logs` after that directory has been created.
   Status cover_new_logs();
 
  private:

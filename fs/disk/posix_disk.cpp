@@ -28,7 +28,7 @@ constexpr std::uint64_t kPrefetchStepBytes = 128 * kKiB;
 
 off_t as_offset(std::uint64_t offset) { return static_cast<off_t>(offset); }
 
-// Whoever made the members that a provider has opened: root, until one says otherwise.
+// The user who owns the pool. It is root until a member with another owner has been opened.
 using PoolOwner = std::shared_ptr<std::atomic<std::uint32_t>>;
 
 class PosixDisk final : public Disk {
@@ -265,7 +265,7 @@ class PosixDisk final : public Disk {
  private:
   // With fewer descriptors than this, none can be spared for a second lock.
   static constexpr std::size_t kFewDescriptors = 8;
-  // Kept for the metadata of a filesystem that is running out of them.
+  // A filesystem's last free inodes are kept for the pool's metadata.
   static constexpr std::uint64_t kSpareInodes = 24;
 
   // Hands a stream to the disk in steps, so that it never idles while dirty pages gather. Streams
@@ -279,8 +279,8 @@ class PosixDisk final : public Disk {
     ::sync_file_range(file.fd(), 0, as_offset(offset + bytes), SYNC_FILE_RANGE_WRITE);
   }
 
-  // A dead ext4 still answers stat and statfs. Every member has labels, and one that is open stays
-  // so while the pool is idle, so only the first call after other work can touch the disk.
+  // A dead ext4 still answers stat and statfs. Every member has labels, and an open label file
+  // stays open while the pool is idle, so only the first call after other work can touch the disk.
   bool has_shut_down() {
     if (!filesystem_.is_known_local()) return false;
     Result<std::shared_ptr<OpenFile>> label = files_.find("label-b", false);
@@ -306,7 +306,7 @@ class PosixDisk final : public Disk {
   Result<Descriptor> open(const std::string& name, int flags) {
     files_.make_room();
     const char* path = name.empty() ? "." : name.c_str();
-    // O_NONBLOCK, lest a FIFO in a file's place hold us for ever.
+    // Without O_NONBLOCK, a FIFO in a file's place would block the open for ever.
     flags |= O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK;
     int fd = ::openat(directory_.get(), path, flags | O_NOATIME, 0600);
     if (fd < 0 && errno == EPERM) fd = ::openat(directory_.get(), path, flags, 0600);
@@ -339,7 +339,7 @@ class PosixDisk final : public Disk {
   std::atomic<bool> exclusive_ = false;
   std::atomic<bool> just_synced_ = false;
   std::atomic<int> last_written_ = -1;
-  std::atomic<std::uint64_t> run_bytes_ = 0;  // Written to that since its last step.
+  std::atomic<std::uint64_t> run_bytes_ = 0;  // Written to that file since writeback began.
 };
 
 // How many files each member may keep open, beside its directory.
@@ -375,7 +375,7 @@ class PosixProvider final : public Provider {
   }
 
  private:
-  // Whoever made the member, or else the directory's own.
+  // The user who made the member, or the directory's owner if it is not a member yet.
   std::uint32_t owner_of(const Descriptor& directory, std::uint32_t own) {
     struct stat info {};
     if (::fstatat(directory.get(), "logs", &info, AT_SYMLINK_NOFOLLOW) != 0) return own;

@@ -38,7 +38,7 @@ Result<std::vector<Item>> resolve(tree::Tree& tree, const std::string& path) {
   return chain;
 }
 
-// These end the whole run. Any other error costs one name.
+// These errors end the whole run. Any other error costs one name.
 bool is_fatal(const Status& status) {
   return status.is_full() || status.code() == EDQUOT || status.is(ErrorKind::kCancelled);
 }
@@ -86,7 +86,7 @@ class Extraction {
   struct Level {
     std::string name;
     tree::NodeId node{};
-    std::optional<meta::Inode> inode;  // It may be lost.
+    std::optional<meta::Inode> inode;  // Empty if the inode is lost.
     OutputDirectory output;
     std::deque<Item> pending;
     std::uint64_t cookie = 0;
@@ -132,7 +132,7 @@ class Extraction {
     return find_surviving_names(tree_.database, directory, after);
   }
 
-  // Says whether those are all that the directory has.
+  // Queues the names that can still be read, and says whether the directory has no others.
   bool add_surviving_names(Level& level) {
     const SurvivingNames found = surviving_names(level.node, level.cookie);
     for (const auto& [name, node] : found.nodes) level.pending.push_back({name, node});
@@ -150,7 +150,7 @@ class Extraction {
   }
 
   Status copy(const Item& item) {
-    if (!meta::is_valid_name(item.name)) return fail(EIO, "no file can have this name");
+    if (!meta::is_valid_name(item.name)) return fail(EIO, "corrupt file name");
     Result<meta::Inode> loaded = tree_.attributes.get(item.node);
     if (!loaded && !surviving_names(item.node, 0).nodes.empty()) {
       add_problem(item.name,
@@ -258,8 +258,9 @@ class Extraction {
   }
 
   void add_problem(std::string_view name, const Error& error) {
-    const std::string why =
-        error.code == EEXIST ? "the output has this name already, and keeps it" : error.text();
+    const std::string why = error.code == EEXIST
+                                ? "already exists in the output, and was not overwritten"
+                                : error.text();
     report_.problems.push_back(fmt::format("{}: {}", path_of(name), why));
   }
 

@@ -101,7 +101,7 @@ Status set_xattr(Request& request, NodeId node, const char* name, const char* va
   tree::XattrMode mode = tree::XattrMode::kAny;
   if (flags == XATTR_CREATE) mode = tree::XattrMode::kCreate;
   if (flags == XATTR_REPLACE) mode = tree::XattrMode::kReplace;
-  // First, so that the file is never both setgid and executable by the new ACL.
+  // This comes first, so that the file is never both setgid and executable by the new ACL.
   if (name == tree::kAccessAclName) RSFS_TRY(drop_foreign_setgid(request, node));
   return request.tree.attributes.set_xattr(node, name, {value, size}, mode);
 }

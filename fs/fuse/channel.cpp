@@ -206,7 +206,8 @@ Status Channel::handshake() {
   return {};
 }
 
-// Only root may. Others keep the kernel's 128 KiB, which is slower and no less right.
+// Only root may raise the readahead. Others keep the kernel's 128 KiB, which is slower but still
+// correct.
 void Channel::raise_readahead() const {
   const std::string path =
       fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(mount_id_), minor(mount_id_));

@@ -22,12 +22,12 @@ class Message {
  public:
   Message();
 
-  // The one that this thread is handling.
+  // The message that this thread is handling.
   static Message& current();
 
   // Whether no program waits for it: the kernel is letting go of a handle or a node.
   [[nodiscard]] bool is_afterthought() const;
-  // Whether it was there before anybody asked for it, so that more may well be.
+  // Whether the request was already waiting when it was read, so that more are probably queued.
   [[nodiscard]] bool was_queued() const { return was_queued_; }
   // For a write: whether its caller may not keep set-id bits. libfuse does not pass this on.
   [[nodiscard]] bool forfeits_set_id() const;
@@ -74,13 +74,13 @@ class Channel {
 
   // Makes the kernel ask for a node's attributes again.
   void invalidate_attributes(tree::NodeId node);
-  // Also makes it write back and drop what it has cached of this range; a length of 0 is all the
-  // rest. Waits for other requests to be served.
+  // Like invalidate_attributes(), and also makes the kernel write back and drop what it has cached
+  // of this range; a length of 0 is all the rest. Waits for other requests to be served.
   void invalidate_contents(tree::NodeId node, std::uint64_t offset = 0, std::uint64_t length = 0);
   // Returns once we have all that programs had stored through mappings of these open files, from
   // `offset` on. Waits for other requests to be served.
   void collect_stores(const std::vector<tree::NodeId>& files, std::uint64_t offset = 0);
-  // How many threads are waiting in those two calls.
+  // How many threads are waiting in invalidate_contents() or collect_stores().
   [[nodiscard]] std::size_t invalidations() const { return invalidations_; }
 
   // A copy of the mount, in no namespace. Invalid unless we are root and the mount is in its place.

@@ -5,8 +5,9 @@
 namespace rsfs::fuse {
 namespace {
 
-// Each may come to fill a message's buffer. Background requests can never occupy them all.
-// Threads that wait for other requests to be served do not count, or all might come to wait.
+// Each thread has a message buffer, so their number is limited. Background requests can never
+// occupy them all. Threads that wait for other requests to be served do not count, or all might
+// come to wait.
 constexpr std::size_t kMaxThreads = kMaxBackgroundRequests + 16;
 // A slow request delays the others by at most twice this.
 constexpr Duration kWatchInterval = std::chrono::milliseconds(1);

@@ -41,7 +41,7 @@ Status release_file(Request& request, NodeId file, fuse_file_info* info) {
 
 Status read_file(Request& request, NodeId file, std::size_t size, off_t offset,
                  fuse_file_info* info) {
-  // Before the reply, after which the handle may be released.
+  // Use the handle before replying, since it may be released after the reply.
   Handle& handle = handle_of(info);
   handle.file.was_read = true;
   const auto ahead = handle.reads.note({position(offset), size});
@@ -113,7 +113,7 @@ Status allocate(Request& request, NodeId file, int bits, off_t offset, off_t len
 Status seek(Request& request, NodeId file, off_t offset, int whence, fuse_file_info* /*info*/) {
   if (whence != SEEK_DATA && whence != SEEK_HOLE) return fail(EINVAL);
   if (offset < 0) return fail(ENXIO);
-  // Otherwise what was stored through a mapping would pass for a hole, and cp would skip it.
+  // Without this, what was stored through a mapping would look like a hole, and cp would skip it.
   if (request.adapter.files.is_mappable(file)) {
     request.adapter.channel->collect_stores({file}, position(offset));
   }

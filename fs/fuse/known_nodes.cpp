@@ -9,8 +9,8 @@ void KnownNodes::remember(tree::NodeId node) {
 Status KnownNodes::forget(tree::NodeId node, std::uint64_t count) {
   if (tree::snapshot_of(node) != meta::kLive) return {};
   if (!counts_.subtract(tree::inode_of(node), count)) return {};
-  // Since that line, other threads may have looked it up, opened it and unlinked it. Only once it
-  // has no name can a count of zero be trusted.
+  // Since the count fell to zero, other threads may have looked the node up, opened it and unlinked
+  // it. Only once it has no name can a count of zero be trusted.
   if (!orphans_.holds(node) || counts_.contains(tree::inode_of(node))) return {};
   ++deletions_begun_;
   Status released = orphans_.release(node);

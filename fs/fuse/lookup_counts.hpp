@@ -13,7 +13,7 @@ namespace rsfs::fuse {
 class LookupCounts {
  public:
   void add(InodeId inode);
-  // True if that leaves none.
+  // Returns true if the count is now zero.
   bool subtract(InodeId inode, std::uint64_t count);
   [[nodiscard]] bool contains(InodeId inode) const;
 

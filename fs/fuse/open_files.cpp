@@ -22,6 +22,7 @@ Handle& OpenFiles::open(tree::NodeId node, int flags, Bypass bypass) {
 void OpenFiles::close(tree::NodeId node, Handle& handle, FunctionRef<void()> on_last) {
   const Lock lock(mutex_);
   OpenFile& file = handle.file;
+  RSFS_ASSERT(!handle.mappable || file.mappable_handles > 0);
   if (handle.mappable) --file.mappable_handles;
   file.handles.erase(handle.position);
   if (!file.handles.empty()) return;

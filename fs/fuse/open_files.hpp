@@ -46,8 +46,8 @@ struct OpenFile {
   }
 
   Mutex mutex;
-  Write direct_write RSFS_GUARDED_BY(mutex);  // The one in progress, or else empty.
-  std::atomic<bool> was_read = false;         // So the kernel may be filling its cache.
+  Write direct_write RSFS_GUARDED_BY(mutex);  // The direct write in progress, if any.
+  std::atomic<bool> was_read = false;         // If set, the kernel may be filling its cache.
 
   // OpenFiles::mutex_ guards the remaining fields, which an annotation here cannot express.
   bool opened_to_read = false;
@@ -55,15 +55,15 @@ struct OpenFile {
   std::list<Handle> handles;
 };
 
-// Thread-safe.
+// Tracks the open files and their handles. Thread-safe.
 class OpenFiles {
  public:
   // `flags` are open(2)'s.
   Handle& open(tree::NodeId node, int flags, Bypass bypass);
-  // If that was the file's last handle, calls `on_last` before anybody can open another.
+  // Closes a handle. If it was the file's last, calls `on_last` before anybody can open another.
   void close(tree::NodeId node, Handle& handle, FunctionRef<void()> on_last);
 
-  // Only these can have dirty pages in the kernel.
+  // The files that have a mappable handle. Only these can have dirty pages in the kernel.
   [[nodiscard]] std::vector<tree::NodeId> mappable() const;
   [[nodiscard]] bool is_mappable(tree::NodeId node) const;
 

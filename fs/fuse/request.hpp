@@ -48,7 +48,7 @@ class Request {
   bool may_repeat_ = true;
 };
 
-// Logs a failure that no errno does justice to.
+// Logs a failure whose errno alone would not explain it.
 void report(const Error& error);
 
 // Makes a libfuse callback of `Status operation(Request&, tree::NodeId, ...)`.

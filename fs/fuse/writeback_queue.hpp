@@ -26,7 +26,8 @@ struct BackgroundRequest {
   std::uint64_t offset = 0;
 };
 
-// Thread-safe. Arrivals, of requests and of markers, must be reported in the kernel's order.
+// Tells when the kernel's queued writeback has been answered. Thread-safe. Arrivals, of requests
+// and of markers, must be reported in the kernel's order.
 class WritebackQueue {
  public:
   using Ticket = std::uint64_t;

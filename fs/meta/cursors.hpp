@@ -29,7 +29,8 @@ class Cursor {
 class SpareCursor {
  public:
   Status scan(rocksdb::DB& db, const KeyRange& range, Visitor visit, Order order);
-  // For when the records have changed, or files have gone that it would hold on to.
+  // Drops the spare cursor. Call this when records have changed, or when RocksDB has replaced
+  // files.
   void discard();
 
  private:
@@ -38,7 +39,7 @@ class SpareCursor {
   std::uint64_t discards_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 
-// RocksDB's outcome as ours.
+// Converts RocksDB's status to a Status.
 Status checked(const rocksdb::Status& status);
 
 }  // namespace rsfs::meta

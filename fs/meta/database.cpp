@@ -39,12 +39,12 @@ Result<std::unique_ptr<Database>> Database::open(pool::Pool& pool, mirror::LogSt
 
   if (!pool.read_only() || !database->store_) {
     RSFS_TRY(open_store(true));
-    (void)database->load();  // It fails again, but may get further.
+    (void)database->load();  // The load fails again, but may get further.
   }
-  pool.note_damaged_metadata(fmt::format(
-      "part of its metadata cannot be read from any member that is here{}. Bring back any that "
-      "are missing, or save the other files with rsfs extract",
-      loaded ? "" : " (" + loaded.error().text() + ")"));
+  pool.note_damaged_metadata(
+      fmt::format("part of the metadata is corrupt or missing on every member that is present{}. "
+                  "Reconnect any missing disks, or save the other files with rsfs extract",
+                  loaded ? "" : " (" + loaded.error().text() + ")"));
   const KeyValueStore& store = *database->store_;
   segments.load_on_demand(
       [&store](std::string_view key) { return store.get(key); },
@@ -206,7 +206,7 @@ Status Database::commit_unasked(pool::Retry retry) {
   return commit_backoff_.run(retry, [this] { return commit(); });
 }
 
-// Only a later call can tell how the try went, so each counts as a failure.
+// Only a later call can tell whether the compaction succeeded, so each try counts as a failure.
 void Database::resume_compactions(pool::Retry retry) {
   if (!store_->has_stopped_compacting()) return;
   const Lock lock(backoff_mutex_);

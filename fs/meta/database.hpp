@@ -15,20 +15,21 @@ namespace rsfs::meta {
 enum class Intent {
   kGrow,  // Adds records: refused with ENOSPC in a full pool.
   kKeep,  // Changes records: refused only when the metadata's own reserve is reached.
-  kFree,  // Frees space, or is upkeep's own: may use the last reserve, and is never refused.
+  // Frees space, or belongs to a background job: may use the last reserve, and is never refused.
+  kFree,
 };
 
 // The metadata: RocksDB, the changes that it does not have yet, and the commits that bring those
 // and the segments' data to the disks together. Thread-safe.
 class Database {
  public:
-  // Reads only. Nothing reaches a member before start().
+  // Opening only reads. Nothing reaches a member before start().
   static Result<std::unique_ptr<Database>> open(pool::Pool& pool, mirror::LogStore& logs,
                                                 segment::SegmentStore& segments);
   ~Database();
 
-  // Ends recovery, and begins to commit. After ENOSPC it has begun all the same, and the first
-  // commit that finds room ends the recovery.
+  // Ends recovery, and begins to commit. After ENOSPC the database is started all the same, and the
+  // first commit that finds room ends the recovery.
   Status start();
   // Commits, and leaves the logs sealed. No call may follow.
   Status close();
@@ -53,14 +54,14 @@ class Database {
   // Commits, unless the last such commit failed and nothing has changed since.
   Status commit_unasked(pool::Retry retry);
 
-  // Whether a commit is on its way unasked.
+  // Whether there are changes that the background committer will commit.
   [[nodiscard]] bool will_commit() const { return changes_ != durable_changes_; }
 
-  // Takes no lock.
+  // The number of snapshots. Takes no lock.
   [[nodiscard]] std::size_t snapshot_count() const { return snapshot_count_; }
   // Has RocksDB drop the records that are no longer needed.
   Status tidy();
-  // The same, if enough has been written since the last time for that to free anything.
+  // Calls tidy(), if enough has been written since the last time for it to free anything.
   Status tidy_if_due();
 
   // After a compaction has failed, lets RocksDB try again if something has changed since.
@@ -105,8 +106,8 @@ class Database {
 
   Mutex commit_mutex_;  // Held for the whole of a commit.
   InodeId saved_next_inode_ RSFS_GUARDED_BY(commit_mutex_){};
-  bool batch_in_doubt_ RSFS_GUARDED_BY(commit_mutex_) =
-      false;  // RocksDB has it, and the members may not.
+  // RocksDB has the last batch, but the members may not.
+  bool batch_in_doubt_ RSFS_GUARDED_BY(commit_mutex_) = false;
 
   Mutex backoff_mutex_;  // Held across commit_unasked().
   pool::Backoff commit_backoff_ RSFS_GUARDED_BY(backoff_mutex_);
@@ -119,7 +120,7 @@ class Database {
   std::atomic<std::size_t> snapshot_count_ = 0;
   std::atomic<bool> committer_asleep_ = false;
 
-  std::uint64_t changes_last_seen_ = 0;  // These two are the committer's own.
+  std::uint64_t changes_last_seen_ = 0;  // Only the committer uses these two.
   Instant commit_deadline_ = Instant::max();
   const std::unique_ptr<Executor::Timer> committer_ = pool_.executor().make_timer("rsfs-commit");
 };

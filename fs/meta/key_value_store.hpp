@@ -44,7 +44,8 @@ class KeyValueStore {
   // Empties the write-ahead log into a table.
   Status flush();
   Status wait_for_compactions();
-  // Lets it compact: once the logs are attached, and again after a compaction has failed.
+  // Lets RocksDB compact. Call this once the logs are attached, and again after a compaction has
+  // failed.
   Status start();
   [[nodiscard]] bool has_stopped_compacting() const { return stopped_compacting_; }
 
@@ -62,7 +63,7 @@ class KeyValueStore {
   std::unique_ptr<SpareCursor> cursor_;  // RocksDB's threads use it until they end.
   std::unique_ptr<rocksdb::DB> db_;
   std::unique_ptr<const LostRanges> lost_;
-  std::uint64_t journal_bytes_ = 0;  // In frames, which RocksDB does not know of.
+  std::uint64_t journal_bytes_ = 0;  // The write-ahead log's size, in whole frames.
 
   // Letting go of a frozen state can set off a compaction. So the last one is kept until the next
   // write, and a check that only reads causes no write.

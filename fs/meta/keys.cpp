@@ -31,7 +31,7 @@ Encoder at_offset(SegmentId segment, std::uint64_t offset) {
 
 KeyRange keys_with_prefix(std::string_view prefix) {
   std::string limit(prefix);
-  while (limit.back() == '\xff') limit.pop_back();  // No table's letter is.
+  while (limit.back() == '\xff') limit.pop_back();  // A table's letter is never 0xff.
   limit.back() = static_cast<char>(static_cast<unsigned char>(limit.back()) + 1);
   return {std::string(prefix), std::move(limit)};
 }

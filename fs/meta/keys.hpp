@@ -1,6 +1,6 @@
 #pragma once
 
-// Every key of the metadata, but for the segments' own (see store/segment_records.hpp).
+// Every key of the metadata, but for the segments' own (see segment/segment_records.hpp).
 
 #include <string>
 #include <string_view>
@@ -41,7 +41,7 @@ struct KeyRange {
 
 KeyRange keys_with_prefix(std::string_view prefix);
 KeyRange keys_of(Table table);
-// Those that belong to one inode, in a table whose keys start with one.
+// The keys of one inode, in a table whose keys start with an inode.
 KeyRange keys_of(Table table, InodeId inode);
 // The smallest key that is greater than `key`.
 std::string key_after(std::string_view key);
@@ -50,7 +50,8 @@ std::string inode_key(InodeId inode);
 std::string entry_key(InodeId directory, std::string_view name);
 std::string listing_key(InodeId directory, std::uint64_t cookie);
 std::string xattr_key(InodeId inode, std::string_view name);
-// By where the extent ends, so that one step forward finds the one that holds a byte.
+// An extent's key is the offset where it ends, so that one step forward finds the one that holds a
+// byte.
 std::string extent_key(InodeId inode, std::uint64_t file_end);
 std::string orphan_key(InodeId inode);
 std::string snapshot_key(std::string_view name);
@@ -60,9 +61,10 @@ std::string state_key(std::string_view name);
 // The parts of a key that starts with an inode. A key that is too short gives zero or nothing.
 InodeId inode_in(std::string_view key);
 std::uint64_t number_in(std::string_view key);   // A cookie, or the end of an extent.
-std::string_view name_in(std::string_view key);  // Of an entry or an xattr.
+std::string_view name_in(std::string_view key);  // The name of an entry or an xattr.
 
-// As the generation of a view, the present. As that of a death, none yet.
+// As a view's generation, this means the present. As a death, it means that the record is still
+// live.
 inline constexpr Generation kLive{0};
 
 // A version of `key` that was replaced or deleted in generation `death`, and its index entry.
@@ -79,7 +81,7 @@ struct BackReference {
   [[nodiscard]] std::string key() const;
   [[nodiscard]] std::string value() const;
   static Result<BackReference> decode(std::string_view key, std::string_view value);
-  // The keys of those that start within `range`.
+  // The keys of the back-references that start within `range`.
   static KeyRange keys_within(const SegmentRange& range);
   static KeyRange keys_within(SegmentId segment);
 };

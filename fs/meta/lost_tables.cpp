@@ -11,7 +11,8 @@
 
 namespace rsfs::meta {
 
-// It has one block, with a key above all of ours, so that every lookup must read that block.
+// A stand-in has one block, with a key above all of ours, so that every lookup must read that
+// block.
 Result<std::string> make_stand_in(std::uint64_t size) {
   constexpr std::size_t kFooterBytes = 53;
   const std::string path = "/stand-in";

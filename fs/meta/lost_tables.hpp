@@ -22,7 +22,7 @@ namespace rsfs::meta {
 Result<std::string> make_stand_in(std::uint64_t size);
 bool is_stand_in(const rocksdb::TableProperties& table);
 
-// Those of the files in `directory` that are tables and cannot be opened.
+// The names of the tables in `directory` that cannot be opened.
 std::set<std::string> find_unopenable_tables(rocksdb::Options options,
                                              const std::string& directory);
 
@@ -31,7 +31,8 @@ std::set<std::string> find_unopenable_tables(rocksdb::Options options,
 class RecentFailures {
  public:
   void note(std::uint64_t offset);
-  // It is true only for a while, since a member may come back.
+  // Whether a read at this offset is sure to fail. The answer expires, since a member may come
+  // back.
   [[nodiscard]] bool is_hopeless(std::uint64_t offset);
 
  private:

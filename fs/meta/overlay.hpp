@@ -35,12 +35,12 @@ class Overlay {
   // `is_new` says that no record has the key just now.
   Undo set(std::string key, std::optional<std::string> value, bool is_new = false);
   void undo(Undo undo);
-  // Makes these final. A record that has come and gone leaves nothing: a deletion that RocksDB
-  // hears of slows its scans until a compaction has passed.
+  // Makes the changes final. A record that has come and gone leaves nothing: a deletion that
+  // RocksDB hears of slows its scans until a compaction has passed.
   void settle(std::span<const Undo> undos);
 
   [[nodiscard]] const Changes& changes() const { return changes_; }
-  // About the memory that it takes.
+  // An estimate of the memory that the overlay takes.
   [[nodiscard]] std::size_t bytes() const { return bytes_; }
 
  private:

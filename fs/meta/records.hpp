@@ -39,7 +39,7 @@ struct Inode {
   // hint that goes stale when that name is removed.
   InodeId parent{};
   std::uint64_t cookie = 0;
-  std::uint32_t xattrs = 0;       // How many it has.
+  std::uint32_t xattrs = 0;       // The number of xattrs.
   std::uint64_t next_cookie = 0;  // Directories only.
   std::uint64_t device = 0;       // Device nodes only.
   std::string target;             // Symbolic links only.

@@ -122,6 +122,7 @@ Status Reader::scan(const KeyRange& range, Visitor visit, Order order) const {
 }
 
 const Timeline& Reader::timeline() const {
+  RSFS_ASSERT(!frozen_);  // A reader of the last commit holds no lock.
   database_->mutex_.assume_held_shared();
   return database_->timeline_;
 }

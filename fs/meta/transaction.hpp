@@ -57,8 +57,8 @@ class Reader {
  private:
   std::shared_lock<SharedMutex> shared_;
   KeyValueStore::Frozen frozen_;
-  // The last few that RocksDB was asked for. A record is read to be changed, and again to be
-  // preserved.
+  // A cache of the last few records read from RocksDB. A record is read to be changed, and again to
+  // be preserved.
   mutable std::array<std::pair<std::string, std::optional<std::string>>, 3> recent_;
   mutable std::size_t reads_ = 0;
 };
@@ -72,7 +72,7 @@ class Transaction : public Reader {
   ~Transaction();
 
   void put(std::string key, std::string value);
-  // The same, for a key that no record has.
+  // Like put(), for a key that no record has.
   void add(std::string key, std::string value);
   void erase(std::string key);
 
@@ -83,7 +83,7 @@ class Transaction : public Reader {
 
   // Counts a record that has moved to history.
   void note_history() { ++history_records_; }
-  // ENOSPC if the history that it has made would take room from the last reserve.
+  // ENOSPC if the history that this transaction has made would take room from the last reserve.
   [[nodiscard]] Status check_history_fits() const;
 
   // Runs `action` in finish(), still under the lock: for state kept in memory beside the records.

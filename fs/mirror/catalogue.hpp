@@ -21,7 +21,8 @@ struct LogRecord {
   LogId id{};
   std::vector<LogCopy> copies;
   bool sealed = false;
-  std::uint64_t frames = 0;  // Without parity. These two are recorded only once it is sealed.
+  // Excludes parity. `frames` and `bytes` are recorded only for a sealed log.
+  std::uint64_t frames = 0;
   std::uint64_t bytes = 0;
 
   // The form in which the superblock tells where the catalogue is.
@@ -29,10 +30,10 @@ struct LogRecord {
   static Result<LogRecord> decode(std::string_view bytes);
 };
 
-// Every log but its own, by name.
+// Every log by name, except the log that holds the catalogue.
 using Catalogue = std::map<std::string, LogRecord>;
 
-// The catalogue's log is a row of whole catalogues, of which the last counts.
+// The catalogue's log is a sequence of whole catalogues, of which the last counts.
 std::string encode_catalogue(const Catalogue& catalogue);
 Result<Catalogue> decode_last_catalogue(std::string_view log);
 

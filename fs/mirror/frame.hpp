@@ -1,6 +1,6 @@
 #pragma once
 
-// A mirrored log is a row of frames, each one block, so that an append never rewrites a sector
+// A mirrored log is a sequence of frames, each one block, so that an append never rewrites a sector
 // that holds synced bytes. A frame is stamped with its log and its place in it.
 
 #include "fs/base/bytes.hpp"
@@ -20,7 +20,7 @@ struct Frame {
 
   // Appends the frame's block, not yet stamped.
   void append_to(std::string& blocks) const;
-  // Of a block whose stamp has been checked.
+  // The block's stamp must have been checked.
   static Result<Frame> decode(Bytes block);
 };
 
@@ -29,7 +29,7 @@ bool is_frame_of(Bytes block, LogId log, std::uint64_t frame);
 
 // A sealed log's frames are followed by inner parity, for each group of kInnerBlocks in turn.
 std::uint64_t frames_with_parity(std::uint64_t frames);
-// Appends that parity to all of a log's frames.
+// Appends the inner parity to `blocks`, which must be all of a log's frames.
 void append_parity(std::string& blocks);
 
 // Where one group's frames and parity are.

@@ -16,9 +16,9 @@ class Log {
   // nothing is appended after a recovery, so an aborted frame on a returning disk is dead.
   static Result<std::shared_ptr<Log>> load(pool::Pool& pool, LogRecord record);
 
-  // Of the bytes that were appended.
+  // The number of bytes that have been appended.
   [[nodiscard]] std::uint64_t size() const;
-  // What one copy takes, or will.
+  // The size of one copy, once everything has been written.
   [[nodiscard]] std::uint64_t stored_bytes() const;
   // Only for a log that was written in one append, where an offset tells the frame. Fills less
   // than `out` only at the end.
@@ -33,13 +33,13 @@ class Log {
   // Takes the frames into memory under a new id, with no copies.
   Status detach();
 
-  // With the number of frames that the copies hold, parity aside.
+  // The log's record. Its `frames` counts the frames that the copies hold, without parity.
   [[nodiscard]] std::shared_ptr<const LogRecord> record() const;
-  // Whether it belongs in the catalogue: an append has ended, or it is sealed.
+  // Whether the log belongs in the catalogue: an append has ended, or it is sealed.
   [[nodiscard]] bool listed() const;
   // The blocks that its copies hold, and the blocks that they should.
   [[nodiscard]] std::pair<std::uint64_t, std::uint64_t> progress() const;
-  // Those from `first` to `limit`, stamped. For a sealed log, all or none.
+  // The stamped blocks from `first` to `limit`. For a sealed log, ask for all blocks or for none.
   Result<std::string> blocks(std::uint64_t first, std::uint64_t limit);
   // Says that these copies hold the first `blocks` durably.
   void set_copies(std::vector<LogCopy> copies, std::uint64_t blocks);
@@ -61,11 +61,11 @@ class Log {
   pool::Pool& pool_;
   mutable Mutex mutex_;  // Never held across I/O.
   std::shared_ptr<const LogRecord> record_ RSFS_GUARDED_BY(mutex_);
-  std::uint64_t stored_blocks_ RSFS_GUARDED_BY(mutex_) = 0;  // On the copies.
-  std::string held_ RSFS_GUARDED_BY(mutex_);                 // The blocks after those.
-  std::string partial_ RSFS_GUARDED_BY(mutex_);  // The payload of the frame after those.
-  std::uint64_t ended_blocks_ RSFS_GUARDED_BY(mutex_) =
-      0;  // Stored or held, up to the end of the last append.
+  std::uint64_t stored_blocks_ RSFS_GUARDED_BY(mutex_) = 0;  // How many blocks the copies hold.
+  std::string held_ RSFS_GUARDED_BY(mutex_);                 // The later blocks, only in memory.
+  std::string partial_ RSFS_GUARDED_BY(mutex_);              // The payload of the unfinished frame.
+  // The number of blocks, stored or held, up to the end of the last append.
+  std::uint64_t ended_blocks_ RSFS_GUARDED_BY(mutex_) = 0;
   std::uint64_t bytes_ RSFS_GUARDED_BY(mutex_) = 0;
   bool keep_cached_copy_ RSFS_GUARDED_BY(mutex_) = false;
   std::string cached_copy_ RSFS_GUARDED_BY(mutex_);

@@ -9,7 +9,7 @@
 namespace rsfs::mirror {
 namespace {
 
-// One call of persist().
+// Holds the state of one call of persist().
 class Persister {
  public:
   Persister(pool::Pool& pool, Log& log, std::vector<Leftover>& leftovers)
@@ -44,7 +44,7 @@ class Persister {
  private:
   struct Target {
     LogCopy copy;
-    std::uint64_t blocks = 0;  // That it holds durably.
+    std::uint64_t blocks = 0;  // How many blocks the copy holds durably.
     bool is_new = true;
   };
 
@@ -129,7 +129,7 @@ class Persister {
         });
   }
 
-  // For a copy that no catalogue has heard of.
+  // Deletes a copy at once, which is safe only if no catalogue names it.
   void remove_now(const LogCopy& copy) const { remove_copy(pool_, record_->id, copy); }
 
   pool::Pool& pool_;

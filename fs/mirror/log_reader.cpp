@@ -105,12 +105,13 @@ Result<LogReader::Recovered> LogReader::recover() {
     if (size) longest = std::max(longest.value_or(0), std::min(*size / kBlockBytes, kMaxLogFrames));
   }
   if (!longest)
-    return fail(ErrorKind::kTooFewMembers, "no copy of metadata log {:016x} is here",
+    return fail(ErrorKind::kTooFewMembers,
+                "no copy of metadata log {:016x} is on the members that are present",
                 raw(record_.id));
 
   Recovered log;
   std::uint64_t unbroken = 0;  // Frames before the first gap.
-  std::uint64_t whole = 0;     // Those of them that are in whole appends.
+  std::uint64_t whole = 0;     // Frames before the gap that are in whole appends.
   Buffer buffer(pool::kMaxRunBlocks * kBlockBytes);
   for (std::uint64_t first = 0; first < *longest; first += pool::kMaxRunBlocks) {
     const std::size_t count = std::min<std::uint64_t>(pool::kMaxRunBlocks, *longest - first);

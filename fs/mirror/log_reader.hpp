@@ -11,8 +11,8 @@ class LogReader {
  public:
   LogReader(pool::Pool& pool, const LogRecord& record) : pool_(pool), record_(record) {}
 
-  // Frames that are known to exist, without parity. In a sealed log, one that no copy has intact
-  // is restored from the parity.
+  // Reads frames that are known to exist, and are not parity. In a sealed log, one that no copy has
+  // intact is restored from the parity.
   Status read(std::uint64_t first, MutableBytes out);
 
   struct Recovered {

@@ -15,8 +15,7 @@ Result<std::unique_ptr<LogStore>> LogStore::open(pool::Pool& pool) {
   if (superblock.sequence == 0) return store;  // A pool that is being created.
   const Status loaded = store->load(superblock.catalogue);
   if (loaded) return store;
-  return fail(loaded.error(),
-              "the pool's metadata cannot be read: {}. Bring back any missing members",
+  return fail(loaded.error(), "the pool's metadata cannot be read: {}. Reconnect any missing disks",
               loaded.error().text());
 }
 
@@ -46,8 +45,8 @@ Result<std::shared_ptr<Log>> LogStore::load_log(const LogRecord& record) {
     pool_.keep_unknown_files();
   } else {
     pool_.note_damaged_metadata(
-        "its latest metadata is damaged on every member that is here. Bring back any that are "
-        "missing; or save the files with rsfs extract; or use -o force to go on without the "
+        "the latest metadata is corrupt on every member that is present. Reconnect any missing "
+        "disks; or save the files with rsfs extract; or use -o force to go on without the "
         "latest changes");
   }
   return log;
@@ -301,7 +300,7 @@ Status LogStore::save_again(Catalogue catalogue) {
   for (const std::shared_ptr<Log>& log : logs) shed_parity(pool_, *log, 4 * interim.stored_bytes());
   RSFS_TRY(persist(pool_, interim, Spread::kKeep, leftovers_));
 
-  give_up(*interim.record());  // It goes when the store attaches.
+  give_up(*interim.record());  // The interim catalogue is deleted when the store attaches.
   saved_location_.clear();
   RSFS_TRY(pool_.publish(
       [&](pool::Superblock& superblock) { superblock.catalogue = interim.record()->encode(); }));
@@ -393,7 +392,7 @@ Result<blocks::RepairCounts> LogStore::check_copies(Log& log, bool repair,
   counts = mirror::check_copies(pool_, log, repair, only);
   if (!counts && is_beyond_doubt(*log.record()) && version == pool_.version()) {
     pool_.note_damaged_metadata(
-        fmt::format("its metadata is damaged beyond repair ({}). Save the files with rsfs extract",
+        fmt::format("the metadata is corrupt beyond repair ({}). Save the files with rsfs extract",
                     counts.error().text()));
   }
   return counts;

@@ -31,7 +31,7 @@ class LogStore {
 
   // Succeeds once all that has been synced is durable, with every open log on healthy members.
   Status make_durable();
-  // How that last went.
+  // The outcome of the last attempt of make_durable() to attach.
   [[nodiscard]] Status trouble() const;
   void detach();
   // Seals every log, and has the superblock say that the pool is closed. No change may follow.
@@ -43,8 +43,8 @@ class LogStore {
 
   // Leaves each sealed log on m+1 members, and says whether that has freed anything.
   bool shed_spare_copies();
-  // For when that leaves too little room to attach: moves copies from the fullest members to any
-  // that have room.
+  // Moves copies from the fullest members to any that have room. It is for when shed_spare_copies()
+  // leaves too little room to attach.
   Status move_copies_to_room();
 
   // Whether enough members have room for the next commit, or could make it.
@@ -79,9 +79,10 @@ class LogStore {
   // Held across every write to a log's copies.
   Mutex write_mutex_;
   bool attached_ RSFS_GUARDED_BY(write_mutex_) = false;
-  std::uint64_t spread_version_ RSFS_GUARDED_BY(write_mutex_) =
-      0;  // The pool's, when the open logs were last spread.
-  Catalogue saved_logs_ RSFS_GUARDED_BY(write_mutex_);  // As a crash would find them.
+  // The pool's version when the open logs were last spread.
+  std::uint64_t spread_version_ RSFS_GUARDED_BY(write_mutex_) = 0;
+  // The catalogue that recovery from a crash would find.
+  Catalogue saved_logs_ RSFS_GUARDED_BY(write_mutex_);
   std::string saved_catalogue_ RSFS_GUARDED_BY(write_mutex_);
   std::string saved_location_ RSFS_GUARDED_BY(write_mutex_);
   std::vector<Leftover> leftovers_ RSFS_GUARDED_BY(write_mutex_);

@@ -1,6 +1,6 @@
 #pragma once
 
-// Winning room back from copies of logs that can be done without. One caller at a time.
+// Frees space by deleting copies of logs that are not needed. One caller at a time.
 
 #include "fs/mirror/log.hpp"
 
@@ -9,7 +9,7 @@ namespace rsfs::mirror {
 // Leaves a sealed log on no more than `members` of those that take files: the ones with most room
 // whose copies read back whole. Only the copies that are `saved` in the members' catalogue count,
 // since a crash would forget the rest. The others are deleted at once, since it may take their room
-// to save the next catalogue. Says whether any was.
+// to save the next catalogue. Says whether any copy was deleted.
 bool shed_copies(pool::Pool& pool, Log& log, const LogRecord& saved, std::size_t members);
 
 // Cuts the inner parity off a sealed log's copies on members that have less than `bytes` free.

@@ -5,7 +5,7 @@
 
 namespace rsfs::os {
 
-// Such as "warning".
+// The name of a priority, such as "warning".
 std::string_view priority_name(Priority priority);
 
 // The system's log: the journal, or syslog where there is none.

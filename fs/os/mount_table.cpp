@@ -49,7 +49,8 @@ std::optional<Mount> parse_line(std::string line) {
 }
 
 Error busy(const Mount& mount) {
-  return fail(EBUSY, "{0}: programs are still using it; `fuser -vm {0}` lists them",
+  return fail(EBUSY,
+              "{0}: the mount is busy: programs are still using it; `fuser -vm {0}` lists them",
               mount.mountpoint);
 }
 
@@ -57,7 +58,8 @@ Error busy(const Mount& mount) {
 Status abort_own_connection(const Mount& mount) {
   const std::string path = fmt::format("/sys/fs/fuse/connections/{}/abort", minor(mount.device));
   if (std::ofstream(path) << 1 << std::flush) return {};
-  return fail(EPERM, "{}: cannot cut its daemon off through {}; use sudo", mount.mountpoint, path);
+  return fail(EPERM, "{}: cannot abort the FUSE connection through {}; use sudo", mount.mountpoint,
+              path);
 }
 
 }  // namespace
@@ -122,12 +124,12 @@ Status detach(const Mount& mount, Detach how) {
   if (errno == EBUSY) return busy(mount);
   if (errno != EPERM) return fail_errno(mount.mountpoint);
   if (mount.owner != ::getuid()) {
-    return fail(EPERM, "{}: user {} mounted it; run this as that user, or with sudo",
+    return fail(EPERM, "{}: the pool was mounted by user {}; run this as that user, or with sudo",
                 mount.mountpoint, mount.owner);
   }
   if (aborting) RSFS_TRY(abort_own_connection(mount));
   Status done = run_program({"fusermount3", lazily ? "-uqz" : "-uq", "--", mount.mountpoint});
-  // With the owner right, little else can be the cause.
+  // The caller owns the mount, so fusermount3 has most likely found it busy.
   if (done.code() == ECHILD) return busy(mount);
   return done;
 }

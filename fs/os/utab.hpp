@@ -12,7 +12,7 @@ namespace rsfs::os {
 
 // Makes umount(8) call our helper for this mountpoint.
 Status add_to_utab(const std::string& mountpoint);
-// Takes that back, unless something is mounted there. An entry that stays behind does no harm.
+// Removes the entry, unless something is mounted there. An entry that stays behind does no harm.
 void remove_from_utab(const std::string& mountpoint);
 
 }  // namespace rsfs::os

@@ -132,12 +132,11 @@ Status survey(std::vector<Probe>& probes, const Options& options) {
                           [&](const Probe& probe) { return has_moved(probe, superblock); })) {
     if (!single) return {};
     return fail(EINVAL,
-                "{} was last at {}, so where the other members are is not known: give all of "
-                "them, joined by colons",
+                "{} has moved from {}, so the other members cannot be found: list all members, "
+                "joined by colons",
                 probes[0].path, superblock.find(label_of(probes[0])->member)->path);
   }
-  if (superblock.members.size() >
-      2 * probes.size() + 16) {  // Its share of descriptors was too large.
+  if (superblock.members.size() > 2 * probes.size() + 16) {  // Reopen with fewer descriptors each.
     close_directories(probes, options);
     RSFS_TRY(open_listed(probes, options, superblock.members.size()));
   }
@@ -162,12 +161,12 @@ Result<Election> hold_election(std::span<const Probe> probes) {
   }
   return fail(
       EUCLEAN,
-      "the pool has forked: {} and {} were written to apart, and cannot be merged. Mount "
+      "split brain: {} and {} were mounted and changed separately, and cannot be merged. Mount "
       "each side alone to save its files, then empty one side and rebuild it from the other",
       fmt::join(sides[0], ":"), fmt::join(sides[1], ":"));
 }
 
-// Gives each directory its match, if it has one.
+// Decides which directory is which member, by labels, shard headers and last known paths.
 class MemberMatcher {
  public:
   MemberMatcher(Assembly& assembly, std::vector<Probe>& probes, const Options& options)
@@ -178,7 +177,8 @@ class MemberMatcher {
 
   void match_all() {
     for (const MemberRecord& member : superblock_.members) assembly_.matches[member.id];
-    // Of a member and its clone, the later one gets the match, or else the one that has not moved.
+    // If a member has been cloned, the copy with the later label wins. In a tie, the copy that has
+    // not moved wins.
     std::ranges::stable_sort(probes_, std::greater(), [this](const Probe& probe) {
       const Label* label = label_of(probe);
       return std::pair(label != nullptr ? label->rank() : Label().rank(),
@@ -195,9 +195,10 @@ class MemberMatcher {
       if (!is_open(member.id)) continue;
       member.path_trusted = member.path_trusted && !moved;
       if (moved || options_.adopt) explain_absence(member, probes_.begin());
-      if (is_open(member.id)) assembly_.matches[member.id].reason = "it was not among those given";
+      if (is_open(member.id))
+        assembly_.matches[member.id].reason = "its directory was not in the list of members";
     }
-    for (const Probe& probe : probes_) warn("{} is not a member, and is left alone", probe.path);
+    for (const Probe& probe : probes_) warn("{} is not a member, and is ignored", probe.path);
     close_directories(probes_, options_);
   }
 
@@ -220,7 +221,7 @@ class MemberMatcher {
     if (state != State::kMissing || adopted) {
       member.mountpoint = probe.queue->identity().mountpoint;
     } else if (member.mountpoint == member.path) {
-      member.mountpoint = probe.real_path();  // It is still to be a mountpoint, at its new place.
+      member.mountpoint = probe.real_path();  // The new path must be a mountpoint too.
     }
     member.path = probe.real_path();
     member.path_trusted = true;
@@ -244,7 +245,7 @@ class MemberMatcher {
       match(label->member, probe, State::kOnline, "");
     } else {
       const MemberRecord* twin = superblock_.find(label->member);
-      warn("{} {}, and is left alone", probe.path,
+      warn("{} {}, and is ignored", probe.path,
            twin != nullptr ? "is a copy of " + twin->path : "is no longer a member");
       close_directories({&probe, 1}, options_);
     }
@@ -265,7 +266,7 @@ class MemberMatcher {
   const Options& options_;
 };
 
-// Who is there, as each rule counts them.
+// Counts the members for the rules that decide whether the pool may be opened and written.
 struct Tally {
   std::set<MemberId> labelled;
   std::set<MemberId> accounted_for;  // Labelled, or declared lost by whoever opens the pool.
@@ -302,8 +303,8 @@ Status decide_access(Assembly& assembly, const Options& options) {
   if (too_few &&
       !(options.force && (options.read_only || tally.unwritable <= superblock.shape.m))) {
     return fail(ErrorKind::kTooFewMembers,
-                "{} members are missing ({}), and a {}+{} pool can do without {}. Bring them "
-                "back, or mount with -o ro,force to save what is left",
+                "{} members are missing ({}), and a {}+{} pool tolerates the loss of {}. Reconnect "
+                "the missing disks, or mount with -o ro,force to save what is left",
                 tally.missing.size(), fmt::join(tally.missing, ", "), superblock.shape.k,
                 superblock.shape.m, superblock.shape.m);
   }
@@ -322,8 +323,8 @@ Status decide_access(Assembly& assembly, const Options& options) {
   } else if (!assembly.election.has_majority(tally.accounted_for) &&
              (options.read_only || !options.force)) {
     assembly.read_only_reason =
-        "no majority of the members is here, and the others may hold later changes. Bring them "
-        "back, or if they are lost for good, use -o force";
+        "no majority of the members is present (no quorum), and the others may hold later changes. "
+        "Reconnect the missing disks, or if they are lost for good, use -o force";
   }
   return {};
 }

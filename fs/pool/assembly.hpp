@@ -1,6 +1,6 @@
 #pragma once
 
-// From paths to a pool: which directory is which member. Nothing here writes.
+// Works out which directory is which member of a pool. Nothing here writes.
 
 #include <map>
 
@@ -18,13 +18,14 @@ struct Match {
   bool adopted = false;  // The directory is to be labelled as this member.
 };
 
+// Everything that was found out about a pool's directories, from which Pool::open() builds it.
 struct Assembly {
   Election election;  // Its superblock has the members' paths and completeness as they were found.
   std::map<MemberId, Match> matches;
   std::vector<std::string> paths;  // Where a missing member may turn up.
   std::vector<std::string> warnings;
-  std::string read_only_reason;  // Empty if the pool may be written.
-  bool forced = false;           // It may be written only because of `force` or `adopt`.
+  std::string read_only_reason;  // Empty if the pool is writable.
+  bool forced = false;           // The pool is writable only because of `force` or `adopt`.
 };
 
 Result<Assembly> assemble(const Options& options);

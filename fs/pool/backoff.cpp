@@ -37,7 +37,7 @@ void Backoff::note(const Status& outcome, std::uint64_t version) {
   outcome_ = outcome;
   if (outcome_) return;
 
-  // What the failed work has changed by itself is no news.
+  // Measure now, so that space which the failed work itself used is no reason to retry.
   refresh_space(pool_);
   circumstances_ = circumstances();
   next_try_ = pool_.executor().now() + first_pause_ * (1U << std::min(failures_++, kMostDoublings));

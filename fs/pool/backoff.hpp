@@ -6,9 +6,9 @@ namespace rsfs::pool {
 
 // How soon something that has failed is tried again.
 enum class Retry {
-  kWhenDue,  // After a pause, and only if there is a reason to hope.
+  kWhenDue,  // After a pause, and only if something has changed.
 
-  kAlways,  // Somebody has asked for it.
+  kAlways,  // At once, because a user has asked.
 };
 
 // Keeps work that fails from waking the disks for ever. A failure may be a passing one, so the work
@@ -26,7 +26,7 @@ class Backoff {
   // Runs the work if it is due. Otherwise gives its last failure again.
   Status run(Retry retry, FunctionRef<Status()> work);
 
-  // For work that its caller has run, having seen the pool at `version`.
+  // Records the outcome of work that the caller ran. `version` is the pool's from before the work.
   void note(const Status& outcome, std::uint64_t version);
 
   [[nodiscard]] const Status& last_outcome() const { return outcome_; }
@@ -41,7 +41,7 @@ class Backoff {
   const Duration first_pause_;
   const Input input_;
   Status outcome_;
-  unsigned failures_ = 0;  // In a row, with the same members.
+  unsigned failures_ = 0;  // Consecutive failures since the members last changed.
   Instant next_try_;
   std::uint64_t version_ = 0;
   std::uint64_t circumstances_ = 0;

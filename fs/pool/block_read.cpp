@@ -27,6 +27,7 @@ BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t 
 
 BlockRead::BlockRead(Member& member, std::string name, std::uint64_t first_block, MutableBytes out)
     : member_(&member), out_(out) {
+  RSFS_ASSERT(out.size() <= kMaxRunBlocks * kBlockBytes);
   const std::shared_ptr<IoQueue> queue = member.queue();
   if (!queue || queue->hung()) return;
   if (queue->read_cached(name, first_block * kBlockBytes, out)) {

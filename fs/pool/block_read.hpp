@@ -13,6 +13,7 @@ using BlockMask = std::bitset<kMaxRunBlocks>;
 
 inline BlockMask first_blocks(std::size_t count) { return ~BlockMask() >> (kMaxRunBlocks - count); }
 
+// Says which blocks of a run could be read.
 struct BlocksRead {
   BlockMask present;
   bool failed = false;  // The disk gave an error, other than that the file is not there.
@@ -22,20 +23,20 @@ struct BlocksRead {
 BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t first_block,
                        MutableBytes out);
 
-// A read of a run of blocks from a member, begun on construction. One that is given up never
-// touches `out` afterwards.
+// Reads a run of blocks from a member in the background, starting on construction. A read that is
+// abandoned never touches `out` afterwards.
 class BlockRead {
  public:
   BlockRead(Member& member, std::string name, std::uint64_t first_block, MutableBytes out);
 
   // The blocks that were read, not yet verified. Nothing if the member has not answered by the
-  // deadline, or is not there to answer. Once only.
+  // deadline, or is not there to answer. Call this only once.
   std::optional<BlockMask> finish(Instant deadline);
 
  private:
   Member* member_;
   MutableBytes out_;
-  std::shared_ptr<Buffer> staging_;  // What a drive's thread reads into.
+  std::shared_ptr<Buffer> staging_;  // The I/O thread reads into this buffer.
   std::optional<Pending<Result<BlocksRead>>> pending_;
 };
 

@@ -8,6 +8,7 @@
 
 namespace rsfs::pool {
 
+// Holds the tasks and the disk. The threads own it jointly, since they may outlive the IoQueue.
 class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
  public:
   Queue(std::shared_ptr<disk::Disk> disk, std::shared_ptr<Executor> executor,
@@ -77,12 +78,14 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
  private:
   static constexpr std::size_t kMostHints = 256;
 
+  // The task that a thread is running, so that note_answer() can find it.
   struct Running {
     Queue* queue;
     std::multiset<Instant>::iterator since;
   };
   static inline thread_local Running running_here{};
 
+  // The tasks that wait in one lane.
   struct Line {
     bool serial = true;
     bool occupied = false;
@@ -140,11 +143,12 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   mutable Mutex mutex_;  // Never held across a call on the disk.
 
   Condition ended_;
-  std::shared_ptr<disk::Disk> disk_ RSFS_GUARDED_BY(mutex_);  // Stays while any thread does.
+  // It is kept until the last thread ends.
+  std::shared_ptr<disk::Disk> disk_ RSFS_GUARDED_BY(mutex_);
   std::array<Line, 3> lines_ RSFS_GUARDED_BY(mutex_) = {Line{.serial = false}, Line{},
-                                                        Line{}};  // By Lane.
-  std::multiset<Instant> running_
-      RSFS_GUARDED_BY(mutex_);  // When each running task last had an answer.
+                                                        Line{}};  // Indexed by Lane.
+  // When each running task last had an answer.
+  std::multiset<Instant> running_ RSFS_GUARDED_BY(mutex_);
   std::size_t threads_ RSFS_GUARDED_BY(mutex_) = 0;
   std::size_t cached_reads_ RSFS_GUARDED_BY(mutex_) = 0;
   bool closing_ RSFS_GUARDED_BY(mutex_) = false;

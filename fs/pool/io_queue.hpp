@@ -14,9 +14,9 @@ namespace rsfs::pool {
 template <typename T>
 class Pending;
 
-// A Disk behind threads of its own, so that members work in parallel and one that hangs holds up
-// only those threads. Nobody ever waits for them without a limit, so a task must own all that it
-// touches. Thread-safe.
+// Runs the calls to one Disk on threads of their own, so that members work in parallel and one that
+// hangs holds up only those threads. Nobody ever waits for them without a limit, so a task must own
+// all that it touches. Thread-safe.
 class IoQueue : public std::enable_shared_from_this<IoQueue> {
  public:
   using Task = std::function<void(disk::Disk&)>;
@@ -42,7 +42,7 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
   // Calls Disk::read_cached(), on the caller's thread.
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out);
 
-  // For a task of many calls, each of which may be slow: says that the disk has answered one.
+  // Restarts the running task's timeout. A task that makes many slow calls uses it after each one.
   static void note_answer();
   // For how long its oldest running task has gone without an answer.
   [[nodiscard]] Duration silence() const;
@@ -61,16 +61,16 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
   const disk::Identity identity_;
 
   const Duration dead_after_;
-  const std::shared_ptr<Queue> queue_;  // Shared with the threads, which may outlive this.
+  const std::shared_ptr<Queue> queue_;  // The threads share it, and may outlive the IoQueue.
 };
 
-// The outcome of a task, which may be yet to come.
+// Lets a caller wait for the outcome of a task, like a future.
 template <typename T>
 class Pending {
  public:
   Pending(T outcome) : outcome_(std::move(outcome)) {}
 
-  // False if the deadline came first. A drive that hangs ends the wait too, with ETIMEDOUT.
+  // False if the deadline came first. A disk that hangs ends the wait too, with ETIMEDOUT.
   bool wait_until(Instant deadline) {
     constexpr auto kSlice = std::chrono::milliseconds(50);
     while (!outcome_) {
@@ -83,13 +83,15 @@ class Pending {
         break;
       }
       lock.unlock();
-      if (queue_->hung()) outcome_ = fail(ETIMEDOUT, "{}: no answer", queue_->identity().path);
+      if (queue_->hung())
+        outcome_ =
+            fail(ETIMEDOUT, "{}: timed out: the disk does not answer", queue_->identity().path);
       if (!outcome_ && Clock::now() >= deadline) return false;
     }
     return true;
   }
 
-  // Once only.
+  // Waits for the outcome and takes it. Call this only once.
   T wait() {
     wait_until(Instant::max());
     return std::move(*outcome_);
@@ -104,7 +106,7 @@ class Pending {
     std::optional<T> outcome RSFS_GUARDED_BY(mutex);
   };
 
-  // The task's end of a slot. If the task is dropped, this says so.
+  // Fills a slot with the task's outcome, or with kMemberOffline if the task is dropped.
   struct Promise {
     std::shared_ptr<Slot> slot = std::make_shared<Slot>();
     bool kept = false;

@@ -52,7 +52,7 @@ Status check_mounted(const Probe& probe, const Superblock& superblock, const Mem
               *bare, found.mountpoint);
 }
 
-// Whether it holds only what an interrupted attempt to add it has left.
+// Whether the directory holds only what an interrupted attempt to add it has left.
 bool is_false_start(const Probe& probe, const Superblock& superblock) {
   const Label* label = probe.contents.latest();
   if (label != nullptr && superblock.find(label->member) != nullptr) return false;
@@ -145,7 +145,7 @@ std::string describe_absence(const Probe& probe, const Superblock& superblock,
   if (label != nullptr && label->member == member.id && label->superblock.pool == superblock.pool &&
       label->superblock.sequence > superblock.sequence &&
       !is_fork({member.id, superblock}, label->superblock)) {
-    return "it has later changes than this mount shows: unmount the pool, and mount it again";
+    return "the disk has later changes than this mount shows: unmount the pool, and mount it again";
   }
   const std::string obstacle = find_obstacle(probe, {&superblock, &member});
   if (!obstacle.empty()) return fmt::format("its directory is not empty: it holds {}", obstacle);

@@ -7,18 +7,19 @@
 
 namespace rsfs::pool {
 
-// What a directory is wanted for.
+// Says which pool a directory is to join, and in whose place.
 struct JoinRequest {
   const Superblock* superblock = nullptr;  // Null for a new pool.
   const MemberRecord* lost = nullptr;  // The member whose place it takes. Null for a new member.
-  bool force = false;                  // A bare mountpoint will do.
+  bool force = false;                  // Accept a mountpoint with no disk mounted.
 };
 
-// Fails, and names what is in the way, unless the directory is on a disk of its own right, holds
-// nothing but what this member has left there, and has room.
+// Fails, and names what is in the way, unless the directory's disk is mounted, and the directory
+// holds nothing but what this member has left there, and has room.
 Status check_can_join(const Probe& probe, const JoinRequest& request);
 
-// Opens and locks directories that are to become new members, beside those that `others` are.
+// Opens and locks directories that are to become new members, and checks that they are distinct
+// from `others`.
 Result<std::vector<Probe>> claim_empty(std::span<const std::string> paths,
                                        std::vector<disk::Identity> others,
                                        const JoinRequest& request, const Options& options);

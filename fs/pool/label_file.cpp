@@ -6,7 +6,7 @@
 namespace rsfs::pool {
 namespace {
 
-// Those that hold files.
+// The directories of a member that hold logs and shard files.
 std::vector<std::string> file_directories() {
   std::vector<std::string> names = {kLogDirectory};
   for (unsigned i = 0; i < kShardDirectories; ++i) names.push_back(shard_directory(i));

@@ -1,6 +1,6 @@
 #pragma once
 
-// Making a directory a member, and keeping it one. These run on a member's drive.
+// Writes, checks and erases a member's labels and directories. These run on its I/O queue.
 
 #include "fs/pool/superblock.hpp"
 
@@ -16,7 +16,7 @@ Status write_label_file(disk::Disk& disk, std::size_t slot, const std::string& b
 Result<std::uint64_t> count_bad_label_blocks(disk::Disk& disk, MemberId member,
                                              const Superblock& superblock);
 
-// Whether it has no log and no shard file.
+// Whether the directory has no log and no shard file.
 Result<bool> holds_no_files(disk::Disk& disk);
 
 // Takes all of rsfs's files out of a directory that is no longer a member.

@@ -14,7 +14,7 @@ MarginCounter::MarginCounter(std::span<const MemberHealth> members) {
     mountpoints.insert(member.mountpoint);
     if (member.is_sound) sound_[member.id] = member.hardware;
   }
-  // A member that is out tells its disk only by where it was mounted.
+  // For a member that is out, the last mountpoint is the only clue to its physical disk.
   const auto was_elsewhere = [&](const MemberHealth& member) {
     return !member.mountpoint.empty() && !mountpoints.contains(member.mountpoint);
   };

@@ -12,17 +12,18 @@
 
 namespace rsfs::pool {
 
-// How many more failures the data, the metadata and the pool's ability to mount can all take.
+// Says how many more failures the data, the metadata and the pool's ability to mount can all take.
 // Negative once some data cannot be read.
 struct Margin {
   int members = 0;
-  // The same in physical disks, where members share one. If all do, the pool is a trial of plain
-  // directories, and each counts for itself.
+  // The margin in physical disks, which is lower where members share a disk. If all share one, the
+  // pool is only a trial, and each directory counts as a disk.
   int disks = 0;
-  // In members, if those that are catching up were of no use at all.
+  // The margin in members, if those that are being resynced held nothing at all.
   int at_worst = 0;
 };
 
+// Describes one member to the MarginCounter.
 struct MemberHealth {
   MemberId id{};
   bool is_readable = false;
@@ -31,7 +32,7 @@ struct MemberHealth {
   std::string mountpoint;  // Where it was last mounted, if that is known.
 };
 
-// Is told of everything that the pool stores, and keeps the lowest margin.
+// Computes the pool's margin, as the lowest margin of everything that is passed to add().
 class MarginCounter {
  public:
   explicit MarginCounter(std::span<const MemberHealth> members);
@@ -47,7 +48,7 @@ class MarginCounter {
   [[nodiscard]] long count_disks(std::span<const MemberId> holders, long spare) const;
 
   std::set<MemberId> readable_;
-  std::map<MemberId, std::string> sound_;  // With their physical disks.
+  std::map<MemberId, std::string> sound_;  // Each sound member's physical disk.
   bool shares_disks_ = false;
   long with_readable_ = kMaxMembers;
   long with_sound_ = kMaxMembers;

@@ -8,19 +8,20 @@
 
 namespace rsfs::pool {
 
+// Counts a member's errors, for rsfs status.
 struct ErrorCounts {
   std::atomic<std::uint64_t> reads = 0;
   std::atomic<std::uint64_t> writes = 0;
   std::atomic<std::uint64_t> checksums = 0;
 };
 
-// One member: its drive, if it has one just now, and its health. Thread-safe.
+// Tracks one member's health and free space, and holds its I/O queue while it has one. Thread-safe.
 class Member {
  public:
   enum class State {
     kOnline,      // Read and written.
-    kUnlabelled,  // Read when no other will do.
-    kFailed,      // Likewise.
+    kUnlabelled,  // Its labels are lost. Read only when no online member has the data.
+    kFailed,      // It has failed. Read only when no online member has the data.
     kMissing,
   };
 
@@ -32,11 +33,11 @@ class Member {
   // Changes whenever the state does: what was begun under one value is not to be continued
   // under another, since the member may have lost unsynced writes in between.
   [[nodiscard]] std::uint64_t epoch() const { return epoch_; }
-  // Why it is not online.
+  // Why the member is not online.
   [[nodiscard]] std::string reason() const;
   [[nodiscard]] std::shared_ptr<IoQueue> queue() const;
 
-  // For the Pool alone, which must hear of every change.
+  // Changes the state. Other layers go through Pool, which must see every change.
   void set(State state, std::shared_ptr<IoQueue> queue, std::string reason);
 
   // Gives a better reason for being out of use.
@@ -47,8 +48,9 @@ class Member {
   auto ask(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     const std::shared_ptr<IoQueue> held = queue();
-    if (!held) return {fail(ErrorKind::kMemberOffline, "member {} is not there", raw(id_))};
-    if (held->hung()) return {fail(ETIMEDOUT, "{}: no answer", held->identity().path)};
+    if (!held) return {fail(ErrorKind::kMemberOffline, "member {} is missing", raw(id_))};
+    if (held->hung())
+      return {fail(ETIMEDOUT, "{}: timed out: the disk does not answer", held->identity().path)};
     return held->start(std::move(task), lane);
   }
 
@@ -60,7 +62,7 @@ class Member {
     return ask(std::move(task), lane);
   }
 
-  // Waits for the answer.
+  // The size of a file on this member. Waits for the disk.
   Result<std::uint64_t> size_of(const std::string& file) const {
     return ask([file](disk::Disk& disk) { return disk.size(file); }).wait();
   }
@@ -68,7 +70,7 @@ class Member {
   // Whether reads should try the others first.
   [[nodiscard]] bool avoided() const { return !online() || slow(); }
   [[nodiscard]] bool slow() const;
-  // A read has outwaited its patience. The member is slow until it answers that.
+  // Records that a read has missed its deadline. The member counts as slow until that read returns.
   void note_slow() { slow_since_ = Clock::now(); }
 
   [[nodiscard]] disk::Space space() const;
@@ -82,17 +84,19 @@ class Member {
   [[nodiscard]] std::uint64_t bytes_being_freed() const;
 
   ErrorCounts errors;
-  // A read has failed, so whether the disk is still alive should be looked into.
+  // A read has failed, so the monitor must check that the disk is still alive.
   std::atomic<bool> suspect = false;
   // Which label file holds the older label, and is the one to overwrite first.
   std::atomic<std::size_t> spare_label = 0;
-  // It has been taken on, and has no confirmed label yet. Until then it gets no files and no vote.
+  // The member has been added, and has no confirmed label yet. Until then it gets no files and no
+  // vote.
   std::atomic<bool> joining = false;
-  // Counts the times that it was found to lack files, each of which outdates all earlier listings.
+  // Counts the times that the member was found to lack files, each of which outdates all earlier
+  // listings.
   std::atomic<std::uint64_t> times_found_incomplete = 0;
   std::atomic<bool> has_ballast = false;
   std::atomic<bool> has_aside = false;
-  // Its owner has taken it out of use, and it is not to be taken back unasked.
+  // An admin has taken the member offline, so it must not be brought back automatically.
   std::atomic<bool> offline = false;
 
  private:
@@ -101,7 +105,7 @@ class Member {
   std::atomic<std::uint64_t> epoch_ = 0;
   mutable std::atomic<Instant> slow_since_{};
 
-  // Shared with the tickets, which a stuck drive may keep for longer than the pool lasts.
+  // Shared with the tickets, which a stuck I/O thread may keep for longer than the pool lasts.
   const std::shared_ptr<std::atomic<std::uint64_t>> freed_bytes_ =
       std::make_shared<std::atomic<std::uint64_t>>(0);
 
@@ -109,7 +113,7 @@ class Member {
   std::shared_ptr<IoQueue> queue_ RSFS_GUARDED_BY(mutex_);
   std::string reason_ RSFS_GUARDED_BY(mutex_);
   disk::Space space_ RSFS_GUARDED_BY(mutex_);
-  std::uint64_t bytes_to_free_ RSFS_GUARDED_BY(mutex_) = 0;  // Ever.
+  std::uint64_t bytes_to_free_ RSFS_GUARDED_BY(mutex_) = 0;  // A running total.
   std::uint64_t freed_when_measured_ RSFS_GUARDED_BY(mutex_) = 0;
 };
 

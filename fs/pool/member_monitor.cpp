@@ -49,7 +49,7 @@ void MemberMonitor::check_members() {
     const std::shared_ptr<IoQueue> queue = member->queue();
     if (!member->online() || !queue || member->joining) continue;
     if (queue->hung()) {
-      pool_.mark_out(*member, "it has stopped answering");
+      pool_.mark_out(*member, "timed out: the disk has stopped answering");
     } else if (queue->silence() < pool_.options().slow_after) {
       asked.emplace_back(member, member->ask(read_signs));
     }
@@ -92,7 +92,7 @@ void MemberMonitor::look_for_returns(Retry retry) {
   bool any_out = false;
   for (Member* member : pool_.members()) {
     if (member->online()) continue;
-    // A pool that is read-only may be living on its unlabelled members.
+    // A read-only pool may need its unlabelled members for reads.
     const bool is_needed = pool_.read_only() && member->state() == Member::State::kUnlabelled;
     if (!is_needed || retry == Retry::kAlways) let_go(*member);
     any_out = any_out || !member->offline;
@@ -137,7 +137,7 @@ void MemberMonitor::take_offline(Member& member) {
   if (!held->hung()) held->wait_until_closed(Clock::now() + pool_.options().dead_after);
 }
 
-// `probe` is of the member's own path, and has not brought the member back.
+// Updates a lost member's state and reason from `probe`, which found something else at its path.
 void MemberMonitor::note_absence(Member& member, const Superblock& superblock, const Probe& probe) {
   if (member.online() || member.offline) return;
   if (member.queue() && !watch_of(member).is_let_go) return;
@@ -218,7 +218,7 @@ std::vector<Probe> MemberMonitor::probe_unused(std::vector<std::string> paths, R
   return probes;
 }
 
-// Reading the labels wakes a disk, so it takes a reason: the directory or its names are new, or it
+// Reading the labels wakes a disk, so it needs a reason: the directory or its names are new, or it
 // is time for one more try at a disk that has failed. A dead filesystem only gives its error.
 bool MemberMonitor::is_worth_a_look(Probe& probe, Retry retry) {
   auto asked = probe.queue->start([](disk::Disk& disk) -> Result<std::pair<std::uint64_t, bool>> {

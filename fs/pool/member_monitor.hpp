@@ -9,7 +9,8 @@ namespace rsfs::pool {
 // the next round of checks. It wakes no disk, and waits only a moment. Thread-safe.
 void mark_out_absent(Pool& pool);
 
-// Notices members that go and come. While nothing changes it causes no disk I/O. Thread-safe.
+// Notices members that fail, disappear or return. While nothing changes it causes no disk I/O.
+// Thread-safe.
 class MemberMonitor {
  public:
   explicit MemberMonitor(Pool& pool) : pool_(pool) {}
@@ -18,7 +19,7 @@ class MemberMonitor {
   void check_members();
 
   // Lets go of members that have failed, and takes back those that have returned. One that keeps
-  // failing is tried ever more rarely, and at last only when it is mounted anew.
+  // failing is tried less and less often, and finally only when its disk is mounted again.
   void look_for_returns(Retry retry);
 
   // Says whether a directory may take a lost member's place.
@@ -28,7 +29,7 @@ class MemberMonitor {
   std::vector<Error> adopt(const std::vector<std::string>& paths, std::optional<MemberId> only,
                            Approve approve);
 
-  // Lets go of a member, and leaves it alone until it is no longer Member::offline.
+  // Closes a member, and ignores it until Member::offline is cleared.
   void take_offline(Member& member);
 
  private:
@@ -37,16 +38,17 @@ class MemberMonitor {
     std::weak_ptr<IoQueue> queue;
     std::optional<std::uint64_t> stamp;  // The last of Disk::presence().
     std::uint64_t deletions = 0;         // The last of Disk::foreign_deletions().
-    bool is_let_go = false;              // The drive only opens its directory on demand.
+    bool is_let_go = false;              // The queue opens the directory only on demand.
   };
   // What was last seen at a path where a member may turn up.
   struct Visit {
     // Its device and inode, and whether it is read-only.
     std::tuple<std::uint64_t, std::uint64_t, bool> directory;
-    std::optional<std::uint64_t> vacant_at;  // Its stamp, if it was read and holds no member.
+    std::optional<std::uint64_t> vacant_at;  // Its stamp, if it was found to hold no member.
     Instant next_try;
     Duration pause{};
   };
+  // What a periodic check reads from a disk without waking it.
   struct Signs {
     std::uint64_t stamp = 0;
     std::uint64_t deletions = 0;
@@ -62,14 +64,15 @@ class MemberMonitor {
   void note_absence(Member& member, const Superblock& superblock, const Probe& probe)
       RSFS_REQUIRES(mutex_);
   Status take_back(Member& member, Probe probe);
-  // Succeeds also if the directory is not for this member.
+  // Brings a lost member online in this directory. Does nothing if the directory is not meant for
+  // it.
   Status offer(const MemberRecord& record, Probe& probe, Approve approve) RSFS_REQUIRES(mutex_);
 
   Pool& pool_;
   Mutex mutex_;  // Held for the whole of each public call.
   std::map<MemberId, Watch> watches_ RSFS_GUARDED_BY(mutex_);
   std::map<std::string, Visit> visits_ RSFS_GUARDED_BY(mutex_);
-  // Each try at a path that hangs costs a thread.
+  // When each path that hung may be tried again. Each try at such a path costs a thread.
   std::map<std::string, Instant> shunned_until_ RSFS_GUARDED_BY(mutex_);
 };
 

@@ -3,6 +3,7 @@
 namespace rsfs::pool {
 namespace {
 
+// Reads from a member that is out of use, without keeping its directory open.
 class OnDemandDisk final : public disk::Disk {
  public:
   OnDemandDisk(disk::Identity identity, std::shared_ptr<disk::Provider> provider)
@@ -36,7 +37,8 @@ class OnDemandDisk final : public disk::Disk {
   Status lock(disk::Lock) override { return refuse(); }
 
  private:
-  // Another disk may be at the path by now. The checksums would tell, but would blame this one.
+  // Another disk may be at the path by now. Its blocks would count as this member's checksum
+  // errors.
   Result<std::shared_ptr<disk::Disk>> open() {
     Result<std::shared_ptr<disk::Disk>> disk = provider_->open(identity_.path, kMaxMembers);
     if (disk && (*disk)->identity().device == identity_.device) return disk;

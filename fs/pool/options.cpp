@@ -10,7 +10,8 @@
 
 namespace rsfs::pool {
 
-// Two machines may share a name, and two containers a machine id: it takes both.
+// Two machines may share a name, and two containers a machine id: only both together identify a
+// host.
 std::string this_host() {
   std::array<char, HOST_NAME_MAX + 1> name{};
   ::gethostname(name.data(), name.size() - 1);

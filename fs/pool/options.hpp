@@ -13,7 +13,7 @@ namespace rsfs::pool {
 
 inline constexpr std::size_t kMaxMembers = 1024;
 
-// k data shards and m parity shards.
+// The erasure code of a segment: k data shards and m parity shards.
 struct Shape {
   std::uint32_t k = 0;
   std::uint32_t m = 0;
@@ -25,11 +25,13 @@ struct Shape {
 // This machine, as a superblock names it.
 std::string this_host();
 
-// How to open a pool.
+// Says how to open a pool.
 struct Options {
-  // The members' directories, in any order. One alone finds the others where they last were.
+  // The members' directories, in any order. If only one is given, the others are looked for at
+  // their last known paths.
   std::vector<std::string> paths;
-  // Look there for members that the list lacks too, unless one on the list has moved.
+  // Also look at the last known paths for members that the list lacks, unless a listed one has
+  // moved.
   bool follow = false;
   // Write nothing to the members.
   bool read_only = false;
@@ -38,11 +40,11 @@ struct Options {
   bool force = false;
   // Take over the directories of lost members, where they hold nothing but this pool's files.
   bool adopt = false;
-  // A member that is about to be replaced, and by what. If it is missing and the replacement is
-  // fit, it is taken to be lost for good, and so is no reason to doubt the majority.
+  // A member that is about to be replaced, and its replacement. If the member is missing and the
+  // replacement is usable, the member counts as lost for good, and not against the quorum.
   std::string giving_up;
   std::string replacement;
-  bool force_replacement = false;  // It may be a bare mountpoint.
+  bool force_replacement = false;  // The replacement may be a bare mountpoint.
 
   // List the members' files at once, so that status knows which shards exist.
   bool survey = false;
@@ -58,7 +60,7 @@ struct Options {
   std::shared_ptr<Executor> executor = make_thread_executor();
   std::string host = this_host();
   std::shared_ptr<disk::Provider> disks = disk::posix_provider();
-  // Gets every event. Without it, events are logged.
+  // Gets every event. If this is empty, events are logged.
   EventSink on_event;
 };
 

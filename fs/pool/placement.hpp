@@ -14,7 +14,7 @@
 
 namespace rsfs::pool {
 
-// How some data is to be stored.
+// Says how data is to be stored.
 struct Policy {
   Shape shape;
 };
@@ -28,37 +28,39 @@ struct Room {
 
 // One more shard of a segment, or copy of a log, that needs a member.
 struct Need {
-  std::span<const MemberId> holders;  // Of the other shards or copies.
+  std::span<const MemberId> holders;  // The members that hold the other shards or copies.
   std::uint64_t bytes = 0;
 };
 
 // A log that may need more members.
 struct LogNeed {
-  std::vector<MemberId> holders;  // Only those that take new files.
+  std::vector<MemberId> holders;  // Only the holders that take new files.
   std::size_t copies_away = 0;
   std::optional<std::uint64_t> sealed_bytes;  // Nothing while the log is open.
   std::set<MemberId> refusing;                // Writing to these has failed.
 };
 
+// The members that were chosen for a new segment.
 struct SegmentPlace {
   std::vector<MemberId> members;  // Empty if there is no place.
   std::uint64_t shard_bytes = 0;  // The most that each of them can take.
 };
 
+// Chooses members for segments and logs, from a snapshot of their free space.
 class Placement {
  public:
   Placement(const Policy& policy, const Budget& budget, std::vector<Room> rooms);
 
   [[nodiscard]] const Policy& policy() const { return policy_; }
   [[nodiscard]] const Budget& budget() const { return budget_; }
-  // The best member first.
+  // The members that take new files, best first.
   [[nodiscard]] const std::vector<Room>& rooms() const { return rooms_; }
 
   [[nodiscard]] bool allows(const Room& candidate, const Need& need) const;
   // The best member that is allowed, which is `preferred` if that one is.
   [[nodiscard]] std::optional<MemberId> choose(const Need& need, MemberId preferred = {}) const;
 
-  // The shape of a new segment. With too few members, k gives way first, and then m.
+  // The shape of a new segment. With too few members, k is lowered first, and then m.
   [[nodiscard]] Shape shape() const;
   [[nodiscard]] SegmentPlace place_segment() const;
   // The most bytes that new segments can put in each of their shards, all segments together.

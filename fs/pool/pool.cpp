@@ -147,8 +147,8 @@ bool Pool::is_ready(MemberId id) const {
   return members_.at(id).online() && !members_.at(id).joining;
 }
 
-// Its replacement must be able to serve, or that one's if it is leaving too. With no replacement,
-// the others must be enough for the shape.
+// A draining member can be spared if the last of its chain of replacements is ready. With no
+// replacement, the other members must be enough for the shape.
 bool Pool::can_spare(const MemberRecord& draining) const {
   const MemberRecord* replacement = superblock_.find(draining.replacement);
   for (std::size_t steps = 0; replacement != nullptr && steps < superblock_.members.size();
@@ -251,7 +251,7 @@ void Pool::set_state(Member& member, Member::State state, Probe probe, std::stri
     record->path_trusted = true;
     record->mountpoint = probe.queue->identity().mountpoint;
     if (std::ranges::count(paths_, probe.path) == 0) paths_.push_back(probe.path);
-    notify(Event::Kind::kMemberReturned, Priority::kNotice, record->path + " is in use again",
+    notify(Event::Kind::kMemberReturned, Priority::kNotice, record->path + " is online again",
            record->path);
   }
   occupy(member, state, std::move(probe), std::move(reason));
@@ -411,7 +411,7 @@ std::set<MemberId> Pool::online() const {
   return ids;
 }
 
-// Works out again all that follows from the members' states.
+// Recomputes from the members' states whether the pool may write, and reports any change.
 void Pool::update_writability() {
   const std::set<MemberId> present = online();
   std::vector<std::string> out;
@@ -434,7 +434,7 @@ void Pool::update_writability() {
   }
   if (!read_only_ && stopped_reason_.empty() && !reason.empty()) {
     notify(Event::Kind::kWritesStopped, Priority::kCritical,
-           "the pool has stopped writing: " + reason + ". It goes on when they return");
+           "the pool has stopped writing: " + reason + ". Writing resumes when the disks are back");
   } else if (!read_only_ && !stopped_reason_.empty() && reason.empty()) {
     notify(Event::Kind::kWritesResumed, Priority::kNotice, "the pool is writing again");
   }

@@ -9,10 +9,11 @@
 
 namespace rsfs::pool {
 
-// The members, their states, and the superblock that makes those states durable. Thread-safe.
+// Tracks the members and their states, and keeps the superblock durable on all of them.
+// Thread-safe.
 class Pool {
  public:
-  // Neither writes anything.
+  // Neither of these writes to a disk.
   static Result<std::unique_ptr<Pool>> create(const Options& options, Shape shape);
   static Result<std::unique_ptr<Pool>> open(const Options& options);
   ~Pool() { let_go(); }
@@ -38,9 +39,10 @@ class Pool {
   [[nodiscard]] Member& member(MemberId id) const;
   [[nodiscard]] std::vector<Member*> members() const;
   [[nodiscard]] std::string path_of(MemberId id) const;
-  // How many of these are not online.
+  // How many of the given members are not online.
   [[nodiscard]] std::uint32_t count_out(std::span<const MemberId> ids) const;
-  // Whether new files may go to it: it is online, and not leaving unless it cannot be spared yet.
+  // Whether new files may go to the member. It must be online. A draining member takes files only
+  // while the pool cannot do without it.
   [[nodiscard]] bool takes_files(MemberId id) const;
   [[nodiscard]] bool is_leaving(MemberId id) const;
   // Whether every member is online, apart from those that are leaving.
@@ -51,32 +53,34 @@ class Pool {
   // Counts the writes that have found a member full.
   [[nodiscard]] std::uint64_t overflows() const { return overflows_; }
 
-  // Whether it will never write.
+  // Whether the pool is read-only until it is opened again.
   [[nodiscard]] bool read_only() const { return read_only_; }
-  // Whether it may write just now, and if not, why.
+  // Succeeds if the pool may write now, and otherwise gives the reason.
   [[nodiscard]] Status writable() const;
-  // Why it may not write, or could not if it had been opened to. Empty if there is no such reason.
+  // Why the pool may not write, apart from having been opened read-only. Empty if there is no such
+  // reason.
   [[nodiscard]] std::string obstacle() const;
   void make_read_only(const std::string& reason);
-  // Does that too.
+  // Records that the metadata is corrupt, and makes the pool read-only.
   void note_damaged_metadata(const std::string& reason);
   [[nodiscard]] bool metadata_damaged() const { return metadata_damaged_; }
   // Sets Superblock::keep_unknown_files, from the next superblock on.
   void keep_unknown_files();
 
-  // Gives the outcome of a write back, having drawn the conclusion: a full member loses its
+  // Acts on the outcome of a write, and returns it: a full member loses its
   // ballast, and one that failed in any other way is marked out. kMemberOffline changes nothing,
   // because that write was never tried.
   Status check_write(Member& member, Status outcome);
   void mark_out(Member& member, const std::string& reason);
-  // For a member that has turned out to lack files.
+  // Records that a member lacks files, so that it is resynced.
   void mark_incomplete(MemberId id);
-  // For one whose files another program has deleted. What is being written there starts again.
+  // Records that another program has deleted a member's files. Writes in progress there start
+  // again.
   void note_lost_files(Member& member);
-  // Changes a member's state. One that comes online is taken to lack files.
+  // Changes a member's state. A member that comes online is taken to lack files.
   void set_state(Member& member, Member::State state, Probe probe, std::string reason);
 
-  // Makes the directories that the online members lack. Comes before any other write.
+  // Makes the directories that the online members lack. Call this before any other write.
   Status prepare();
   // Changes the superblock, and makes it durable on every online member. After a failure the change
   // stays, to be published with the next.

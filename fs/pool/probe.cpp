@@ -102,7 +102,8 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
   std::vector<Probe> probes(paths.size());
   for (std::size_t i = 0; i < paths.size(); ++i) {
     const bool answered = opening[i].wait_until(deadline) == std::future_status::ready;
-    Opened queue = answered ? opening[i].get() : fail(ETIMEDOUT, "{}: no answer", paths[i]);
+    Opened queue = answered ? opening[i].get()
+                            : fail(ETIMEDOUT, "{}: timed out: the disk does not answer", paths[i]);
     probes[i].path = paths[i];
     if (queue) {
       probes[i].queue = queue.take();

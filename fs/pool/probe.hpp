@@ -8,12 +8,12 @@
 
 namespace rsfs::pool {
 
-// What a directory holds.
+// Describes what was found in a directory that may be a member.
 struct Contents {
-  std::array<std::optional<Label>, 2> labels;  // By label file.
-  std::optional<ShardHeader> header;           // Of one of its shard files, if it has no label.
-  bool empty = true;                           // But for lost+found.
-  std::string foreign_name;                    // A name in it that rsfs does not give, if any.
+  std::array<std::optional<Label>, 2> labels;  // One for each label file.
+  std::optional<ShardHeader> header;           // From a shard file, if there is no label.
+  bool empty = true;                           // lost+found does not count.
+  std::string foreign_name;                    // A name that is not one of rsfs's, if any.
   disk::Space space;
   bool has_ballast = false;
   bool has_aside = false;
@@ -26,19 +26,19 @@ struct Contents {
 // label that needs a later release.
 Result<Contents> read_contents(disk::Disk& disk);
 
-// A directory that has been opened and looked into.
+// The result of opening a directory and reading its labels, before it is taken as a member.
 struct Probe {
-  std::string path;                // As it was given.
-  std::shared_ptr<IoQueue> queue;  // Null if it could not be opened.
+  std::string path;                // The path as the user gave it.
+  std::shared_ptr<IoQueue> queue;  // Null if the directory could not be opened.
   Status status;
   Contents contents;
-  std::optional<Label> locked_label;  // Of a directory that another process holds.
+  std::optional<Label> locked_label;  // Set if another process has locked the directory.
 
   [[nodiscard]] bool has_shards_of(const MemberRecord& member) const {
     return contents.header && contents.header->member == member.id;
   }
 
-  // The path to record for it.
+  // The path to record in the superblock.
   [[nodiscard]] const std::string& real_path() const {
     return queue ? queue->identity().path : path;
   }
@@ -48,7 +48,7 @@ struct Probe {
 std::vector<Probe> open_directories(std::span<const std::string> paths, std::size_t pool_members,
                                     const Options& options, Duration patience);
 
-// Takes the lock that `options` call for, and then reads the contents, of each that is open.
+// Takes the lock that `options` call for, and then reads the contents, of each open directory.
 // A directory that another process has locked gets the status EWOULDBLOCK.
 void lock_and_read(std::span<Probe> probes, const Options& options);
 

@@ -31,6 +31,7 @@ bool Election::has_majority(const std::set<MemberId>& present) const {
 }
 
 Election elect(std::span<const Label> labels) {
+  RSFS_ASSERT(!labels.empty());
   Election election{.superblock = std::ranges::max_element(labels, {}, standing)->superblock};
   std::set<SuperblockId> seen = {election.superblock.id};
   for (const Label& label : labels) {
@@ -49,7 +50,8 @@ bool is_fork(const Label& label, const Superblock& superblock) {
   if (std::ranges::find(superblock.ancestors, theirs) != superblock.ancestors.end()) return false;
   if (superblock.ancestors.size() < kMaxAncestors || theirs > superblock.ancestors.front())
     return true;
-  // Too old to be remembered. It is a fork if the member went further than we ever took it.
+  // The label is older than every ancestor on record. It is a fork if its sequence is later than
+  // the last one that this side sent to the member.
   const MemberRecord* member = superblock.find(label.member);
   return member != nullptr && theirs.sequence > member->last_sequence;
 }

@@ -12,18 +12,19 @@
 
 namespace rsfs::pool {
 
+// The outcome of comparing the members' labels: the pool's superblock, and any rivals.
 struct Election {
   Superblock superblock;
   // Later superblocks that were proposed, and may have been confirmed on members that are absent
   // now.
   std::vector<Superblock> proposals;
-  // Members whose labels show that they were written to apart from the others.
+  // Members that were mounted and changed separately from the others: a split brain.
   std::set<MemberId> forked;
 
   [[nodiscard]] bool has_majority(const std::set<MemberId>& present) const;
 };
 
-// `labels` are all of one pool, and not none.
+// Chooses the pool's superblock. There must be at least one label, and all must be of one pool.
 Election elect(std::span<const Label> labels);
 
 // Whether `label` shows a history that `superblock` does not continue.

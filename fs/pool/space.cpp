@@ -7,6 +7,7 @@
 namespace rsfs::pool {
 namespace {
 
+// A member's part of a filesystem that several members may share.
 struct Share {
   Member* member = nullptr;
   disk::Space space;

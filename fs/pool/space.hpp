@@ -23,7 +23,7 @@ std::uint64_t measure_aside(const Member& member);
 std::uint64_t smallest_share(std::span<Member* const> members);
 
 // Ballast is a file that holds space for the day when another program fills the filesystem.
-// Gives it to the members that lack it and have room to spare.
+// This creates it on the members that lack it and have room to spare.
 Status restore_ballast(Pool& pool);
 void drop_ballast(Member& member);
 

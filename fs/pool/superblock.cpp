@@ -17,7 +17,7 @@ constexpr std::size_t kMaxHostBytes = 255;
 constexpr std::size_t kMaxLocationBytes = 64 * kKiB;
 constexpr std::uint64_t kMaxSequence = 1ULL << 62;
 
-enum RootFlag : unsigned { kConfirmed = 1, kKeepUnknownFiles = 2 };
+enum SuperblockFlag : unsigned { kConfirmed = 1, kKeepUnknownFiles = 2 };
 enum MemberFlag : unsigned { kPathTrusted = 1, kVoter = 2, kComplete = 4, kLeaving = 8 };
 
 // Starts a member's extra bytes, which every release keeps, if they tell its mountpoint.
@@ -98,7 +98,7 @@ Result<Label> decode_body(std::string_view body) {
   if (const std::uint64_t unknown = superblock.features_to_read & ~kPrivateSnapshots;
       unknown != 0) {
     return fail(ErrorKind::kLaterFormat,
-                "it uses features ({:#x}) that need a later release of rsfs", unknown);
+                "the pool uses features ({:#x}) that need a later release of rsfs", unknown);
   }
   superblock.pool = in.fixed<PoolId>();
   label.member = in.varint<MemberId>();
@@ -128,10 +128,10 @@ Result<Label> decode_copy(std::string_view bytes) {
   const auto size = in.fixed<std::uint32_t>();
   const auto sum = in.fixed<std::uint64_t>();
   const std::string_view body = in.raw(size);
-  if (!in.ok() || sum != checksum(as_bytes(body), version)) return fail(EIO, "damaged label");
+  if (!in.ok() || sum != checksum(as_bytes(body), version)) return fail(EIO, "corrupt label");
   if (version != kFormatVersion) {
     return fail(ErrorKind::kLaterFormat,
-                "it is in format version {}, which needs a later release of rsfs", version);
+                "the pool is in format version {}, which needs a later release of rsfs", version);
   }
   return decode_body(body);
 }

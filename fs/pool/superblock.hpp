@@ -18,20 +18,22 @@ enum ReadFeature : std::uint64_t {
   kPrivateSnapshots = 1U << 8,  // Only root and the pool's owner may enter `.snapshots`.
 };
 
+// What the superblock records about one member.
 struct MemberRecord {
   MemberId id{};
   std::string path;
-  bool path_trusted =
-      true;                // Not once the others have moved without it: it may be a foreign_name's.
-  bool voter = true;       // It counts towards a majority.
-  bool complete = true;    // As far as is known, it holds every file that it should.
-  bool leaving = false;    // It gets nothing new, and is dropped once it is empty.
-  MemberId replacement{};  // Where its shards go when it leaves. Zero: wherever they fit.
-  std::uint64_t last_sequence = 0;  // Of the last superblock that was sent to it.
-  std::string extra;                // What a later release has said of it. Kept as it is.
-  std::string mountpoint;  // Of the filesystem that it was last on. Empty if that is not known.
+  // False once the other members have moved without it: another disk may be at the path now.
+  bool path_trusted = true;
+  bool voter = true;                // It counts towards a majority.
+  bool complete = true;             // As far as is known, it holds every file that it should.
+  bool leaving = false;             // It gets nothing new, and is dropped once it is empty.
+  MemberId replacement{};           // Where its shards go when it leaves. Zero: wherever they fit.
+  std::uint64_t last_sequence = 0;  // The sequence of the last superblock sent to it.
+  std::string extra;                // Fields of a later release, which are kept unchanged.
+  std::string mountpoint;           // Where its filesystem was last mounted. Empty if unknown.
 };
 
+// Identifies an earlier superblock, so that a stale member can be told from a split brain.
 struct Ancestor {
   std::uint64_t sequence = 0;
   SuperblockId id{};
@@ -39,7 +41,7 @@ struct Ancestor {
   auto operator<=>(const Ancestor&) const = default;
 };
 
-// What must be known before the metadata can be read. Every member has it in its label.
+// Holds what must be known before the metadata can be read. Every member has a copy in its label.
 struct Superblock {
   PoolId pool{};
   SuperblockId id{};
@@ -47,25 +49,26 @@ struct Superblock {
   // A superblock is first proposed to every member, and only then confirmed. Nothing is written
   // under a proposal, so two proposals may disagree; two confirmed superblocks that do are a fork.
   bool confirmed = false;
-  std::uint64_t base_sequence = 0;  // Of the last confirmed superblock before it.
-  std::vector<Ancestor> ancestors;  // The latest, oldest first.
+  std::uint64_t base_sequence = 0;  // The sequence of the last confirmed predecessor.
+  std::vector<Ancestor> ancestors;  // The most recent predecessors, oldest first.
 
-  std::uint64_t features_to_read = 0;   // A bit that this release does not know refuses the pool,
-  std::uint64_t features_to_write = 0;  // or here, makes it read-only.
+  std::uint64_t features_to_read = 0;   // With an unknown bit here, the pool cannot be opened.
+  std::uint64_t features_to_write = 0;  // With an unknown bit here, the pool is read-only.
   Shape shape;
-  std::string host;  // That has the pool open for writing. Empty after a clean stop.
+  std::string host;  // The host that has the pool open for writing. Empty after a clean stop.
   // Set by force and by damaged metadata: a shard file that the metadata does not know may matter.
   bool keep_unknown_files = false;
-  std::string catalogue;  // Where it is, in the store's own encoding.
+  std::string catalogue;  // The location of the catalogue, as the LogStore encodes it.
   MemberId next_member{1};
   std::vector<MemberRecord> members;
 
   [[nodiscard]] const MemberRecord* find(MemberId member) const;
   [[nodiscard]] MemberRecord* find(MemberId member);
-  // By its path, or by its id in decimal.
+  // Finds a member by its path, or by its id in decimal.
   [[nodiscard]] const MemberRecord* find(const std::string& name) const;
 };
 
+// What a label file holds: which member this directory is, and a copy of the superblock.
 struct Label {
   MemberId member{};
   Superblock superblock;

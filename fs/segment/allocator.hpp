@@ -7,17 +7,17 @@
 
 namespace rsfs::segment {
 
-// Who wants the space. The copier may use the reserve that is kept for it.
+// Who wants the space. Relocation may use the reserve that is kept for it.
 enum class Claimant { kUser, kRelocation };
 
 // What more metadata is wanted for.
 enum class Purpose { kNewRecords, kChanges };
 
-// In bytes of files.
+// The pool's space, in bytes of file data.
 struct Capacity {
-  std::uint64_t used_bytes = 0;         // With what is reserved.
-  std::uint64_t available_bytes = 0;    // Once dead data has been reclaimed.
-  std::uint64_t reclaimable_bytes = 0;  // That dead data.
+  std::uint64_t used_bytes = 0;         // Includes what fallocate has reserved.
+  std::uint64_t available_bytes = 0;    // Includes the reclaimable bytes.
+  std::uint64_t reclaimable_bytes = 0;  // Dead data that compaction would free.
 };
 
 // The bytes of files that fit in the placement's rooms, in segments with `k` data shards.
@@ -39,7 +39,8 @@ class Allocator {
   [[nodiscard]] bool has_room(Claimant claimant, std::uint64_t bytes) const;
   // Asks the members for fresh figures.
   void refresh();
-  // Does so if `bytes` more of metadata, or the time that has passed, could have changed much.
+  // Calls refresh() if `bytes` more of metadata, or the time that has passed, could have changed
+  // much.
   void refresh_if_stale(std::uint64_t bytes);
 
   [[nodiscard]] Capacity capacity() const;
@@ -71,8 +72,8 @@ class Allocator {
   std::atomic<Instant> refreshed_{};
 
   Mutex reserve_mutex_;  // Held while reserving or admitting.
-  std::uint64_t admissible_bytes_ RSFS_GUARDED_BY(reserve_mutex_) =
-      0;  // That are sure to fit beside what is reserved.
+  // How much is sure to fit beside what is reserved.
+  std::uint64_t admissible_bytes_ RSFS_GUARDED_BY(reserve_mutex_) = 0;
 
   Mutex mutex_;  // Held while a segment is placed.
   SegmentId next_id_ RSFS_GUARDED_BY(mutex_);

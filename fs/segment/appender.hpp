@@ -8,7 +8,7 @@
 
 namespace rsfs::segment {
 
-// What bytes should lie beside.
+// Says which other data some bytes should be stored next to.
 struct Stream {
   enum class Kind {
     kSmall,  // Other small files.
@@ -38,10 +38,11 @@ class Appender {
 
   // Adds to `out` where the bytes went. Waits while the members are behind.
   Status append(const Stream& stream, Bytes bytes, Appended& out);
-  // Whether a writer is doing so.
+  // Whether a writer is waiting for the members.
   [[nodiscard]] bool holds_up_a_writer() const { return throttle_.holds_up_a_writer(); }
 
-  // Ends the lanes' segments, or only those that a change among the members has outdated.
+  // end_all() ends every lane's segment. end_outdated() ends only the segments whose shape or
+  // members no longer suit the pool.
   void end_all();
   void end_outdated();
 

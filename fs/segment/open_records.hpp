@@ -35,8 +35,8 @@ class OpenRecords {
   };
 
   SegmentId id_;
-  std::vector<std::uint32_t> first_rows_;  // Of each record of checksums.
-  std::uint32_t rows_ = 0;                 // That those cover.
+  std::vector<std::uint32_t> first_rows_;  // The first row of each record of checksums.
+  std::uint32_t rows_ = 0;                 // How many rows those records cover.
   std::deque<Piece> tail_;
 };
 

@@ -194,9 +194,9 @@ bool OpenSegment::wait_for_some() {
 // NOLINTNEXTLINE(performance-unnecessary-value-param): waiting takes each outcome.
 void OpenSegment::wait_for(Outcomes outcomes) {
   for (auto& [member, outcome] : outcomes) {
-    // The writer knows of any other failure, and take_stock() will hear of it there.
+    // The writer knows of any other failure, and take_stock() collects it from there.
     if (outcome.wait().is(ErrorKind::kTimedOut))
-      pool_.mark_out(*member, "it has stopped answering");
+      pool_.mark_out(*member, "timed out: the disk has stopped answering");
   }
   Lock lock(mutex_);
   take_stock();
@@ -205,7 +205,7 @@ void OpenSegment::wait_for(Outcomes outcomes) {
   for (const auto& [member, failure] : failures) (void)pool_.check_write(*member, failure);
 }
 
-// Learns how far the writers have come, and lets go of what is durable.
+// Reads the progress of the shard writers, and frees the stripes that are now durable.
 void OpenSegment::take_stock() {
   bool broken = false;
   for (Shard& shard : shards_) {

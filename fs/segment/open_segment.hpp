@@ -26,11 +26,11 @@ class OpenSegment {
 
   // Takes as many bytes as fit, from the start of a block if `align`. None once it has ended.
   SegmentRange append(Bytes bytes, bool align);
-  // Fixes its length, and has the rest written.
+  // Fixes the segment's length, and starts writing the rest.
   void end();
   // Waits until every whole stripe is durable, or cannot become so.
   void flush();
-  // Has its whole stripes synced, without waiting for that.
+  // Starts a sync of the whole stripes, and does not wait for it.
   void hasten();
   // Waits for the oldest of its writes. False if there are none to wait for.
   bool wait_for_some();
@@ -43,18 +43,20 @@ class OpenSegment {
     bool closed = false;         // Every shard is finished.
     bool being_written = false;  // Some shard still has its writer.
     bool syncing = false;
-    std::uint64_t held_bytes = 0;      // In its tail.
-    std::uint64_t waiting_bytes = 0;   // Those that are in whole stripes, with their parity.
-    std::uint64_t run_bytes = 0;       // Of data, that no sync has been started for.
-    std::uint64_t promised_bytes = 0;  // That each of its members has yet to be sent.
+    std::uint64_t held_bytes = 0;      // The size of the tail.
+    std::uint64_t waiting_bytes = 0;   // Whole stripes that are not durable, with parity.
+    std::uint64_t run_bytes = 0;       // Data for which no sync has been started.
+    std::uint64_t promised_bytes = 0;  // What each member has yet to be sent.
     std::vector<ShardState> shards;
   };
-  // Hears from the writers first, so a failure of theirs may end the segment.
+  // Polls the shard writers first, so a failed write may end the segment.
   [[nodiscard]] State state();
-  // Its durable rows, as a segment, and of the tail what touches the bytes from `first` to `limit`.
+  // Gives the durable rows as a Segment, and the stripes of the tail that overlap the bytes from
+  // `first` to `limit`.
   [[nodiscard]] std::pair<Segment, Tail> view(const Layout* layout, std::uint64_t first,
                                               std::uint64_t limit) const;
-  // Valid for the rows that view() has, or for all once it has ended.
+  // The checksums are valid for the rows that view() gives, and for all rows once the segment has
+  // ended.
   [[nodiscard]] const Checksums& checksums(std::uint32_t shard) const { return checksums_[shard]; }
   // Says that repairing has written a shard whole.
   void mark_finished(std::uint32_t shard, MemberId member);
@@ -62,14 +64,14 @@ class OpenSegment {
   // For the commit that covers its first `bytes`: completes `record`, and adds what else changes.
   void describe(std::uint64_t bytes, SegmentRecord& record, RecordChanges& changes);
   // Deletes its checksums and its tail from the metadata, once it is closed or freed. No call
-  // writes to its files after this, so those of a freed one cannot come back.
+  // writes to its files after this, so the files of a freed segment cannot come back.
   void retire(RecordChanges& changes);
 
  private:
   struct Shard {
     pool::Member* member = nullptr;
     std::optional<ShardWriter> writer;
-    std::uint32_t rows = 0;  // That are durable.
+    std::uint32_t rows = 0;  // How many rows are durable.
     bool finished = false;
     bool lacking = false;  // Its member went out of use: rows may become durable without it.
   };
@@ -93,7 +95,7 @@ class OpenSegment {
   const Layout layout_;  // Its members are those that it began with.
   const std::uint32_t capacity_rows_;
 
-  mutable Mutex mutex_;  // Never held while waiting for a drive.
+  mutable Mutex mutex_;  // Never held while waiting for a disk.
   std::vector<Shard> shards_ RSFS_GUARDED_BY(mutex_);
   // By shard. Written under the mutex, but read without: it is sized once, and a sent row is final.
   std::vector<Checksums> checksums_;
@@ -101,12 +103,12 @@ class OpenSegment {
   bool ended_ RSFS_GUARDED_BY(mutex_) = false;
   std::uint32_t nonce_ RSFS_GUARDED_BY(mutex_) = 0;
   std::uint32_t sent_rows_ RSFS_GUARDED_BY(mutex_) = 0;
-  std::uint32_t syncing_rows_ RSFS_GUARDED_BY(mutex_) =
-      0;  // Those that a sync has been started for.
+  // A sync has been started for these rows.
+  std::uint32_t syncing_rows_ RSFS_GUARDED_BY(mutex_) = 0;
   std::uint32_t durable_rows_ RSFS_GUARDED_BY(mutex_) = 0;
   std::deque<Sync> syncs_ RSFS_GUARDED_BY(mutex_);
-  std::vector<std::pair<pool::Member*, Status>> failures_
-      RSFS_GUARDED_BY(mutex_);  // That the pool has yet to hear of.
+  // Failed writes that have yet to be reported to the pool.
+  std::vector<std::pair<pool::Member*, Status>> failures_ RSFS_GUARDED_BY(mutex_);
   OpenRecords records_ RSFS_GUARDED_BY(mutex_);
 };
 

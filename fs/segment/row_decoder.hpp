@@ -4,18 +4,19 @@
 
 namespace rsfs::segment {
 
-// The same rows of every shard, in which what one shard lacks can be decoded from the others.
+// Decodes the blocks that some shards lack in a range of rows, from the same rows of the others.
 class RowDecoder {
  public:
   RowDecoder(ShardReader& reader, std::uint32_t first_row, std::uint32_t rows);
 
-  // Without memory until it is first asked for here.
+  // A shard's part of the rows. Its buffer is allocated on the first call.
   Slice& slice(std::uint32_t shard);
-  // What keeps that memory alive.
+  // The owner of a slice's buffer.
   [[nodiscard]] std::shared_ptr<const void> owner(std::uint32_t shard) const {
     return buffers_[shard];
   }
-  // Uses a slice that has been fetched already, if it covers the band. Decodes go into it too.
+  // Uses a slice that has been fetched already, if it covers the rows. Decoded blocks go into it
+  // too.
   void adopt(const Slice& fetched);
 
   // Makes the wanted shards whole, reading as few others as it takes. False if some block is lost.

@@ -16,7 +16,7 @@ namespace rsfs::segment {
 inline constexpr std::uint32_t kMaxRows = 4096;
 inline constexpr std::uint32_t kMaxCellBlocks = 256;
 
-// What many segments have in common.
+// The shape, cell size and members of a segment. Many segments share one Layout.
 struct Layout {
   pool::Shape shape;
   std::uint32_t cell_blocks = 0;
@@ -46,7 +46,7 @@ struct Run {
 struct Segment {
   SegmentId id{};
   const Layout* layout = nullptr;
-  std::uint32_t rows = 0;  // That are on the members.
+  std::uint32_t rows = 0;  // How many rows are on the members.
   // Drawn when its length is fixed. It goes into the stamps of its checksum tables, so that a
   // table from a closing that never committed is not believed.
   std::uint32_t nonce = 0;

@@ -23,7 +23,7 @@ bool recover_stripe(ShardReader& reader, std::span<Slice> slices) {
   if (wanted.empty()) return true;
   RowDecoder decoder(reader, first, limit - first);
   for (const Slice& slice : slices) decoder.adopt(slice);
-  decoder.recover(wanted);  // The band may be wider than a slice: only the slices' own rows count.
+  decoder.recover(wanted);  // The result does not matter: only the slices' own rows must be whole.
   for (Slice& slice : slices) {
     if (slice.whole()) continue;
     const Slice& found = decoder.slice(slice.shard);
@@ -101,7 +101,7 @@ Status read_segment(ReadContext& context, const Pin& pin, std::uint64_t offset, 
 void prefetch_segment(ReadContext& context, const Pin& pin, std::uint64_t offset,
                       std::uint64_t length, std::span<const std::uint32_t> absent) {
   const Segment& segment = pin.segment;
-  if (offset >= segment.data_bytes()) return;  // As in an open one, which is in the cache anyway.
+  if (offset >= segment.data_bytes()) return;  // An open segment is in the cache anyway.
   const Layout& layout = *segment.layout;
   const auto row_of = [&](std::uint64_t stripe) {
     return std::min<std::uint64_t>(stripe * layout.cell_blocks, segment.rows);

@@ -11,7 +11,7 @@ namespace rsfs::segment {
 
 // The first byte of their keys. The second to ninth are the segment's id.
 enum class SegmentTableKey : char {
-  kChecksums = 'C',  // Of some rows of an open segment, for each shard in turn within each row.
+  kChecksums = 'C',  // Checksums of an open segment, by row and then by shard.
   kSegment = 'S',
   kTail = 'T',  // Bytes of an open segment that are not in its durable rows.
 };
@@ -34,7 +34,7 @@ enum class ShardState : std::uint8_t {
 
 // A segment is open until every shard is finished.
 struct OpenState {
-  std::uint64_t bytes = 0;  // In its durable rows and its tail.
+  std::uint64_t bytes = 0;  // The size of its durable rows and its tail.
   bool ended = false;       // Its length and its nonce are fixed.
   std::vector<ShardState> shards;
 };

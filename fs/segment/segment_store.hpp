@@ -15,7 +15,7 @@ class SegmentStore {
   // Visits the records whose keys start with a prefix, in order.
   using RecordVisitor = FunctionRef<Status(std::string_view key, std::string_view value)>;
   using RecordSource = FunctionRef<Status(std::string_view prefix, RecordVisitor)>;
-  // It may be called again after a failure.
+  // Loads the segments from the metadata. It may be called again after a failure.
   Status load(RecordSource source);
   // For damaged metadata, where a scan ends at the first loss: from now on, a segment that load()
   // did not reach is looked up when it is first read. Call it before any other thread can read.
@@ -36,11 +36,11 @@ class SegmentStore {
     std::vector<SegmentTable::Change> changes;
     std::map<SegmentId, std::uint64_t> open_bytes;
   };
-  // First, while no extent can change: what the commit covers.
+  // Step 1, while no extent can change: notes what the commit covers.
   Cut cut();
-  // Then this makes the stripes of that durable, and gives the records that say so.
+  // Step 2: makes the cut's stripes durable, and gives the records that describe them.
   RecordChanges sync(const Cut& cut);
-  // Last, once those are durable too: frees the segments that they no longer have.
+  // Step 3, once the records are durable: frees the segments that the commit has deleted.
   void release();
 
   // Whether a commit would record anything, though no extent has changed.
@@ -73,8 +73,8 @@ class SegmentStore {
   RecordScan scan_;
   Mutex loading_mutex_;  // Keeps two readers from loading one segment.
   mutable Mutex mutex_;
-  std::map<SegmentId, std::string> open_records_
-      RSFS_GUARDED_BY(mutex_);  // As the metadata has them.
+  // The record of each open segment, as last committed.
+  std::map<SegmentId, std::string> open_records_ RSFS_GUARDED_BY(mutex_);
   std::vector<Segment> dead_ RSFS_GUARDED_BY(mutex_);
 };
 

@@ -9,7 +9,7 @@ void add_or_take(std::uint64_t& total, std::uint64_t amount, int sign) {
 
 }  // namespace
 
-// The last row's padding is not to be won.
+// Compaction cannot free the padding of the last row.
 std::uint64_t rows_to_gain(std::uint64_t rows, std::uint64_t rows_needed) {
   constexpr std::uint64_t kMostCopiedForOne = 50;
   const std::uint64_t gain = minus_or_zero(rows, rows_needed + 1);
@@ -27,7 +27,9 @@ SegmentTable::Gain::Gain(const Layout& layout, std::uint32_t rows, std::uint64_t
 Pin::~Pin() {
   if (table_ == nullptr) return;
   const Lock lock(table_->mutex_);
-  --table_->entries_.at(segment.id).pins;
+  std::uint32_t& pins = table_->entries_.at(segment.id).pins;
+  RSFS_ASSERT(pins > 0);
+  --pins;
 }
 
 SegmentInfo SegmentTable::info_of(SegmentId id, const Entry& entry) {
@@ -247,6 +249,7 @@ void SegmentTable::mark_closed(SegmentId id, std::uint32_t rows, std::uint32_t n
 
 void SegmentTable::erase(SegmentId id) {
   const Lock lock(mutex_);
+  RSFS_ASSERT(entries_.at(id).dead && entries_.at(id).pins == 0);
   count(entries_.at(id), -1);
   entries_.erase(id);
   changed_.erase(id);

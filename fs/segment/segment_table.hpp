@@ -21,13 +21,13 @@ class Pin {
   Pin& operator=(Pin&&) = delete;
   ~Pin();
 
-  // Of an open one, those that its bytes so far will take.
+  // The number of rows. For an open segment, the rows that its bytes so far will take.
   [[nodiscard]] std::uint32_t rows() const {
     return open ? segment.layout->rows_for(open->state().bytes) : segment.rows;
   }
 
-  Segment segment;                    // As it was when it was pinned.
-  std::shared_ptr<OpenSegment> open;  // Null if it was closed. Otherwise this has its rows.
+  Segment segment;                    // The segment as it was when pinned.
+  std::shared_ptr<OpenSegment> open;  // Null if the segment was closed.
 
  private:
   friend class SegmentTable;
@@ -53,13 +53,13 @@ class SegmentTable {
   // Adds a segment: one from the metadata, or else a `new_one` for the next commit to record.
   void insert(SegmentId id, const SegmentRecord& record, std::shared_ptr<OpenSegment> open,
               bool new_one);
-  // Whether the id is taken, be it by a segment that is being freed.
+  // Whether the id is taken, even by a segment that is being freed.
   [[nodiscard]] bool contains(SegmentId id) const;
   // Nothing if there is no such segment, or it is being freed.
   std::optional<Pin> pin(SegmentId id);
   [[nodiscard]] std::optional<SegmentInfo> find(SegmentId id) const;
   // Visits every segment from `first` on, in order, until the visitor gives false. The table is
-  // not locked meanwhile, so what it is told may be out of date.
+  // not locked meanwhile, so what the visitor sees may be out of date.
   void for_each(FunctionRef<bool(const SegmentInfo&)> visit, SegmentId first = {}) const;
   [[nodiscard]] std::vector<std::shared_ptr<OpenSegment>> open_segments() const;
 
@@ -71,22 +71,22 @@ class SegmentTable {
 
   struct Totals {
     std::uint64_t segments = 0;
-    std::uint64_t data_bytes = 0;  // Of closed segments, live or dead.
-    std::uint64_t dead_bytes = 0;  // Likewise.
-    std::uint64_t live_bytes = 0;  // Of all.
+    std::uint64_t data_bytes = 0;  // All data in closed segments, live or dead.
+    std::uint64_t dead_bytes = 0;  // The dead data in closed segments.
+    std::uint64_t live_bytes = 0;  // The live data in all segments.
     std::uint64_t inexact = 0;     // Segments whose live bytes need counting.
   };
   [[nodiscard]] Totals totals() const;
   // The bytes of closed segments' shard files.
   [[nodiscard]] std::map<MemberId, std::uint64_t> closed_bytes() const;
-  // Those, and the durable rows of open ones.
+  // closed_bytes(), plus the durable rows of open segments.
   [[nodiscard]] std::map<MemberId, std::uint64_t> stored_bytes() const;
   // Each layout that is in use, and by how many segments.
   [[nodiscard]] std::vector<std::pair<const Layout*, std::uint64_t>> layouts() const;
 
   // What each member of a layout would gain from its closed segments.
   struct Gain {
-    std::uint64_t by_deleting = 0;  // Those that have no live byte.
+    std::uint64_t by_deleting = 0;  // From segments that have no live byte.
     std::uint64_t by_compacting = 0;
 
     Gain() = default;
@@ -102,7 +102,7 @@ class SegmentTable {
     bool dead = false;
   };
   [[nodiscard]] bool has_changes() const;
-  // Those that have changed since the last call, and all that are open.
+  // The segments that have changed since the last call, and all that are open.
   std::vector<Change> take_changes();
   void mark_closed(SegmentId id, std::uint32_t rows, std::uint32_t nonce);
   void erase(SegmentId id);
@@ -121,7 +121,7 @@ class SegmentTable {
     std::uint32_t pins = 0;
   };
 
-  // The same Layout for equal ones. It lasts as long as the table.
+  // Gives the one shared copy of a layout, which lasts as long as the table.
   const Layout* intern(const Layout& layout);
   static SegmentInfo info_of(SegmentId id, const Entry& entry);
   static void set_usage(Entry& entry, const Usage& usage);

@@ -9,7 +9,7 @@
 namespace rsfs::segment {
 namespace {
 
-constexpr std::size_t kPageBytes = kBlockBytes - kChecksumBytes;  // Of a table's block.
+constexpr std::size_t kPageBytes = kBlockBytes - kChecksumBytes;  // The payload of a table's block.
 constexpr std::size_t kChecksumsPerBlock = kPageBytes / kChecksumBytes;
 
 static_assert(kMaxRows <= blocks::kInnerBlocks);
@@ -25,8 +25,8 @@ std::span<std::uint64_t> page_of(Checksums& checksums, std::size_t block) {
   return rest.first(std::min(rest.size(), kChecksumsPerBlock));
 }
 
-// Follows the checksums in a table. A power cut during a patch can leave intact blocks of two
-// tables, and what is decoded from such a mixture is nonsense.
+// The digest is stored after the checksums in a table. A power cut during a patch can leave intact
+// blocks of two tables, and what is decoded from such a mixture is nonsense.
 std::uint64_t digest_of(const Checksums& checksums) {
   return checksum(std::as_bytes(std::span(checksums)), 0);
 }

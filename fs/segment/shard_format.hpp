@@ -10,10 +10,10 @@
 
 namespace rsfs::segment {
 
-// One for each row, and in a table then one for each block of inner parity.
+// One checksum for each row. In a table, these are followed by one for each block of inner parity.
 using Checksums = std::vector<std::uint64_t>;
 
-// Stands for a checksum that is lost, or for a block that was. No block matches it.
+// Stands for a checksum that is lost, or for the checksum of a lost block. No block matches it.
 inline constexpr std::uint64_t kNoChecksum = 0;
 
 // Where things are in a finished shard file, in blocks.
@@ -21,7 +21,7 @@ struct ShardGeometry {
   explicit ShardGeometry(std::uint32_t row_count);
 
   static constexpr std::uint32_t kFirstRow = 1;
-  // As many as the longest table has. A mere copy would be lost to two unlucky sectors.
+  // As many blocks as the longest table has. A mere copy would be lost to two unlucky sectors.
   static constexpr std::uint32_t kTableParityBlocks = 9;
 
   [[nodiscard]] std::uint32_t table() const { return kFirstRow + rows; }
@@ -58,7 +58,7 @@ struct ShardId {
 
 struct ChecksumTable {
   Checksums checksums;    // kNoChecksum for those of a bad block that could not be restored.
-  bool is_whole = false;  // There is no such block.
+  bool is_whole = false;  // No checksum is lost.
 };
 
 // `blocks` are a table and then its parity.

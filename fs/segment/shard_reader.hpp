@@ -6,7 +6,7 @@
 
 namespace rsfs::segment {
 
-// What reads share. Thread-safe.
+// The caches and the records of damage that all reads share. Thread-safe.
 struct ReadContext {
   using ShardKey = std::pair<SegmentId, std::uint32_t>;
   using Blocks = std::map<std::uint32_t, std::string>;  // By row.
@@ -42,7 +42,7 @@ struct Slice {
   MutableBytes bytes;
   pool::BlockMask good;   // Verified, or decoded from blocks that were.
   bool answered = false;  // Its member has been asked, and asking again would not help.
-  std::shared_ptr<const Checksums> checksums;  // If its member had any to give.
+  std::shared_ptr<const Checksums> checksums;  // Null if the shard's checksums could not be read.
 
   [[nodiscard]] std::uint32_t rows() const {
     return static_cast<std::uint32_t>(bytes.size() / kBlockBytes);
@@ -66,7 +66,7 @@ class ShardReader {
 
   // Reads the slices, all at once. Unless `patient`, gives up on a member that is slow.
   void fetch(std::span<Slice* const> slices, bool patient);
-  // Fills in the slice's bad blocks from the inner parity of its shard, if that can.
+  // Fills in the slice's bad blocks from the inner parity of its shard, where possible.
   void restore(Slice& slice);
   // A shard's table, with kNoChecksum for what cannot be restored. Null without an answer.
   std::shared_ptr<const Checksums> table(std::uint32_t shard, Instant deadline);

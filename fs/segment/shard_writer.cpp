@@ -4,7 +4,7 @@
 
 namespace rsfs::segment {
 
-// What the drive's tasks share. They run one at a time.
+// The state that the writer's I/O tasks share. The tasks run one at a time.
 struct ShardWriter::File {
   ShardId id;
   std::string name;

@@ -7,7 +7,7 @@
 
 namespace rsfs::segment {
 
-// Writes one shard file from front to back, in the background, on its member's drive. After a
+// Writes one shard file from front to back, in the background, on its member's I/O queue. After a
 // failure it does nothing more: a failed sync is never tried again. Calls must not overlap, but
 // those that ask how far it has come are thread-safe.
 class ShardWriter {
@@ -22,13 +22,13 @@ class ShardWriter {
   ShardWriter(pool::Member& member, const ShardId& id, const Layout& layout,
               std::uint32_t most_rows, Name name);
 
-  // The next rows, which `owner` keeps alive. They are held back until there are kCellsAtOnce to
-  // wake the drive for, or until one of the calls below.
+  // Adds the next rows, which `owner` keeps alive. They are held back until there are kCellsAtOnce
+  // to wake the I/O thread for, or until one of the calls below.
   void add(std::shared_ptr<const void> owner, Bytes rows);
   pool::Pending<Status> send();
   pool::Pending<Status> sync();
   void add_trailer(Checksums checksums, std::uint32_t nonce);
-  // After that: makes the file durable under its final name.
+  // Makes the file durable under its final name. Call add_trailer() first.
   pool::Pending<Status> finish();
 
   [[nodiscard]] std::uint32_t synced_rows() const;

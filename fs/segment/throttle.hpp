@@ -25,7 +25,7 @@ class Throttle {
   SegmentTable& table_;
   Mutex mutex_;  // Held while waiting for memory.
   std::atomic<bool> held_up_ = false;
-  std::atomic<std::uint64_t> unchecked_bytes_ = 0;  // Since memory was last looked at.
+  std::atomic<std::uint64_t> unchecked_bytes_ = 0;  // Appended since memory was last checked.
 };
 
 }  // namespace rsfs::segment

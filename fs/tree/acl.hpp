@@ -20,11 +20,11 @@ class Acl {
   static Result<Acl> parse(std::string_view bytes);
   [[nodiscard]] const std::string& bytes() const { return bytes_; }
 
-  // The nine permission bits that stand for it in a mode.
+  // The nine permission bits that stand for the ACL in a mode.
   [[nodiscard]] std::uint32_t permissions() const;
-  // What chmod does to it.
+  // Changes the ACL as chmod does.
   void set_permissions(std::uint32_t mode);
-  // Whether those nine bits say all that it does, so that it need not be stored.
+  // Whether the permission bits express the whole ACL, so that it need not be stored.
   [[nodiscard]] bool is_minimal() const;
 
  private:

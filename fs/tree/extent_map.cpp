@@ -34,7 +34,7 @@ class Records {
     return RSFS_TRY(decode_mapping(key, *value));
   }
 
-  // No other may cover any of its bytes.
+  // No other extent may cover any of the mapping's bytes.
   void add(const Mapping& mapping) {
     std::string key = meta::extent_key(inode_, mapping.file_end());
     std::string value = meta::encode(VersionedExtent{mapping.birth, {mapping.range}});
@@ -47,7 +47,7 @@ class Records {
     transaction_.add(reference.key(), reference.value());
   }
 
-  // Makes `mapping` one with the extent that ends where it starts, if it can be.
+  // Adds `mapping`, and merges it with the extent `before` it if that is possible.
   void add_after(const std::optional<Mapping>& before, const Mapping& mapping) {
     const bool joins = before && before->birth == mapping.birth &&
                        before->range.continues_with(mapping.range) &&

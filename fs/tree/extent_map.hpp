@@ -22,7 +22,7 @@ struct Mapping {
   [[nodiscard]] Mapping clipped(std::uint64_t first, std::uint64_t limit) const;
 };
 
-// Of a record in the table of extents.
+// Decodes a record of the table of extents.
 Result<Mapping> decode_mapping(std::string_view key, std::string_view value);
 
 // The first `most` extents that touch the bytes from `first` to `limit`, whole and in order.
@@ -52,7 +52,7 @@ Status repoint(meta::Transaction& transaction, const SegmentRange& source,
 // Deletes an extent from history, with its back-reference.
 Status forget_extent(meta::Transaction& transaction, std::string_view key, Generation death);
 
-// In order of their offset in the segment.
+// Gives the back-references in order of their offset in the segment.
 Result<std::vector<meta::BackReference>> find_back_references(const meta::Reader& reader,
                                                               const meta::KeyRange& keys);
 

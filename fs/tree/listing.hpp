@@ -6,7 +6,7 @@
 
 namespace rsfs::tree {
 
-// As Names::lookup() and Names::list().
+// These implement Names::lookup() and Names::list().
 Result<Node> look_up(const meta::Reader& reader, NodeId directory, std::string_view name);
 Result<std::vector<DirectoryItem>> list_items(const meta::Reader& reader, NodeId directory,
                                               std::uint64_t cookie, std::size_t limit);

@@ -31,7 +31,7 @@ struct DirectoryItem {
   std::string name;
   NodeId id{};
   std::uint32_t type = 0;            // The S_IFMT bits.
-  std::uint64_t cookie = 0;          // SegmentPass it to list() to go on after this item.
+  std::uint64_t cookie = 0;          // Pass it to list() to go on after this item.
   std::optional<meta::Inode> inode;  // If asked for and readable. Never for `.` and `..`.
 };
 

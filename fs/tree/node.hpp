@@ -29,7 +29,8 @@ struct Node {
 
 // ESTALE if the inode, or its snapshot, is gone.
 Result<meta::Inode> load_inode(const meta::Reader& reader, NodeId node);
-// The same for a node that is about to be changed: EROFS in a snapshot, and for `.snapshots`.
+// Like load_inode(), for a node that is about to be changed: EROFS in a snapshot, and for
+// `.snapshots`.
 Result<meta::Inode> load_for_change(const meta::Transaction& transaction, NodeId node);
 Status save_inode(meta::Transaction& transaction, NodeId node, const meta::Inode& inode);
 

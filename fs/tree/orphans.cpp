@@ -43,7 +43,7 @@ Status Orphans::retry() {
     const Status reaped = reap(inode);
     lock.lock();
     if (reaped) overdue_.erase(inode);
-    // One that a snapshot holds frees nothing, and waits for room.
+    // An orphan that a snapshot holds frees nothing, and waits for room.
     if (outcome && !reaped.is_full()) outcome = reaped;
   }
   return outcome;

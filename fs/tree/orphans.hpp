@@ -22,7 +22,7 @@ class Orphans {
   }
   // Says that nobody uses the node any more. Deletes it if it is an orphan; cheap if it is not.
   Status release(NodeId node);
-  // Deletes those that could not be deleted when they were released.
+  // Deletes the orphans that could not be deleted when they were released.
   Status retry();
   bool has_overdue() {
     const Lock lock(mutex_);

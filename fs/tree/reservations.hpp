@@ -25,7 +25,7 @@ class Reservations {
   // since it frees the room that it took before.
   [[nodiscard]] std::uint64_t covered(InodeId file, Range range) const;
 
-  // For a range that has been written, and for one that never will be.
+  // Call use() for a range that has been written, and release() for one that never will be.
   void use(InodeId file, Range range);
   void release(InodeId file, Range range);
 

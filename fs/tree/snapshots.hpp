@@ -11,10 +11,10 @@ struct NamedSnapshot {
   meta::Snapshot snapshot;
 };
 
-// Oldest first.
+// Lists the snapshots, oldest first.
 Result<std::vector<NamedSnapshot>> list_snapshots(const meta::Reader& reader);
 
-// Thread-safe.
+// Creates and deletes snapshots, and frees what only deleted ones held. Thread-safe.
 class Snapshots {
  public:
   explicit Snapshots(meta::Database& database) : database_(database) {}
@@ -30,7 +30,7 @@ class Snapshots {
 
  private:
   meta::Database& database_;
-  std::atomic<bool> may_have_purges_ = true;  // Spares an idle pool the looking.
+  std::atomic<bool> may_have_purges_ = true;  // Saves an idle pool from scanning for purges.
   Mutex purge_mutex_;
   Generation purging_ RSFS_GUARDED_BY(purge_mutex_){};
   std::string purge_position_ RSFS_GUARDED_BY(purge_mutex_);

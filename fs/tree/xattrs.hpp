@@ -15,10 +15,10 @@ Result<std::optional<std::string>> find_xattr(const meta::Reader& reader, const 
 Result<std::optional<Acl>> find_acl(const meta::Reader& reader, const Node& node,
                                     std::string_view name);
 
-// The node must have none of that name. ENOSPC if it has all that it may.
+// The node must have none of that name. ENOSPC if it has kMaxXattrs already.
 Status add_xattr(meta::Transaction& transaction, Node& node, std::string_view name,
                  std::string_view value);
-// For these two it must have one.
+// For these two, the node must have an xattr of that name.
 Status replace_xattr(meta::Transaction& transaction, const Node& node, std::string_view name,
                      std::string_view value);
 Status erase_xattr(meta::Transaction& transaction, Node& node, std::string_view name);

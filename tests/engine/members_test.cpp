@@ -190,8 +190,9 @@ TEST(Members, OneWithLaterChangesThanAReadOnlyMountIsNotCalledAFork) {
   must(pool.open());
   pool.machine->plug("/0", latest);
   must(pool.run_until_idle());
-  EXPECT_EQ(pool.member("/0").reason,
-            "it has later changes than this mount shows: unmount the pool, and mount it again");
+  EXPECT_EQ(
+      pool.member("/0").reason,
+      "the disk has later changes than this mount shows: unmount the pool, and mount it again");
 }
 
 TEST(Members, OneThatHasJustGoneCountsInStatusAndInCommands) {
@@ -234,7 +235,7 @@ TEST(Members, ForkedHalvesAreRefusedTogetherButStayReadableApart) {
 
   const std::uint64_t steps = pool.machine->steps();
   pool.options.paths = {"/0", "/1", "/2", "/3"};
-  EXPECT_TRUE(fails(pool.open(), EUCLEAN, "forked"));
+  EXPECT_TRUE(fails(pool.open(), EUCLEAN, "split brain"));
   EXPECT_EQ(pool.machine->steps(), steps);
   pool.options.force = false;
   for (const Paths& half : halves) {
