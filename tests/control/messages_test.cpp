@@ -61,8 +61,14 @@ TEST(Messages, OneThatIsCutShortOrRunsOnIsRefused) {
   EXPECT_EQ(parse_message(bytes + '\0').code(), EPROTO);
 }
 
-TEST(Messages, UnknownKindsAndImpossibleCountsAreRefused) {
-  EXPECT_EQ(parse_request(encode_request({.kind = Request::Kind{99}}).take()).code(), EPROTO);
+// The daemon refuses it when it is run, and can then say that it is from an earlier release.
+TEST(Messages, ARequestOfAnUnknownKindIsStillParsed) {
+  const auto parsed = parse_request(encode_request({.kind = Request::Kind{99}}).take());
+  ASSERT_TRUE(parsed.ok());
+  EXPECT_EQ(parsed->kind, Request::Kind{99});
+}
+
+TEST(Messages, UnknownMessagesAndImpossibleCountsAreRefused) {
   EXPECT_EQ(parse_message("\x09").code(), EPROTO);
   const std::string paths = Encoder().varint(1ULL << 40).take();
   EXPECT_EQ(parse_request(Encoder().text("paths").text(paths).text("").take()).code(), EPROTO);
