@@ -47,11 +47,11 @@ Status Patch::apply(pool::Pool& pool, pool::Member& member) {
     return is_new ? disk.sync_directory(name.substr(0, name.rfind('/'))) : Status();
   };
   RSFS_TRY(pool.writable());
-  return pool.check_write(member, member.change(std::move(write)).wait());
+  return pool.check_write(member, member.submit_write(std::move(write)).wait());
 }
 
 pool::Pending<Status> uncache(const pool::Member& member, const std::string& name) {
-  return member.ask([name](disk::Disk& disk) {
+  return member.submit_read([name](disk::Disk& disk) {
     disk.uncache(name);
     return Status();
   });

@@ -46,7 +46,7 @@ void DeletionWatch::Events::deliver(const inotify_event& event) RSFS_NO_LOCK_ANA
 }
 
 DeletionWatch::~DeletionWatch() {
-  const rsfs::Lock lock(events_->mutex_);
+  const Lock lock(events_->mutex_);
   for (auto watch = events_->watches_.begin(); watch != events_->watches_.end();) {
     watch->second.erase(this);
     const bool unused = watch->second.empty();
@@ -57,7 +57,7 @@ DeletionWatch::~DeletionWatch() {
 }
 
 std::uint64_t DeletionWatch::update(Lister list) {
-  rsfs::Lock lock(events_->mutex_);
+  Lock lock(events_->mutex_);
   if (!events_->inotify_.valid()) {
     events_->inotify_ = Descriptor(::inotify_init1(IN_NONBLOCK | IN_CLOEXEC));
   }
@@ -77,7 +77,7 @@ std::uint64_t DeletionWatch::update(Lister list) {
 }
 
 int DeletionWatch::run_own(const std::string& name, FunctionRef<int()> call) {
-  rsfs::Lock lock(events_->mutex_);
+  Lock lock(events_->mutex_);
   const auto own = own_.insert(name);
   lock.unlock();
   const int error = call() == 0 ? 0 : errno;
@@ -90,7 +90,7 @@ int DeletionWatch::run_own(const std::string& name, FunctionRef<int()> call) {
 void DeletionWatch::watch(int inotify, const std::string& prefix, std::uint32_t mask) {
   const std::string path = fmt::format("/proc/self/fd/{}/{}", directory_, prefix);
   const int id = ::inotify_add_watch(inotify, path.c_str(), mask | IN_ONLYDIR);
-  const rsfs::Lock lock(events_->mutex_);
+  const Lock lock(events_->mutex_);
   if (id >= 0) events_->watches_[id][this] = prefix;
 }
 

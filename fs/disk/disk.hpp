@@ -36,7 +36,7 @@ struct Identity {
   std::string hardware;
 };
 
-enum class Lock { kShared, kExclusive };
+enum class LockMode { kShared, kExclusive };
 
 // One member's directory: all that rsfs asks of a filesystem. Names are relative to it, and ""
 // is the directory itself. Thread-safe. Any call but identity() and read_cached() may block
@@ -103,7 +103,7 @@ class Disk {
   virtual Result<Space> space() = 0;
   // Fails at once with EWOULDBLOCK if another rsfs process may be in the way. The locks of users
   // who cannot open the pool do not count.
-  virtual Status lock(Lock lock) = 0;
+  virtual Status lock(LockMode lock) = 0;
   // Fails with ENODEV if the disk has been unmounted or unplugged, or its filesystem has shut down;
   // and with EROFS if the lock is exclusive and the filesystem takes no writes. Otherwise gives a
   // number that changes when the names at the top of the directory do. Does not wake the disk.

@@ -5,7 +5,7 @@
 namespace rsfs::disk {
 
 void OpenFile::flush() {
-  const rsfs::Lock lock(flush_mutex_);
+  const Lock lock(flush_mutex_);
   dirty_ = false;
   struct stat info {};
   if (::fdatasync(fd()) != 0 || ::fstat(fd(), &info) != 0) {
@@ -16,7 +16,7 @@ void OpenFile::flush() {
 }
 
 std::shared_ptr<OpenFile> FileCache::find(const std::string& name, bool writable) {
-  const rsfs::Lock lock(mutex_);
+  const Lock lock(mutex_);
   const auto slot = slots_.find(name);
   if (slot == slots_.end() || (writable && !slot->second.file->writable())) return nullptr;
   slot->second.last_use = ++uses_;
@@ -25,7 +25,7 @@ std::shared_ptr<OpenFile> FileCache::find(const std::string& name, bool writable
 
 std::shared_ptr<OpenFile> FileCache::insert(const std::string& name,
                                             std::shared_ptr<OpenFile> file) {
-  const rsfs::Lock lock(mutex_);
+  const Lock lock(mutex_);
   Slot& slot = slots_[name];
   if (!slot.file || !slot.file->writable()) std::swap(slot.file, file);
   slot.last_use = ++uses_;
@@ -35,7 +35,7 @@ std::shared_ptr<OpenFile> FileCache::insert(const std::string& name,
 void FileCache::make_room() {
   while (true) {
     std::shared_ptr<OpenFile> file;
-    rsfs::Lock lock(mutex_);
+    Lock lock(mutex_);
     const auto victim = slots_.size() >= capacity_ ? find_victim() : slots_.end();
     if (victim == slots_.end()) return;
     const bool dirty = victim->second.file->dirty();
@@ -47,14 +47,14 @@ void FileCache::make_room() {
 
 void FileCache::forget(const std::string& name) {
   std::shared_ptr<OpenFile> closing;
-  const rsfs::Lock lock(mutex_);
+  const Lock lock(mutex_);
   if (const auto slot = slots_.find(name); slot != slots_.end()) closing = take_out(slot);
   errors_.erase(name);
 }
 
 void FileCache::close_if_clean(const std::string& name) {
   std::shared_ptr<OpenFile> closing;
-  const rsfs::Lock lock(mutex_);
+  const Lock lock(mutex_);
   const auto slot = slots_.find(name);
   if (slot == slots_.end()) return;
   const std::shared_ptr<OpenFile>& file = slot->second.file;
@@ -62,7 +62,7 @@ void FileCache::close_if_clean(const std::string& name) {
 }
 
 int FileCache::take_error(const std::string& name) {
-  const rsfs::Lock lock(mutex_);
+  const Lock lock(mutex_);
   const auto error = errors_.extract(name);
   return error ? error.mapped() : 0;
 }

@@ -61,11 +61,11 @@ MemberLock::MemberLock(int directory, uid_t owner, bool save_descriptor)
 
 MemberLock::~MemberLock() = default;
 
-Status MemberLock::take(Lock lock) {
+Status MemberLock::take(LockMode lock) {
   constexpr int kMostLooks = 3;  // A holder may let go between the attempt and the look.
-  const rsfs::Lock guard(mutex_);
+  const Lock guard(mutex_);
   waiter_.reset();
-  operation_ = lock == Lock::kShared ? LOCK_SH : LOCK_EX;
+  operation_ = lock == LockMode::kShared ? LOCK_SH : LOCK_EX;
   const bool has_logs = lock_logs().ok();
   for (int look = 0; has_logs && look < kMostLooks; ++look) {
     if (try_flock(directory_, operation_)) {
@@ -85,7 +85,7 @@ Status MemberLock::take(Lock lock) {
 }
 
 Status MemberLock::cover_new_logs() {
-  const rsfs::Lock guard(mutex_);
+  const Lock guard(mutex_);
   return operation_ == 0 || (save_descriptor_ && !waiter_) ? Status() : lock_logs();
 }
 

@@ -21,7 +21,7 @@ class MemberLock {
   ~MemberLock();
 
   // These fail with EWOULDBLOCK if another rsfs process may have the member.
-  Status take(Lock lock);
+  Status take(LockMode lock);
   // Locks `logs` after that directory has been created.
   Status cover_new_logs();
 

@@ -235,9 +235,9 @@ class PosixDisk final : public Disk {
                  filesystem_.is_read_only(info)};
   }
 
-  Status lock(Lock lock) override {
+  Status lock(LockMode lock) override {
     if (const Status taken = lock_.take(lock); !taken) return failure("", taken.code());
-    exclusive_ = lock == Lock::kExclusive;
+    exclusive_ = lock == LockMode::kExclusive;
     foreign_deletions();  // This begins to watch.
     return {};
   }

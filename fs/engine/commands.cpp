@@ -45,7 +45,7 @@ Status Engine::bring_online(const std::string& name) {
   const pool::MemberRecord record = RSFS_TRY(relocate::find_member(parts_->pool, name));
   pool::Member& member = parts_->pool.member(record.id);
   member.offline = false;
-  parts_->monitor.look_for_returns(pool::Retry::kAlways);
+  parts_->monitor.reconnect_members(pool::Retry::kAlways);
   if (member.online()) return {};
   return fail(ENODEV,
               "{} cannot be used yet: {}. The pool takes the old disk back when it returns. For a "

@@ -61,7 +61,8 @@ Result<std::vector<std::string>> Engine::create(const pool::Options& options, po
   const Status online = check_all_online(pool);
   if (formatted && online) return relocate::warnings_for(pool);
   storage.database = nullptr;
-  for (const pool::Member* member : pool.members()) (void)member->ask(pool::erase_member).wait();
+  for (const pool::Member* member : pool.members())
+    (void)member->submit_read(pool::erase_member).wait();
   return online ? formatted.error() : online.error();
 }
 
@@ -80,7 +81,8 @@ Result<std::unique_ptr<Engine>> Engine::open(const pool::Options& options) {
 Status Engine::check_before_writing() {
   Parts& parts = *parts_;
   const pool::Options& options = parts.pool.options();
-  const Result<pool::MemberRecord> given_up = relocate::find_member(parts.pool, options.giving_up);
+  const Result<pool::MemberRecord> given_up =
+      relocate::find_member(parts.pool, options.replaced_member);
   if (given_up && !parts.pool.member(given_up->id).online()) {
     RSFS_TRY(parts.checks.check_replace(*given_up, options.replacement, options.force_replacement));
   }
@@ -131,7 +133,7 @@ Status Engine::close() {
   parts_->scheduler.stop();
   parts_->health.stop();
   Status status = write_last_commit();
-  parts_->pool.let_go();
+  parts_->pool.close_members();
   return status;
 }
 
@@ -139,7 +141,7 @@ Status Engine::write_last_commit() {
   Parts& parts = *parts_;
   if (parts.pool.read_only()) return parts.database.commit();
   parts.monitor.check_members();
-  if (!parts.pool.writable()) parts.monitor.look_for_returns(pool::Retry::kAlways);
+  if (!parts.pool.writable()) parts.monitor.reconnect_members(pool::Retry::kAlways);
   // The members still hold the last commit, and no user has changed anything since.
   if (parts.started_full && parts.logs.make_durable().is_full()) return {};
 

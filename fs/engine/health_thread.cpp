@@ -33,7 +33,7 @@ void HealthThread::run_once(pool::Retry retry) {
   const Lock lock(mutex_);
   if (retry != pool::Retry::kWhenDue || pool_.executor().now() >= next_look_) {
     monitor_.check_members();
-    monitor_.look_for_returns(retry);
+    monitor_.reconnect_members(retry);
     segments_.allocator().refresh();
     next_look_ = pool_.executor().now() + kLookEvery * (1 + pool_.members().size() / 32);
   }

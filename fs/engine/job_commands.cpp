@@ -11,9 +11,9 @@ namespace rsfs::engine {
 namespace {
 
 // Work that loses a member fails in many ways, and few of those errors name the member.
-class LossWitness {
+class MemberLosses {
  public:
-  explicit LossWitness(pool::Pool& pool) : pool_(pool) {
+  explicit MemberLosses(pool::Pool& pool) : pool_(pool) {
     pool::mark_out_absent(pool);
     for (const pool::Member* member : pool.members()) {
       if (!member->online()) out_before_.insert(member->id());
@@ -21,7 +21,7 @@ class LossWitness {
   }
 
   // The members that have gone out since this was made, each with the reason.
-  [[nodiscard]] std::vector<std::string> losses() const {
+  [[nodiscard]] std::vector<std::string> list() const {
     std::vector<std::string> causes;
     for (const pool::Member* member : pool_.members()) {
       if (member->online() || out_before_.contains(member->id())) continue;
@@ -33,7 +33,7 @@ class LossWitness {
 
   [[nodiscard]] Status explain(Status outcome) const {
     if (outcome || outcome.is(ErrorKind::kCancelled)) return outcome;
-    std::vector<std::string> causes = losses();
+    std::vector<std::string> causes = list();
     if (causes.empty() && !outcome.is(ErrorKind::kMemberOffline)) return outcome;
     if (causes.empty()) causes.emplace_back("a disk was out of use for a moment");
     return fail(outcome.error(), "the work stopped, because {}. rsfs status shows the next step",
@@ -102,7 +102,7 @@ jobs::ScrubReport Engine::run_scrubber(const jobs::ScrubOptions& options,
 Result<jobs::ScrubReport> Engine::scrub(const jobs::ScrubOptions& options,
                                         jobs::Progress& progress) {
   Parts& parts = *parts_;
-  const LossWitness witness(parts.pool);
+  const MemberLosses losses(parts.pool);
   jobs::ScrubReport report{.outcome = jobs::ScrubReport::Outcome::kCancelled};
   const jobs::Urgency urgency = options.rebuild ? jobs::Urgency::kNow : jobs::Urgency::kScrub;
   const Status status = parts.scheduler.run(
@@ -113,7 +113,7 @@ Result<jobs::ScrubReport> Engine::scrub(const jobs::ScrubOptions& options,
           // back.
           (void)parts.database.close_segments();
           parts.monitor.check_members();
-          parts.monitor.look_for_returns(pool::Retry::kAlways);
+          parts.monitor.reconnect_members(pool::Retry::kAlways);
         }
         const bool repairs = !options.dry_run && !parts.pool.read_only();
         if (repairs && options.rebuild) {
@@ -128,19 +128,19 @@ Result<jobs::ScrubReport> Engine::scrub(const jobs::ScrubOptions& options,
         report = run_scrubber(options, refusals, pacer);
         return {};
       });
-  if (!status.is(ErrorKind::kCancelled)) RSFS_TRY(witness.explain(status));
+  if (!status.is(ErrorKind::kCancelled)) RSFS_TRY(losses.explain(status));
   return report;
 }
 
 Status Engine::compact(jobs::Progress& progress, const MoveOptions& options) {
   Parts& parts = *parts_;
-  const LossWitness witness(parts.pool);
+  const MemberLosses losses(parts.pool);
   RSFS_TRY(parts.pool.writable());
   RSFS_TRY(check_can_compact(parts.pool));
-  if (parts.migrator.has_work()) RSFS_TRY(witness.explain(migrate(progress, options)));
+  if (parts.migrator.has_work()) RSFS_TRY(losses.explain(migrate(progress, options)));
   const jobs::Scheduler::Command command{"compact", jobs::Urgency::kRequested,
                                          options.bytes_per_second};
-  return witness.explain(parts.scheduler.run(command, progress, [&](jobs::Pacer& pacer) -> Status {
+  return losses.explain(parts.scheduler.run(command, progress, [&](jobs::Pacer& pacer) -> Status {
     while (RSFS_TRY(parts.tree.snapshots.purge_some())) RSFS_TRY(pacer.rest());
     RSFS_TRY(parts.compactor.run(pacer));
     while (RSFS_TRY(parts.migrator.balance()))
@@ -172,7 +172,7 @@ Status Engine::drain(const pool::MemberRecord& member, jobs::Progress& progress,
 Status Engine::rebuild_in_place(const pool::MemberRecord& member, const MoveOptions& options,
                                 jobs::Pacer& pacer) {
   Parts& parts = *parts_;
-  parts.monitor.look_for_returns(pool::Retry::kAlways);
+  parts.monitor.reconnect_members(pool::Retry::kAlways);
   RSFS_TRY(parts.pool.writable());
   const std::vector<Error> refusals =
       RSFS_TRY(parts.takeover.run({.only = member.id, .force = options.force}, pacer));
@@ -196,7 +196,7 @@ Status Engine::rebuild_in_place(const pool::MemberRecord& member, const MoveOpti
 Status Engine::replace(const std::string& name, const std::string& path, jobs::Progress& progress,
                        const MoveOptions& options) {
   Parts& parts = *parts_;
-  const LossWitness witness(parts.pool);
+  const MemberLosses losses(parts.pool);
   pool::MemberRecord old;
   bool is_in_place = false;
   const jobs::Scheduler::Command command{"replace", jobs::Urgency::kNow, options.bytes_per_second};
@@ -211,25 +211,25 @@ Status Engine::replace(const std::string& name, const std::string& path, jobs::P
   if (is_in_place && !parts.resync.incomplete_members().empty()) {
     outcome = say_if_it_goes_on(std::move(outcome), progress, parts.pool);
   }
-  return witness.explain(std::move(outcome));
+  return losses.explain(std::move(outcome));
 }
 
 Status Engine::remove(const std::string& name, jobs::Progress& progress,
                       const MoveOptions& options) {
   Parts& parts = *parts_;
-  const LossWitness witness(parts.pool);
+  const MemberLosses losses(parts.pool);
   pool::MemberRecord member;
   const Status begun =
       parts.scheduler.run({.urgency = jobs::Urgency::kNow}, progress, [&](jobs::Pacer&) -> Status {
         member = RSFS_TRY(relocate::find_member(parts.pool, name));
         return parts.membership.begin_remove(member);
       });
-  return witness.explain(begun ? drain(member, progress, options) : begun);
+  return losses.explain(begun ? drain(member, progress, options) : begun);
 }
 
 Status Engine::reshape(pool::Shape shape, jobs::Progress& progress, const MoveOptions& options) {
   Parts& parts = *parts_;
-  const LossWitness witness(parts.pool);
+  const MemberLosses losses(parts.pool);
   Status outcome =
       parts.scheduler.run({.urgency = jobs::Urgency::kNow}, progress,
                           [&](jobs::Pacer&) { return parts.membership.begin_reshape(shape); });
@@ -238,10 +238,10 @@ Status Engine::reshape(pool::Shape shape, jobs::Progress& progress, const MoveOp
     return fail(ErrorKind::kCancelled, "another command has changed the shape meanwhile");
   }
   // While a member is out, data keeps the shape that it has.
-  if (outcome && !witness.losses().empty() && parts.migrator.bytes_not_in(shape) > 0) {
+  if (outcome && !losses.list().empty() && parts.migrator.bytes_not_in(shape) > 0) {
     outcome = fail(ErrorKind::kMemberOffline);
   }
-  return witness.explain(std::move(outcome));
+  return losses.explain(std::move(outcome));
 }
 
 Result<jobs::MoveEstimate> Engine::estimate_compact() {

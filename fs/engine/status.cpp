@@ -77,12 +77,12 @@ std::string StatusReader::describe_lack_of_room(const jobs::PoolStatus& status) 
 // Why a write would not commit, or would not once the pool was mounted.
 std::pair<Stop, std::string> StatusReader::find_stop(const pool::Superblock& superblock,
                                                      const jobs::PoolStatus& status) const {
-  if (pool_.metadata_damaged()) return {Stop::kDamagedMetadata, pool_.obstacle()};
-  if (superblock.features_to_write != 0) return {Stop::kLaterRelease, pool_.obstacle()};
+  if (pool_.metadata_damaged()) return {Stop::kDamagedMetadata, pool_.why_not_writable()};
+  if (superblock.features_to_write != 0) return {Stop::kLaterRelease, pool_.why_not_writable()};
   if (pool_.read_only() && !superblock.host.empty() && superblock.host != pool_.options().host) {
     return {Stop::kOtherHost, pool::open_elsewhere(superblock).message};
   }
-  if (std::string obstacle = pool_.obstacle(); !obstacle.empty())
+  if (std::string obstacle = pool_.why_not_writable(); !obstacle.empty())
     return {Stop::kMembers, std::move(obstacle)};
   if (std::ranges::count_if(status.members, &jobs::MemberStatus::is_lost) >
       long{superblock.shape.m}) {

@@ -73,7 +73,7 @@ Status PersistentState::load_record(std::string_view key, std::string_view value
       return {};  // A later release's, which is left as it is.
   }
   saved_.emplace(key, value);
-  return in.ok() ? Status() : fail(EIO, "malformed upkeep record");
+  return in.ok() ? Status() : fail(EIO, "a record of the saved state is corrupt");
 }
 
 std::map<std::string, std::string> PersistentState::records() {

@@ -6,7 +6,7 @@
 
 namespace rsfs::jobs {
 
-// What upkeep remembers from one mount to the next: error counts, scrubs, lost data, the
+// What jobs remember from one mount to the next: error counts, scrubs, lost data, the
 // segments that reads know to have lost rows, and data to verify. It is kept in memory, and in the
 // metadata whenever that can be written. Thread-safe.
 class PersistentState {

@@ -120,8 +120,8 @@ class Persister {
   pool::Pending<Status> start_write(const Target& target,
                                     std::shared_ptr<const std::string> blocks) const {
     return pool_.member(target.copy.member)
-        .change([target, name = name_of(target.copy),
-                 blocks = std::move(blocks)](disk::Disk& disk) -> Status {
+        .submit_write([target, name = name_of(target.copy),
+                       blocks = std::move(blocks)](disk::Disk& disk) -> Status {
           if (target.is_new) RSFS_TRY(disk.create(name));
           RSFS_TRY(disk.write(name, target.blocks * kBlockBytes, as_bytes(*blocks)));
           RSFS_TRY(disk.sync(name));
@@ -154,7 +154,7 @@ void remove_copy(pool::Pool& pool, LogId log, const LogCopy& copy) {
   const auto remove = [name = pool::log_file(log, copy.serial)](disk::Disk& disk) {
     return disk.remove(name);
   };
-  (void)pool.member(copy.member).change(remove).wait();
+  (void)pool.member(copy.member).submit_write(remove).wait();
 }
 
 Result<blocks::RepairCounts> check_copies(pool::Pool& pool, Log& log, bool repair,

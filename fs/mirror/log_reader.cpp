@@ -36,7 +36,7 @@ pool::BlockMask LogReader::merge(std::uint64_t first, MutableBytes out) {
   for (const bool patient : {false, true}) {
     for (std::size_t c = 0; c < record_.copies.size() && good.count() < count; ++c) {
       const LogCopy& copy = record_.copies[c];
-      if (answered[c] || (!patient && pool_.member(copy.member).avoided())) continue;
+      if (answered[c] || (!patient && pool_.member(copy.member).is_slow_or_out())) continue;
       const auto spare = good.any() ? borrow_buffer(out.size()) : nullptr;
       const MutableBytes into = spare ? spare->bytes().first(out.size()) : out;
       const Instant deadline = patient ? Instant::max() : Clock::now() + pool_.options().slow_after;

@@ -340,7 +340,7 @@ Status LogStore::make_durable() {
     if (!attached) return attached;
     as_found_.clear();
   }
-  return pool_.settle();
+  return pool_.publish_if_changed();
 }
 
 void LogStore::detach() {
@@ -403,14 +403,14 @@ Result<blocks::RepairCounts> LogStore::check_copies(Log& log, bool repair,
 bool LogStore::is_beyond_doubt(const LogRecord& record) const {
   return record.sealed && std::ranges::all_of(record.copies, [this](const LogCopy& copy) {
            const pool::Member& member = pool_.member(copy.member);
-           const Result<pool::Contents> contents = member.ask(pool::read_contents).wait();
+           const Result<pool::Contents> contents = member.submit_read(pool::read_contents).wait();
            return member.online() && contents && contents->latest() != nullptr;
          });
 }
 
 Status LogStore::sweep(pool::Member& member) {
   const auto list = [](disk::Disk& disk) { return disk.list(pool::kLogDirectory); };
-  const std::vector<std::string> found = RSFS_TRY(member.ask(list).wait());
+  const std::vector<std::string> found = RSFS_TRY(member.submit_read(list).wait());
   const Lock writing(write_mutex_);
   if (!attached_) return fail(EIO, "the metadata cannot be written just now");
   std::set<std::string> known;

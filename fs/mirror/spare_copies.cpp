@@ -66,7 +66,8 @@ void shed_parity(pool::Pool& pool, Log& log, std::uint64_t bytes) {
       return disk.sync(name);
     };
     const Result<blocks::RepairCounts> counts = check_copies(pool, log, false, copy.member);
-    if (counts && counts->bad_blocks == 0 && member.change(cut).wait()) log.needs_repair = true;
+    if (counts && counts->bad_blocks == 0 && member.submit_write(cut).wait())
+      log.needs_repair = true;
   }
   pool::refresh_space(pool);
 }
@@ -83,7 +84,7 @@ void shed_twins(pool::Pool& pool, const LogRecord& record) {
       RSFS_TRY(disk.sync(a));  // A killed process may have left its end in the cache alone.
       return true;
     };
-    const Result<bool> equal = pool.member(copy.member).change(are_equal).wait();
+    const Result<bool> equal = pool.member(copy.member).submit_write(are_equal).wait();
     if (equal && *equal) remove_copy(pool, record.id, copy);
   }
 }

@@ -153,11 +153,11 @@ Result<Election> hold_election(std::span<const Probe> probes) {
     }
   }
   Election election = elect(labels);
-  if (election.forked.empty()) return election;
+  if (election.split_brain.empty()) return election;
   std::array<std::vector<std::string>, 2> sides;
   for (const Probe& probe : probes) {
     if (label_of(probe) == nullptr) continue;
-    sides.at(election.forked.count(label_of(probe)->member)).push_back(probe.path);
+    sides.at(election.split_brain.count(label_of(probe)->member)).push_back(probe.path);
   }
   return fail(
       EUCLEAN,
@@ -281,7 +281,7 @@ Tally count_members(Assembly& assembly, const Options& options) {
     const Match& match = assembly.matches.at(member.id);
     const bool online = match.state == State::kOnline;
     if (online) tally.labelled.insert(member.id);
-    if (online || match.adopted || &member == superblock.find(options.giving_up)) {
+    if (online || match.adopted || &member == superblock.find(options.replaced_member)) {
       tally.accounted_for.insert(member.id);
     }
     if (match.state == State::kMissing) tally.missing.push_back(member.path);

@@ -144,7 +144,7 @@ std::string describe_absence(const Probe& probe, const Superblock& superblock,
   const Label* label = probe.contents.latest();
   if (label != nullptr && label->member == member.id && label->superblock.pool == superblock.pool &&
       label->superblock.sequence > superblock.sequence &&
-      !is_fork({member.id, superblock}, label->superblock)) {
+      !is_split_brain({member.id, superblock}, label->superblock)) {
     return "the disk has later changes than this mount shows: unmount the pool, and mount it again";
   }
   const std::string obstacle = find_obstacle(probe, {&superblock, &member});

@@ -45,7 +45,7 @@ class Member {
 
   // Runs a task that changes nothing on the disk.
   template <typename F>
-  auto ask(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
+  auto submit_read(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     const std::shared_ptr<IoQueue> held = queue();
     if (!held) return {fail(ErrorKind::kMemberOffline, "member {} is missing", raw(id_))};
@@ -56,19 +56,19 @@ class Member {
 
   // Runs a task that may write. Its outcome belongs in Pool::check_write().
   template <typename F>
-  auto change(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
+  auto submit_write(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     if (!online()) return {fail(ErrorKind::kMemberOffline, "member {} is out of use", raw(id_))};
-    return ask(std::move(task), lane);
+    return submit_read(std::move(task), lane);
   }
 
   // The size of a file on this member. Waits for the disk.
   Result<std::uint64_t> size_of(const std::string& file) const {
-    return ask([file](disk::Disk& disk) { return disk.size(file); }).wait();
+    return submit_read([file](disk::Disk& disk) { return disk.size(file); }).wait();
   }
 
   // Whether reads should try the others first.
-  [[nodiscard]] bool avoided() const { return !online() || slow(); }
+  [[nodiscard]] bool is_slow_or_out() const { return !online() || slow(); }
   [[nodiscard]] bool slow() const;
   // Records that a read has missed its deadline. The member counts as slow until that read returns.
   void note_slow() { slow_since_ = Clock::now(); }

@@ -17,10 +17,10 @@ constexpr Duration kLongestPause = std::chrono::minutes(10);
 void mark_out_absent(Pool& pool) {
   std::vector<std::tuple<Member*, std::uint64_t, Pending<Result<std::uint64_t>>>> asked;
   for (Member* member : pool.members()) {
-    if (member->avoided() || member->joining) continue;
+    if (member->is_slow_or_out() || member->joining) continue;
     const std::uint64_t epoch = member->epoch();
     asked.emplace_back(member, epoch,
-                       member->ask([](disk::Disk& disk) { return disk.presence(); }));
+                       member->submit_read([](disk::Disk& disk) { return disk.presence(); }));
   }
   const Instant deadline = Clock::now() + pool.options().slow_after / 2;
   for (auto& [member, epoch, answer] : asked) {
@@ -51,7 +51,7 @@ void MemberMonitor::check_members() {
     if (queue->hung()) {
       pool_.mark_out(*member, "timed out: the disk has stopped answering");
     } else if (queue->silence() < pool_.options().slow_after) {
-      asked.emplace_back(member, member->ask(read_signs));
+      asked.emplace_back(member, member->submit_read(read_signs));
     }
   }
   const Instant deadline = Clock::now() + pool_.options().slow_after;
@@ -68,7 +68,7 @@ void MemberMonitor::check(Member& member, const Result<Signs>& signs) {
   const bool changed = std::exchange(watch.stamp, signs->stamp) != signs->stamp;
   if (!member.suspect.exchange(false) && !changed && !lost_files) return;
 
-  const Result<Contents> contents = member.ask(read_contents).wait();
+  const Result<Contents> contents = member.submit_read(read_contents).wait();
   if (!contents) return pool_.mark_out(member, contents.error().text());
   if (contents->latest() == nullptr) return pool_.mark_out(member, "its labels cannot be read");
   if (lost_files) pool_.note_lost_files(member);
@@ -82,11 +82,11 @@ bool MemberMonitor::is_own(const Contents& contents, const Member& member) const
     return false;
   }
   return std::ranges::none_of(contents.labels, [&](const std::optional<Label>& label) {
-    return label && is_fork(*label, superblock);
+    return label && is_split_brain(*label, superblock);
   });
 }
 
-void MemberMonitor::look_for_returns(Retry retry) {
+void MemberMonitor::reconnect_members(Retry retry) {
   const Lock lock(mutex_);
   std::vector<std::string> paths = pool_.paths();
   bool any_out = false;
@@ -296,7 +296,8 @@ std::vector<Error> MemberMonitor::adopt(const std::vector<std::string>& paths,
   }
   close_directories(probes, pool_.options());
 
-  (void)pool_.settle();  // A failure leaves them out of use, which the caller will find.
+  (void)
+      pool_.publish_if_changed();  // A failure leaves them out of use, which the caller will find.
   std::vector<Error> standing;
   for (auto& [id, refusal] : refusals) {
     if (!pool_.member(id).online()) standing.push_back(std::move(refusal));

@@ -20,7 +20,7 @@ class MemberMonitor {
 
   // Lets go of members that have failed, and takes back those that have returned. One that keeps
   // failing is tried less and less often, and finally only when its disk is mounted again.
-  void look_for_returns(Retry retry);
+  void reconnect_members(Retry retry);
 
   // Says whether a directory may take a lost member's place.
   using Approve = FunctionRef<Status(const MemberRecord&, const Probe&)>;

@@ -34,7 +34,7 @@ class OnDemandDisk final : public disk::Disk {
   Status remove(const std::string&) override { return refuse(); }
   Status make_directory(const std::string&) override { return refuse(); }
   Status sync_directory(const std::string&) override { return refuse(); }
-  Status lock(disk::Lock) override { return refuse(); }
+  Status lock(disk::LockMode) override { return refuse(); }
 
  private:
   // Another disk may be at the path by now. Its blocks would count as this member's checksum

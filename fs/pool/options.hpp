@@ -42,7 +42,7 @@ struct Options {
   bool adopt = false;
   // A member that is about to be replaced, and its replacement. If the member is missing and the
   // replacement is usable, the member counts as lost for good, and not against the quorum.
-  std::string giving_up;
+  std::string replaced_member;
   std::string replacement;
   bool force_replacement = false;  // The replacement may be a bare mountpoint.
 

@@ -67,7 +67,7 @@ Result<std::unique_ptr<Pool>> Pool::open(const Options& options) {
   return pool;
 }
 
-void Pool::let_go() {
+void Pool::close_members() {
   std::vector<std::shared_ptr<IoQueue>> queues;
   for (const Member* each : members()) {
     if (auto queue = each->queue()) queues.push_back(std::move(queue));
@@ -168,12 +168,12 @@ std::vector<std::string> Pool::paths() const {
 
 Status Pool::writable() const {
   if (writable_) return {};
-  const std::string reason = obstacle();
+  const std::string reason = why_not_writable();
   if (!read_only_) return fail(EIO, "the pool has stopped writing: {}", reason);
   return fail(EROFS, "the pool is read-only{}{}", reason.empty() ? "" : ": ", reason);
 }
 
-std::string Pool::obstacle() const {
+std::string Pool::why_not_writable() const {
   const Lock lock(mutex_);
   return read_only_reason_.empty() ? stopped_reason_ : read_only_reason_;
 }
@@ -231,7 +231,7 @@ void Pool::mark_incomplete(MemberId id) {
 }
 
 void Pool::note_lost_files(Member& member) {
-  if (!read_only_) (void)check_write(member, member.change(make_directories).wait());
+  if (!read_only_) (void)check_write(member, member.submit_write(make_directories).wait());
   const Lock lock(mutex_);
   MemberRecord* record = superblock_.find(member.id());
   if (record == nullptr || !member.online()) return;
@@ -292,7 +292,7 @@ Status Pool::add(std::vector<Probe> probes,
 Status Pool::prepare() {
   RSFS_TRY(writable());
   std::vector<std::pair<Member*, Pending<Status>>> writes;
-  for (Member* each : members()) writes.emplace_back(each, each->change(make_directories));
+  for (Member* each : members()) writes.emplace_back(each, each->submit_write(make_directories));
   for (auto& [each, write] : writes) {
     if (const Status outcome = write.wait(); !outcome) mark_out(*each, outcome.error().text());
   }
@@ -329,7 +329,7 @@ Status Pool::drop(MemberId id, bool erase) {
   }));
   Member& gone = member(id);
   const Status erased =
-      erase ? gone.change(erase_member, IoQueue::Lane::kInOrder).wait() : Status();
+      erase ? gone.submit_write(erase_member, IoQueue::Lane::kInOrder).wait() : Status();
   if (!erased && gone.online()) log(Priority::kWarning, "{}", erased.error().text());
   const std::shared_ptr<IoQueue> queue = gone.queue();
   gone.set(Member::State::kMissing, nullptr, "it was removed");
@@ -337,7 +337,7 @@ Status Pool::drop(MemberId id, bool erase) {
   return {};
 }
 
-Status Pool::settle() {
+Status Pool::publish_if_changed() {
   if (published_version_ == version_) return writable();
   const Lock publishing(publish_mutex_);
   return published_version_ == version_ ? writable() : publish_locked();
@@ -382,7 +382,7 @@ bool Pool::send(const Superblock& superblock, const std::set<MemberId>& to, std:
     const auto write = [slot, bytes = encode_label_file(id, superblock)](disk::Disk& disk) {
       return write_label_file(disk, slot, bytes);
     };
-    writes.emplace_back(&target, target.change(write));
+    writes.emplace_back(&target, target.submit_write(write));
   }
   bool all = true;
   for (auto& [target, write] : writes) {
@@ -395,11 +395,12 @@ bool Pool::send(const Superblock& superblock, const std::set<MemberId>& to, std:
 
 std::uint64_t Pool::count_bad_label_blocks(Member& member) {
   const Lock publishing(publish_mutex_);
-  const auto count = member
-                         .ask([id = member.id(), superblock = superblock()](disk::Disk& disk) {
-                           return pool::count_bad_label_blocks(disk, id, superblock);
-                         })
-                         .wait();
+  const auto count =
+      member
+          .submit_read([id = member.id(), superblock = superblock()](disk::Disk& disk) {
+            return pool::count_bad_label_blocks(disk, id, superblock);
+          })
+          .wait();
   return count ? *count : 1;
 }
 

@@ -16,9 +16,9 @@ class Pool {
   // Neither of these writes to a disk.
   static Result<std::unique_ptr<Pool>> create(const Options& options, Shape shape);
   static Result<std::unique_ptr<Pool>> open(const Options& options);
-  ~Pool() { let_go(); }
+  ~Pool() { close_members(); }
   // Closes every member that answers. Whatever is asked of them afterwards fails.
-  void let_go();
+  void close_members();
 
   [[nodiscard]] PoolId id() const { return id_; }
   [[nodiscard]] const Options& options() const { return options_; }
@@ -59,7 +59,7 @@ class Pool {
   [[nodiscard]] Status writable() const;
   // Why the pool may not write, apart from having been opened read-only. Empty if there is no such
   // reason.
-  [[nodiscard]] std::string obstacle() const;
+  [[nodiscard]] std::string why_not_writable() const;
   void make_read_only(const std::string& reason);
   // Records that the metadata is corrupt, and makes the pool read-only.
   void note_damaged_metadata(const std::string& reason);
@@ -86,7 +86,7 @@ class Pool {
   // stays, to be published with the next.
   Status publish(FunctionRef<void(Superblock&)> change);
   // Publishes, if any member's state has changed since the last time.
-  Status settle();
+  Status publish_if_changed();
   // Makes members of empty directories, together with `change`, which gets their ids.
   Status add(std::vector<Probe> probes,
              FunctionRef<void(Superblock&, const std::vector<MemberId>&)> change);

@@ -115,7 +115,8 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
 }
 
 void lock_and_read(std::span<Probe> probes, const Options& options) {
-  const disk::Lock lock = options.read_only ? disk::Lock::kShared : disk::Lock::kExclusive;
+  const disk::LockMode lock =
+      options.read_only ? disk::LockMode::kShared : disk::LockMode::kExclusive;
   std::vector<std::pair<Probe*, Pending<Result<Contents>>>> looking;
   for (Probe& probe : probes) {
     if (!probe.queue) continue;

@@ -35,7 +35,7 @@ Election elect(std::span<const Label> labels) {
   Election election{.superblock = std::ranges::max_element(labels, {}, standing)->superblock};
   std::set<SuperblockId> seen = {election.superblock.id};
   for (const Label& label : labels) {
-    if (is_fork(label, election.superblock)) election.forked.insert(label.member);
+    if (is_split_brain(label, election.superblock)) election.split_brain.insert(label.member);
     const bool later =
         !label.superblock.confirmed && label.superblock.sequence > election.superblock.sequence;
     if (later && seen.insert(label.superblock.id).second)
@@ -44,7 +44,7 @@ Election elect(std::span<const Label> labels) {
   return election;
 }
 
-bool is_fork(const Label& label, const Superblock& superblock) {
+bool is_split_brain(const Label& label, const Superblock& superblock) {
   const Ancestor theirs{label.superblock.sequence, label.superblock.id};
   if (!label.superblock.confirmed || theirs.id == superblock.id) return false;
   if (std::ranges::find(superblock.ancestors, theirs) != superblock.ancestors.end()) return false;

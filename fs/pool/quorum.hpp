@@ -19,7 +19,7 @@ struct Election {
   // now.
   std::vector<Superblock> proposals;
   // Members that were mounted and changed separately from the others: a split brain.
-  std::set<MemberId> forked;
+  std::set<MemberId> split_brain;
 
   [[nodiscard]] bool has_majority(const std::set<MemberId>& present) const;
 };
@@ -28,7 +28,7 @@ struct Election {
 Election elect(std::span<const Label> labels);
 
 // Whether `label` shows a history that `superblock` does not continue.
-bool is_fork(const Label& label, const Superblock& superblock);
+bool is_split_brain(const Label& label, const Superblock& superblock);
 
 bool has_half(const Superblock& superblock, const std::set<MemberId>& present);
 

@@ -51,9 +51,10 @@ Status make_ballast(disk::Disk& disk, std::uint64_t bytes) {
 void refresh_space(const Pool& pool) {
   std::vector<std::tuple<Member*, std::uint64_t, Pending<Result<disk::Space>>>> asked;
   for (Member* member : pool.members()) {
-    if (member->avoided()) continue;
+    if (member->is_slow_or_out()) continue;
     const std::uint64_t freed = member->freed_bytes();
-    asked.emplace_back(member, freed, member->ask([](disk::Disk& disk) { return disk.space(); }));
+    asked.emplace_back(member, freed,
+                       member->submit_read([](disk::Disk& disk) { return disk.space(); }));
   }
   const Instant deadline = Clock::now() + pool.options().slow_after / 2;
   for (auto& [member, freed, answer] : asked) {
@@ -66,8 +67,8 @@ void refresh_space(const Pool& pool) {
 }
 
 std::uint64_t measure_aside(const Member& member) {
-  if (!member.has_aside || member.avoided()) return 0;
-  auto answer = member.ask([](disk::Disk& disk) -> Result<std::uint64_t> {
+  if (!member.has_aside || member.is_slow_or_out()) return 0;
+  auto answer = member.submit_read([](disk::Disk& disk) -> Result<std::uint64_t> {
     std::uint64_t bytes = 0;
     for (const std::string& name : RSFS_TRY(disk.list(kAsideDirectory))) {
       IoQueue::note_answer();
@@ -112,7 +113,7 @@ Status restore_ballast(Pool& pool) {
     }
     share.member->has_ballast = true;
     const auto make = [bytes](disk::Disk& disk) { return make_ballast(disk, bytes); };
-    writes.emplace_back(share.member, share.member->change(make));
+    writes.emplace_back(share.member, share.member->submit_write(make));
   }
   Status outcome;
   for (auto& [member, write] : writes) {
@@ -130,7 +131,7 @@ void drop_ballast(Member& member) {
     return disk.space();
   };
   const std::uint64_t freed = member.freed_bytes();
-  if (const auto space = member.change(drop).wait()) member.set_space(*space, freed);
+  if (const auto space = member.submit_write(drop).wait()) member.set_space(*space, freed);
 }
 
 }  // namespace rsfs::pool

@@ -280,7 +280,7 @@ void Scrubber::sum_up() {
   }
   if (weak > 0)
     note(fail(EIO, "{} segments have less parity than the pool's shape asks for", weak));
-  if (const std::string obstacle = pool_.obstacle(); !obstacle.empty()) {
+  if (const std::string obstacle = pool_.why_not_writable(); !obstacle.empty()) {
     note(fail(EROFS, "the pool cannot be written: {}", obstacle));
   }
 

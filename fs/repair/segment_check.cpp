@@ -128,7 +128,8 @@ class SegmentPass {
       segment::Slice& slice = decoder.slice(builder.id.shard);
       slice.answered = builder.source == ShardBuilder::Source::kGap ||
                        builder.source == ShardBuilder::Source::kNothing;
-      if (!slice.answered && !reader_->member(slice.shard).avoided()) slices.push_back(&slice);
+      if (!slice.answered && !reader_->member(slice.shard).is_slow_or_out())
+        slices.push_back(&slice);
     }
     for_each_subject(
         [&](ShardRepair& each) { decoder.slice(each.id.shard).checksums = each.old_table; });

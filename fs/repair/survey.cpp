@@ -112,7 +112,7 @@ void Survey::note_failure(SegmentId segment) {
 Status Survey::list_directory(ListedMember& listed, const std::string& directory,
                               std::vector<Shard>& held) {
   const pool::Member& member = *listed.member;
-  auto names = member.ask([=](disk::Disk& disk) { return disk.list(directory); }).wait();
+  auto names = member.submit_read([=](disk::Disk& disk) { return disk.list(directory); }).wait();
   if (names.is(ErrorKind::kNotFound)) return {};
   for (const std::string& name : RSFS_TRY(std::move(names))) {
     const std::optional<pool::FileName> parsed = pool::parse_file_name(name);

@@ -81,7 +81,7 @@ void RowDecoder::fetch_more(std::span<const std::uint32_t> wanted, bool patient)
     for (std::uint32_t shard = 0; shard < slices_.size() && next.size() < needed; ++shard) {
       const Slice& known = slices_[shard];
       if (tried[shard] || known.answered || known.good.count() == rows_) continue;
-      if (!patient && reader_.member(shard).avoided()) continue;
+      if (!patient && reader_.member(shard).is_slow_or_out()) continue;
       tried[shard] = true;
       next.push_back(&slice(shard));
     }

@@ -46,7 +46,7 @@ Status read_and_decode(ShardReader& reader, std::uint64_t first_block, MutableBy
   }
   std::vector<Slice*> prompt;
   for (Slice& slice : slices) {
-    if (!reader.member(slice.shard).avoided()) prompt.push_back(&slice);
+    if (!reader.member(slice.shard).is_slow_or_out()) prompt.push_back(&slice);
   }
   reader.fetch(prompt, false);
 
@@ -113,7 +113,7 @@ void prefetch_segment(ReadContext& context, const Pin& pin, std::uint64_t offset
   for (std::uint32_t shard = 0; shard < layout.members.size() && needed > 0; ++shard) {
     const pool::Member& member = context.pool.member(layout.members[shard]);
     const std::shared_ptr<pool::IoQueue> queue = member.queue();
-    if (member.avoided() || !queue || std::ranges::count(absent, shard) > 0) continue;
+    if (member.is_slow_or_out() || !queue || std::ranges::count(absent, shard) > 0) continue;
     --needed;
     queue->hint([=, name = pool::shard_file(segment.id, shard)](disk::Disk& disk) {
       disk.prefetch(name, (ShardGeometry::kFirstRow + first_row) * kBlockBytes,

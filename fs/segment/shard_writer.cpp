@@ -93,7 +93,7 @@ pool::Pending<Status> ShardWriter::enqueue(F step) {
     }
     return status;
   };
-  return member_->change(std::move(task), pool::IoQueue::Lane::kInOrder);
+  return member_->submit_write(std::move(task), pool::IoQueue::Lane::kInOrder);
 }
 
 void ShardWriter::add(std::shared_ptr<const void> owner, Bytes rows) {

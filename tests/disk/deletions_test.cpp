@@ -9,7 +9,7 @@ class ForeignDeletions : public InScratchDirectory {
   std::shared_ptr<disk::Disk> open(const std::string& name) {
     boost::filesystem::create_directory(top_ / name);
     auto disk = must(provider_->open((top_ / name).string(), 2));
-    must(disk->lock(disk::Lock::kShared));
+    must(disk->lock(disk::LockMode::kShared));
     return disk;
   }
 

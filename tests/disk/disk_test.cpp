@@ -113,12 +113,12 @@ TEST_P(AnyDisk, ListsOneDirectoryWithMoreFilesThanItMayKeepOpen) {
 
 TEST_P(AnyDisk, ReadersShareALockAndAWriterHasItAlone) {
   auto other = open();
-  must(disk_->lock(disk::Lock::kShared));
-  must(other->lock(disk::Lock::kShared));
-  EXPECT_TRUE(fails(open()->lock(disk::Lock::kExclusive), EWOULDBLOCK));
+  must(disk_->lock(disk::LockMode::kShared));
+  must(other->lock(disk::LockMode::kShared));
+  EXPECT_TRUE(fails(open()->lock(disk::LockMode::kExclusive), EWOULDBLOCK));
   other.reset();
-  must(disk_->lock(disk::Lock::kExclusive));
-  EXPECT_TRUE(fails(open()->lock(disk::Lock::kShared), EWOULDBLOCK));
+  must(disk_->lock(disk::LockMode::kExclusive));
+  EXPECT_TRUE(fails(open()->lock(disk::LockMode::kShared), EWOULDBLOCK));
 }
 
 TEST(SimulatedDisk, APowerCutKeepsWhatWasSyncedAndAnyPartOfTheRest) {

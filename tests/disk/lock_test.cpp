@@ -25,19 +25,19 @@ class MemberLock : public InScratchDirectory {
 
 TEST_F(MemberLock, ExcludesTheFirstReleaseInBothDirections) {
   Descriptor old = flock(".", LOCK_EX);
-  EXPECT_TRUE(fails(disk_->lock(disk::Lock::kShared), EWOULDBLOCK));
+  EXPECT_TRUE(fails(disk_->lock(disk::LockMode::kShared), EWOULDBLOCK));
   old = {};
   old = flock(".", LOCK_SH);
-  EXPECT_TRUE(fails(disk_->lock(disk::Lock::kExclusive), EWOULDBLOCK));
+  EXPECT_TRUE(fails(disk_->lock(disk::LockMode::kExclusive), EWOULDBLOCK));
   EXPECT_TRUE(flock("logs", LOCK_EX).valid());
   old = {};
-  must(disk_->lock(disk::Lock::kExclusive));
+  must(disk_->lock(disk::LockMode::kExclusive));
   EXPECT_FALSE(flock(".", LOCK_SH).valid());
 }
 
 TEST_F(MemberLock, YieldsToAProcessThatHasOnlyTheLogs) {
   const Descriptor other = flock("logs", LOCK_EX);
-  EXPECT_TRUE(fails(disk_->lock(disk::Lock::kShared), EWOULDBLOCK));
+  EXPECT_TRUE(fails(disk_->lock(disk::LockMode::kShared), EWOULDBLOCK));
 }
 
 }  // namespace

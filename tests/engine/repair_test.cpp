@@ -21,7 +21,8 @@ std::function<void()> take_out(BareLayers& bare, const std::string& path) {
   const auto all = bare.members->members();
   pool::Member& member = **std::ranges::find(
       all, path, [&](const pool::Member* each) { return bare.members->path_of(each->id()); });
-  const pool::Probe probe{path, member.queue(), {}, must(member.ask(pool::read_contents).wait())};
+  const pool::Probe probe{
+      path, member.queue(), {}, must(member.submit_read(pool::read_contents).wait())};
   bare.members->set_state(member, pool::Member::State::kMissing, {}, "");
   return [&bare, &member, probe] {
     bare.members->set_state(member, pool::Member::State::kOnline, probe, "");

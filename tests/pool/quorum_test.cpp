@@ -53,7 +53,7 @@ TEST_F(Quorum, TheLatestConfirmedRootWinsWhoeverHoldsIt) {
   const Superblock latest = confirmed(old, ids({1, 2, 3}));
   for (const auto& roots : {std::vector{latest, old, old}, std::vector{old, old, latest}}) {
     EXPECT_EQ(elect_among(roots).superblock.id, latest.id);
-    EXPECT_TRUE(elect_among(roots).forked.empty());
+    EXPECT_TRUE(elect_among(roots).split_brain.empty());
   }
 }
 
@@ -63,7 +63,7 @@ TEST_F(Quorum, ATornUpdateIsNoFork) {
   const Superblock alone = confirmed(old, ids({2}));
   const Election election = elect_among({torn, alone});
   EXPECT_EQ(election.superblock.id, alone.id);
-  EXPECT_TRUE(election.forked.empty());
+  EXPECT_TRUE(election.split_brain.empty());
 }
 
 TEST_F(Quorum, SidesThatBothWroteAreAForkHoweverLongEitherWentOn) {
@@ -74,7 +74,7 @@ TEST_F(Quorum, SidesThatBothWroteAreAForkHoweverLongEitherWentOn) {
     Superblock right = common;
     for (int i = 0; i < 300; ++i) {
       right = confirmed(right, ids({2}));
-      ASSERT_EQ(elect_among({left, right}).forked.size(), 1U) << i;
+      ASSERT_EQ(elect_among({left, right}).split_brain.size(), 1U) << i;
     }
   }
 }
@@ -84,7 +84,7 @@ TEST_F(Quorum, AMemberThatWasOnlyAwayIsNoForkHoweverLong) {
   Superblock latest = old;
   for (std::size_t i = 0; i < 2 * kMaxAncestors; ++i) {
     latest = confirmed(latest, ids({2, 3}));
-    ASSERT_TRUE(elect_among({old, latest, latest}).forked.empty()) << i;
+    ASSERT_TRUE(elect_among({old, latest, latest}).split_brain.empty()) << i;
   }
 }
 

@@ -81,7 +81,7 @@ Status run_command(Site& site, const std::string& line, jobs::Progress& progress
   options.force = force || dry_run;
   options.adopt = rebuild;
   if (request.kind == Kind::kReplace) {
-    options.giving_up = request.name;
+    options.replaced_member = request.name;
     options.replacement = request.paths.front();
   }
   const auto engine = RSFS_TRY(engine::Engine::open(options));

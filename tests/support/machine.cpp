@@ -132,11 +132,11 @@ class Machine::Handle final : public disk::Disk {
     return medium().space();
   }
 
-  Status lock(disk::Lock wanted) override {
+  Status lock(disk::LockMode wanted) override {
     const auto lock = RSFS_TRY(wait_for_drive());
     bay_->locks.erase(this);
     for (const auto& [holder, held] : bay_->locks) {
-      if (held == disk::Lock::kExclusive || wanted == disk::Lock::kExclusive) {
+      if (held == disk::LockMode::kExclusive || wanted == disk::LockMode::kExclusive) {
         return fail(EWOULDBLOCK);
       }
     }

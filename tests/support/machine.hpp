@@ -91,7 +91,7 @@ class Machine : public disk::Provider, public std::enable_shared_from_this<Machi
   struct Bay : Drive {
     std::uint64_t device = 0;
     bool unplugged = false;
-    std::map<const Handle*, disk::Lock> locks;
+    std::map<const Handle*, disk::LockMode> locks;
   };
 
   void plug_locked(const std::string& path, const Drive& drive);

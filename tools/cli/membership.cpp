@@ -74,7 +74,7 @@ Status change_members(const std::string& pool, control::Request request) {
   RSFS_TRY(make_paths_absolute(request));
   pool::Options options = writing_options();
   if (request.kind == control::Request::Kind::kReplace) {
-    options.giving_up = identify_member(request.name, {});
+    options.replaced_member = identify_member(request.name, {});
     options.replacement = request.paths.front();
     options.force_replacement = request.force;
   }
