@@ -91,6 +91,15 @@ jobs::PersistentState::Gaps Survey::find_gaps() const {
   return gaps;
 }
 
+// The file of an open segment's shard may be whole, unless its writer is known to have failed.
+void Survey::note_if_doubtful(const Shard& shard) {
+  const std::optional<segment::Pin> pin = segments_.table().pin(shard.segment);
+  if (!pin || !pin->open ||
+      pin->open->state().shards[shard.shard] != segment::ShardState::kLacking) {
+    doubtful_.insert(shard);
+  }
+}
+
 // Whether the member should have a file of this shard, which no writer is making.
 bool Survey::should_exist(const Shard& shard, MemberId member) const {
   const std::optional<segment::Pin> pin = segments_.table().pin(shard.segment);
@@ -128,7 +137,7 @@ Status Survey::list_directory(ListedMember& listed, const std::string& directory
     if (!listed.was_complete &&
         should_exist(shard, member.id())) {  // It may be a copy from before the file was finished.
       const auto size = member.size_of(file);
-      if (info->open) doubtful_.insert(shard);
+      if (info->open) note_if_doubtful(shard);
       if (info->open || !size || *size < segment::ShardGeometry(info->segment.rows).bytes())
         continue;
     }

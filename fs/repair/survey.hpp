@@ -55,6 +55,7 @@ class Survey {
   Status list_directory(ListedMember& listed, const std::string& directory,
                         std::vector<Shard>& held);
   [[nodiscard]] bool should_exist(const Shard& shard, MemberId member) const;
+  void note_if_doubtful(const Shard& shard);
   void order_by_need();
   void survey_logs(ListedMember& listed);
 

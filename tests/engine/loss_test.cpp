@@ -81,6 +81,24 @@ TEST(Loss, AReshapeThatLostRowsHoldUpComesToRest) {
   EXPECT_TRUE(pool.comes_to_rest());
 }
 
+// /0 has the start of a shard that was still being written when it left. Only /1 has the rest.
+TEST(Loss, ADiskThatAloneHasTheEndOfAnOpenSegmentIsNotTakenOver) {
+  TestPool pool({{1, 1}, std::vector(3, 64 * kMiB)});
+  pool.machine->with("/2", [](Drive& drive) { drive.medium.fill(32 * kMiB); });
+  pool.write("file", 300 * kKiB);
+  must(pool->commit());
+  const Medium early = pool.machine->unplug("/0");
+  pool.write("file", 700 * kKiB);
+  must(pool->commit());
+  Drives drives = pool.machine->drives();
+  drives["/0"].medium = early;
+  drives["/1"].medium = Medium(64 * kMiB);
+  pool.cut_power(drives);
+  pool.options.adopt = true;
+  EXPECT_TRUE(fails(pool.open(), ENXIO, "none was taken over"));
+  EXPECT_TRUE(pool.machine->drive("/1").medium.files().empty());
+}
+
 TEST(Loss, ALiveDiskIsNotErasedWhileSomeOfItsRowsCannotBeRead) {
   TestPool pool(1, 1);
   pool.write("file", 200 * kKiB);
