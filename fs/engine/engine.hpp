@@ -93,7 +93,7 @@ class Engine {
 
   jobs::ScrubReport run_scrubber(const jobs::ScrubOptions& options, std::span<const Error> refusals,
                                  jobs::Pacer& pacer);
-  Status migrate(jobs::Progress& progress, const MoveOptions& options);
+  Status migrate(jobs::Progress& progress, const MoveOptions& options, MemberId subject = {});
   Status drain(const pool::MemberRecord& member, jobs::Progress& progress,
                const MoveOptions& options);
   Status rebuild_in_place(const pool::MemberRecord& member, const MoveOptions& options,

@@ -150,15 +150,22 @@ Status Engine::compact(jobs::Progress& progress, const MoveOptions& options) {
   }));
 }
 
-Status Engine::migrate(jobs::Progress& progress, const MoveOptions& options) {
-  return say_if_it_goes_on(
-      parts_->scheduler.run(*parts_->migration, options.bytes_per_second, progress), progress,
-      parts_->pool);
+// All migration is one job. A command's limit must not slow the replacement of another, dead disk.
+Status Engine::migrate(jobs::Progress& progress, const MoveOptions& options, MemberId subject) {
+  pool::Pool& pool = parts_->pool;
+  const auto is_being_restored = [&](const pool::MemberRecord& member) {
+    return member.leaving && member.id != subject && !pool.member(member.id).online();
+  };
+  std::optional<std::uint64_t> limit = options.bytes_per_second;
+  if (limit != 0 && std::ranges::any_of(pool.superblock().members, is_being_restored))
+    limit.reset();
+  return say_if_it_goes_on(parts_->scheduler.run(*parts_->migration, limit, progress), progress,
+                           pool);
 }
 
 Status Engine::drain(const pool::MemberRecord& member, jobs::Progress& progress,
                      const MoveOptions& options) {
-  RSFS_TRY(migrate(progress, options));
+  RSFS_TRY(migrate(progress, options, member.id));
   if (const pool::Superblock now = parts_->pool.superblock(); now.find(member.id) == nullptr)
     return {};
   const std::string obstacle = parts_->migrator.find_obstacle();

@@ -16,7 +16,7 @@ std::vector<JobEntry*> Scheduler::listed() {
   }
   for (JobEntry& entry : jobs_) {
     const bool has_work = entry.work == Work::kPending || entry.phase || !entry.failure.empty();
-    if (has_work) entries.push_back(&entry);
+    if (has_work || entry.is_paused) entries.push_back(&entry);
   }
   std::ranges::stable_sort(
       entries, {}, [](const JobEntry* entry) RSFS_REQUIRES(mutex_) { return entry->urgency; });

@@ -65,9 +65,11 @@ void Scheduler::look_for_work() {
 
 // A job starts only if it would get the next step, so that waiting jobs need no threads.
 bool Scheduler::is_due(JobEntry& entry) {
+  const Lock backoff_lock(entry.backoff_mutex);
   {
     const Lock lock(mutex_);
     const Pacer* running = most_urgent();
+    if (entry.work == Work::kNone) entry.backoff->reset();
     if (entry.work == Work::kNone || entry.is_paused || is_active(entry)) return false;
     if (running != nullptr && running->entry_.urgency <= entry.urgency) return false;
     const bool helps_command = running != nullptr && entry.urgency <= Urgency::kRebuild;
@@ -75,7 +77,6 @@ bool Scheduler::is_due(JobEntry& entry) {
     if (executor_.now() < entry.not_before) return false;
   }
   if (entry.job->writes() && !pool_.writable()) return false;
-  const Lock lock(entry.backoff_mutex);
   return entry.backoff->is_due(pool::Retry::kWhenDue);
 }
 
@@ -106,14 +107,15 @@ Status Scheduler::run(const Command& command, Progress& progress, Task task) {
   return run_waited_for(entry, progress, task);
 }
 
-Status Scheduler::run(const Job& job, std::uint64_t bytes_per_second, Progress& progress) {
+Status Scheduler::run(const Job& job, std::optional<std::uint64_t> bytes_per_second,
+                      Progress& progress) {
   const auto entry = std::ranges::find(jobs_, &job, [](auto& each) { return each.job.get(); });
   RSFS_ASSERT(entry != jobs_.end());
   look_for_work();
   {
     const Lock lock(mutex_);
     entry->is_paused = false;
-    entry->bytes_per_second = bytes_per_second;
+    if (bytes_per_second) entry->bytes_per_second = *bytes_per_second;
   }
   return run_waited_for(*entry, progress, [&](Pacer& pacer) { return entry->job->run(pacer); });
 }

@@ -41,8 +41,8 @@ class Scheduler {
     std::uint64_t bytes_per_second = 0;
   };
   Status run(const Command& command, Progress& progress, Task task);
-  // Also ends a pause of the job. The limit stays until its work is done.
-  Status run(const Job& job, std::uint64_t bytes_per_second, Progress& progress);
+  // Also ends a pause of the job. A limit stays until the job's work is done.
+  Status run(const Job& job, std::optional<std::uint64_t> bytes_per_second, Progress& progress);
   // Runs every job that has work, and waits for other commands' work. Gives the first failure.
   Status run_until_idle(Progress& progress);
 

@@ -117,9 +117,12 @@ pool::Shape Membership::guess_earlier_shape() const {
 }
 
 std::optional<pool::Shape> Membership::earlier_shape() const {
-  const pool::Shape before = shape_before_;
+  pool::Shape before = shape_before_;
   const auto has_it = [&](const auto& each) { return each.first->shape == before; };
   if (std::ranges::any_of(segments_.table().layouts(), has_it)) return before;
+  // The reshape has ended. Segments that are narrowed to this shape later have nothing to do with
+  // it.
+  shape_before_.compare_exchange_strong(before, {});
   return std::nullopt;
 }
 
@@ -141,23 +144,55 @@ Result<std::string> Membership::call_off() {
   return fmt::format("The reshape is cancelled. The pool goes back to {}+{}.", shape->k, shape->m);
 }
 
-// Each disk that was to replace a member now leaves, with that member as its replacement.
-Result<std::string> Membership::keep_leaving_members() {
-  const pool::Superblock before = pool_.superblock();
-  for (const pool::MemberRecord& member : before.members) {
-    if (!was_asked_to_leave(member) || pool_.member(member.id).online() ||
-        !pool_.takes_files(member.replacement))
-      continue;
+// A replacement that still works is the best place for what a bad member could not give.
+Status Membership::check_can_stay(const pool::Superblock& superblock,
+                                  const pool::MemberRecord& member) const {
+  const pool::MemberRecord* last = &member;
+  while (was_asked_to_leave(*last) && superblock.find(last->replacement) != nullptr)
+    last = superblock.find(last->replacement);
+  if (last == &member || !pool_.member(last->id).online()) return {};
+  if (!pool_.member(member.id).online()) {
     return fail(EBUSY,
                 "cannot cancel: {0} is offline, so its data needs the place on {1}. Reconnect "
                 "{0} first; or to use another disk, replace {1}",
-                member.path, pool_.path_of(member.replacement));
+                member.path, last->path);
   }
+  if (segments_.reads().with_lost_rows().empty()) return {};
+  return fail(EBUSY,
+              "cannot cancel: some data could not be read. Let the replace finish, and then try "
+              "rsfs-scrub --salvage with {}",
+              member.path);
+}
+
+// The removal of a dead disk restores redundancy, so it is called off only if nothing else can be.
+Result<std::set<MemberId>> Membership::choose_members_to_keep() const {
+  const pool::Superblock superblock = pool_.superblock();
+  std::set<MemberId> chosen;
+  std::set<MemberId> dead;
+  Status refusal;
+  for (const pool::MemberRecord& member : superblock.members) {
+    if (!was_asked_to_leave(member)) continue;
+    if (Status can_stay = check_can_stay(superblock, member); !can_stay) {
+      refusal = std::move(can_stay);
+    } else {
+      const bool is_dead_removal =
+          member.replacement == MemberId{} && !pool_.member(member.id).online();
+      (is_dead_removal ? dead : chosen).insert(member.id);
+    }
+  }
+  if (!chosen.empty()) return chosen;
+  RSFS_TRY(refusal);
+  return dead;
+}
+
+// Each disk that was to replace a member now leaves, with that member as its replacement.
+Result<std::string> Membership::keep_leaving_members() {
+  const std::set<MemberId> chosen = RSFS_TRY(choose_members_to_keep());
   std::vector<std::string> kept;
   std::vector<std::string> dropped;
   RSFS_TRY(pool_.publish([&](pool::Superblock& superblock) {
     for (pool::MemberRecord& member : superblock.members) {
-      if (!was_asked_to_leave(member)) continue;
+      if (!chosen.contains(member.id) || !was_asked_to_leave(member)) continue;
       kept.push_back(member.path);
       member.leaving = false;
       for (pool::MemberRecord* next = superblock.find(std::exchange(member.replacement, {}));

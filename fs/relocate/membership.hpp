@@ -28,6 +28,9 @@ class Membership {
  private:
   [[nodiscard]] pool::Shape guess_earlier_shape() const;
   [[nodiscard]] std::optional<pool::Shape> earlier_shape() const;
+  [[nodiscard]] Status check_can_stay(const pool::Superblock& superblock,
+                                      const pool::MemberRecord& member) const;
+  [[nodiscard]] Result<std::set<MemberId>> choose_members_to_keep() const;
   Result<std::string> keep_leaving_members();
   Status replace_again(const pool::MemberRecord& member, const std::string& path);
   void announce(const std::string& message, const std::string& path) const;
@@ -38,7 +41,7 @@ class Membership {
   meta::Database& database_;
   ChangeChecks& checks_;
   // What a cancel goes back to. It is 0+0 if there is none, as after a cancel.
-  std::atomic<pool::Shape> shape_before_ = guess_earlier_shape();
+  mutable std::atomic<pool::Shape> shape_before_ = guess_earlier_shape();
 };
 
 }  // namespace rsfs::relocate

@@ -179,9 +179,11 @@ Status Repairer::repair_queued(jobs::Pacer& pacer) {
     const CheckResult result = check(segment, repair);
     if (!repair) record_losses(segment, result);
     repaired += result.counts.repaired_blocks;
-    if (result.outcome.is(ErrorKind::kWouldLoseRows)) continue;
-    if (!result.outcome) segments_.reads().note_damage(segment);
-    if (outcome) outcome = result.outcome;
+    if (!result.outcome && !result.outcome.is(ErrorKind::kWouldLoseRows)) {
+      segments_.reads().note_damage(segment);
+      if (outcome) outcome = result.outcome;
+    }
+    if (repair && !result.lost.empty()) (void)state_.save();
     RSFS_TRY(pacer.rest());
   }
   queued_blocks_repaired_ += repaired;
@@ -280,6 +282,32 @@ Status Repairer::check_before_shrinking(const segment::Pin& pin, const segment::
   return would_lose_rows(pin.segment.id);
 }
 
+// Says whether the new shards have lost rows. A shard may be moving back to a member that has kept
+// its old file for the sake of such rows. Only a whole shard may replace that file.
+Result<bool> Repairer::build_moved(const segment::Pin& pin, const segment::Layout& layout,
+                                   std::span<const std::uint32_t> shards) {
+  const SegmentId segment = pin.segment.id;
+  std::set<std::uint32_t> kept;
+  for (const std::uint32_t shard : shards) {
+    const pool::Member& target = pool_.member(layout.members[shard]);
+    if (segments_.reads().has_lost_rows(segment) &&
+        !target.size_of(pool::shard_file(segment, shard)).is(ErrorKind::kNotFound))
+      kept.insert(shard);
+  }
+  const auto allow = [&](SegmentId id, const RepairResult& found) -> Status {
+    return kept.empty() ? allow_lost_rows_in_move(id, found) : would_lose_rows(id);
+  };
+  const RepairResult result = build_shards(segments_.reads(), pin, layout, shards, true, allow);
+  if (!result.lost.empty()) record_losses(segment, result);
+  if (result.outcome) return !result.lost.empty();
+  for (const std::uint32_t shard : shards) {
+    if (kept.contains(shard)) continue;
+    blocks::remove_in_background(pool_.member(layout.members[shard]),
+                                 pool::shard_file(segment, shard));
+  }
+  return result.outcome.error();
+}
+
 Status Repairer::relayout(const segment::Pin& pin, const segment::Layout& layout) {
   const segment::Layout& old = *pin.segment.layout;
   const auto stays = [&](std::size_t shard) {
@@ -291,21 +319,7 @@ Status Repairer::relayout(const segment::Pin& pin, const segment::Layout& layout
     if (!stays(shard)) shards.push_back(shard);
   }
   if (layout.members.size() < old.members.size()) RSFS_TRY(check_before_shrinking(pin, layout));
-  bool has_losses = false;
-  if (!shards.empty()) {
-    const RepairResult result =
-        build_shards(segments_.reads(), pin, layout, shards, true,
-                     std::bind_front(&Repairer::allow_lost_rows_in_move, this));
-    has_losses = !result.lost.empty();
-    if (!result.lost.empty()) record_losses(pin.segment.id, result);
-    if (!result.outcome) {
-      for (const std::uint32_t shard : shards) {
-        blocks::remove_in_background(pool_.member(layout.members[shard]),
-                                     pool::shard_file(pin.segment.id, shard));
-      }
-      return result.outcome;
-    }
-  }
+  const bool has_losses = !shards.empty() && RSFS_TRY(build_moved(pin, layout, shards));
   segments_.set_layout(pin, layout, shards);
   RSFS_TRY(database_.commit());
   for (std::uint32_t shard = 0; shard < old.members.size(); ++shard) {

@@ -65,6 +65,8 @@ class Repairer {
   [[nodiscard]] bool is_in_doubt(const RepairResult& result) const;
   CheckResult check_and_repair(const segment::Pin& pin);
   Status build_elsewhere(const segment::Pin& pin, std::span<const std::uint32_t> shards);
+  Result<bool> build_moved(const segment::Pin& pin, const segment::Layout& layout,
+                           std::span<const std::uint32_t> shards);
   Status allow_lost_rows_in_move(SegmentId segment, const RepairResult& result);
   Status check_before_shrinking(const segment::Pin& pin, const segment::Layout& layout);
   void record_losses(SegmentId segment, const RepairResult& result);

@@ -24,9 +24,10 @@ class OldDisks {
     options.read_only = true;
     probes_ = pool::open_directories(paths, pool_.members().size(), options, options.dead_after);
     pool::lock_and_read(probes_, options);
+    static std::atomic<std::uint32_t> ids_used = 0;  // Two scrubs may each have old disks open.
     for (const pool::Probe& probe : probes_) {
       RSFS_TRY(check(probe));
-      const auto id = static_cast<MemberId>(UINT32_MAX - members_.size());
+      const auto id = static_cast<MemberId>(UINT32_MAX - ids_used++);
       members_.push_back(&pool_.member(id));
       members_.back()->set(pool::Member::State::kUnlabelled, probe.queue, "it is only read");
     }

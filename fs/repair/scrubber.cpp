@@ -123,6 +123,7 @@ Status Scrubber::scrub_logs() {
 // First those that lack a shard or have lost rows, and then the rest, from where the last scrub
 // stopped.
 Status Scrubber::scrub_segments() {
+  const std::uint64_t version = pool_.version();
   std::optional<Survey> survey;
   std::vector<SegmentId> urgent;
   SegmentId first{};
@@ -154,10 +155,11 @@ Status Scrubber::scrub_segments() {
   pacer_.begin(urgent.empty() ? "scrub" : "rebuild", total);
   RSFS_TRY(scrub_in_order(urgent, batching_for(true), [&](SegmentId segment, bool repaired) {
     if (!repaired) survey->note_failure(segment);
-    return Status();
+    // With other members, other segments may be the least protected. The rebuild job finds them.
+    return pool_.version() == version ? Status() : pacer_.set_urgency(usual_urgency());
   }));
   if (survey) RSFS_TRY(resync_.conclude(*survey, pacer_));
-  RSFS_TRY(pacer_.set_urgency(is_for_rebuild_ ? jobs::Urgency::kRequested : jobs::Urgency::kScrub));
+  RSFS_TRY(pacer_.set_urgency(usual_urgency()));
   return scrub_in_order(rest, batching_for(false),
                         [this](SegmentId segment, bool) { return save_position(segment); });
 }
@@ -168,9 +170,8 @@ Status Scrubber::hurry_if_rebuilding() {
   const std::vector<MemberId> incomplete = resync_.incomplete_members();
   seen_incomplete_.insert(incomplete.begin(), incomplete.end());
   const bool rebuilds = !incomplete.empty() && (is_for_rebuild_ || !limited_);
-  const jobs::Urgency otherwise =
-      is_for_rebuild_ ? jobs::Urgency::kRequested : jobs::Urgency::kScrub;
-  return pacer_.set_urgency(rebuilds ? jobs::Urgency::kRebuild : otherwise);
+
+  return pacer_.set_urgency(rebuilds ? jobs::Urgency::kRebuild : usual_urgency());
 }
 
 Status Scrubber::save_position(SegmentId done) {

@@ -46,6 +46,9 @@ class Scrubber {
   bool account_for(SegmentId segment, CheckResult result);
   Status save_position(SegmentId done);
   Status hurry_if_rebuilding();
+  [[nodiscard]] jobs::Urgency usual_urgency() const {
+    return is_for_rebuild_ ? jobs::Urgency::kRequested : jobs::Urgency::kScrub;
+  }
   Status restore_redundancy();
   Status check_records();
   void sum_up();

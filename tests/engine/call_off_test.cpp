@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "tests/engine/test_pool.hpp"
+#include "tests/support/rest.hpp"
 
 namespace rsfs::test {
 namespace {
@@ -113,6 +114,45 @@ TEST_F(CallingOff, AReshapeGoesBackToTheOldShapeOnce) {
     expect_as_before();
   }
   EXPECT_EQ(pool_.count(Event::Kind::kShapeChanged), 4U);
+}
+
+TEST_F(CallingOff, TheReplacementOfADeadDiskGoesOnWhenALaterOneIsCancelled) {
+  pool_.machine->unplug("/0");
+  const std::string first = begin_replace("/0");
+  begin_replace(first);
+  must(cancel());
+  must(pool_.run_until_idle());
+  pool_.options.paths.erase(pool_.options.paths.begin());
+  pool_.options.paths.push_back(first);
+  expect_as_before();
+}
+
+TEST_F(CallingOff, AnotherCommandsLimitDoesNotSlowTheReplacementOfADeadDisk) {
+  pool_.machine->unplug("/0");
+  begin_replace("/0");
+  const Instant start = pool_.machine->executor().now();
+  jobs::Progress progress;
+  std::optional<Instant> replaced;
+  pool_.machine->set_tracer([&](const std::string&) {
+    if (!replaced && pool_.count(Event::Kind::kMemberRemoved) > 0)
+      replaced = pool_.machine->executor().now();
+  });
+  must(pool_->compact(progress, {.bytes_per_second = kKiB}));
+  pool_.machine->set_tracer({});
+  ASSERT_TRUE(replaced);
+  EXPECT_LT(*replaced - start, std::chrono::minutes(1));
+}
+
+TEST(Widening, AfterAFinishedReshapeCannotBeCalledOff) {
+  TestPool pool({{1, 1}, std::vector(3, 16 * kMiB)});
+  pool.populate();
+  jobs::Progress progress;
+  must(pool->reshape({1, 2}, progress));
+  leave_alone(*pool.machine);
+  must(pool->take_offline("/0", false));
+  pool.populate("narrow");
+  must(pool->bring_online("/0"));
+  EXPECT_TRUE(fails(pool->scheduler().cancel(0), ESRCH));
 }
 
 // Nobody asked for these segments to be widened, so there is no request to take back.

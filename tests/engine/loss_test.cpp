@@ -70,6 +70,37 @@ TEST_F(DeadDiskAndBadRows, TheReplacedDiskGivesTheLostRowsBackIfItTurnsUp) {
   EXPECT_TRUE(pool.survives_losing(1));
 }
 
+TEST(Loss, CancellingAReplaceKeepsTheOldFilesOfRowsThatCouldNotBeRead) {
+  TestPool pool(1, 1);
+  for (const char* prefix : {"a", "b", "c"}) pool.populate(prefix);
+  pool.close();
+  spoil_rows(pool, "/0");
+  spoil_rows(pool, "/1");
+  must(pool.open());
+  const std::string path = pool.new_disk();
+  jobs::Progress progress;
+  pool.machine->set_tracer([&](const std::string&) {
+    if (pool.count(Event::Kind::kDamageUnrepairable) > 0) progress.cancel();
+  });
+  ASSERT_TRUE(fails(pool->replace("/0", path, progress), ECANCELED));
+  pool.machine->set_tracer({});
+  EXPECT_TRUE(fails(pool->scheduler().cancel(0), EBUSY, "could not be read"));
+
+  std::vector<std::string> kept;
+  for (const std::string& name : pool.machine->drive(path).medium.files("segments")) {
+    if (pool.machine->drive("/0").medium.file(name)) kept.push_back("/0/" + name);
+  }
+  ASSERT_EQ(kept.size(), 1U);
+  pool.machine->unplug(path);
+  (void)pool.run_until_idle();
+  pool.machine->set_tracer([&](const std::string& step) {
+    EXPECT_TRUE(step != kept.front() + ": rename" && step != kept.front() + ": remove") << step;
+  });
+  must(pool->scheduler().cancel(0));
+  (void)pool.run_until_idle();
+  pool.machine->set_tracer({});
+}
+
 TEST(Loss, AReshapeThatLostRowsHoldUpComesToRest) {
   TestPool pool({{2, 1}, std::vector(4, 16 * kMiB)});
   pool.populate();

@@ -18,6 +18,7 @@ struct Script {
   int steps_left = 0;
   Status outcome;
   int runs = 0;
+  std::function<void()> in_step;
 };
 
 class ScriptedJob final : public jobs::Job {
@@ -35,6 +36,7 @@ class ScriptedJob final : public jobs::Job {
     while (script_.steps_left > 0) {
       --script_.steps_left;
       script_.trace += script_.letter;
+      if (script_.in_step) script_.in_step();
       RSFS_TRY(pacer.rest());
     }
     return {};
@@ -152,6 +154,33 @@ TEST_F(Scheduling, APausedJobLetsOthersPassUntilItIsResumed) {
   ASSERT_EQ(must(scheduler_.resume(0, {})).size(), 1U);
   clock_.run_for(1s);
   EXPECT_EQ(trace_, "pR");
+}
+
+TEST_F(Scheduling, NewWorkIsTriedThoughEarlierWorkHasFailed) {
+  rebuild_.outcome = fail(EIO);
+  rebuild_.steps_left = 1;
+  clock_.run_for(1min);
+  ASSERT_EQ(rebuild_.runs, 2);
+  rebuild_.steps_left = 0;
+  clock_.run_for(1s);
+  rebuild_.outcome = {};
+  rebuild_.steps_left = 1;
+  clock_.run_for(1s);
+  EXPECT_EQ(trace_, "R");
+}
+
+TEST_F(Scheduling, APausedJobStaysListedThoughItsWorkHasGone) {
+  rebuild_.steps_left = 1;
+  bool is_listed = false;
+  rebuild_.in_step = [&] {
+    rebuild_.steps_left = 1;
+    must(scheduler_.pause(0));
+    rebuild_.steps_left = 0;
+    is_listed = must(scheduler_.resume(0, {})).size() == 1;
+    if (!is_listed) throw std::logic_error("the job would stay paused for ever");
+  };
+  clock_.run_for(1s);
+  EXPECT_TRUE(is_listed);
 }
 
 TEST_F(Scheduling, ACancelledCommandStopsAfterItsStep) {
