@@ -18,7 +18,7 @@ Status dispose_of_unknown_file(pool::Pool& pool, pool::Member& member, const std
     RSFS_TRY(disk.sync_directory(pool::kAsideDirectory));
     return disk.sync_directory(name.substr(0, name.rfind('/')));
   };
-  const Status outcome = member.submit_write(dispose, pool::IoQueue::Lane::kInOrder).wait();
+  const Status outcome = member.submit_write(dispose, pool::IoQueue::Order::kInOrder).wait();
   return outcome.is(ErrorKind::kNotFound) ? Status() : pool.check_write(member, outcome);
 }
 
@@ -26,14 +26,14 @@ void remove_in_background(pool::Member& member, std::string name, std::uint64_t 
   auto remove = [name = std::move(name), ticket = member.begin_freeing(bytes)](disk::Disk& disk) {
     return disk.remove(name);
   };
-  member.submit_write(std::move(remove), pool::IoQueue::Lane::kInOrder);
+  member.submit_write(std::move(remove), pool::IoQueue::Order::kInOrder);
 }
 
 void wait_for_background(const pool::Pool& pool) {
   std::vector<pool::Pending<Status>> marks;
   for (const pool::Member* member : pool.members()) {
     marks.push_back(
-        member->submit_write([](disk::Disk&) { return Status(); }, pool::IoQueue::Lane::kInOrder));
+        member->submit_write([](disk::Disk&) { return Status(); }, pool::IoQueue::Order::kInOrder));
   }
   for (pool::Pending<Status>& mark : marks) (void)mark.wait();
 }

@@ -84,6 +84,7 @@ Status move_or_estimate(const Request& request, engine::Engine& engine, const Mo
 Status control_jobs(const Request& request, jobs::Scheduler& scheduler, Reply& reply) {
   if (request.kind == Kind::kCancel) {
     reply.message = RSFS_TRY(scheduler.cancel(request.job));
+    reply.jobs = scheduler.list();
   } else {
     reply.jobs = RSFS_TRY(request.kind == Kind::kPause
                               ? scheduler.pause(request.job)

@@ -62,9 +62,9 @@ class Disk {
   virtual Status truncate(const std::string& /*name*/, std::uint64_t /*bytes*/) {
     return fail(EOPNOTSUPP);
   }
-  // set_aside() preallocates room so that a growing file stays contiguous, and trim() frees the
+  // preallocate() preallocates room so that a growing file stays contiguous, and trim() frees the
   // room that the file did not use. Both are hints, and neither changes the file's length.
-  virtual void set_aside(const std::string& /*name*/, std::uint64_t /*bytes*/) {}
+  virtual void preallocate(const std::string& /*name*/, std::uint64_t /*bytes*/) {}
   virtual void trim(const std::string& /*name*/) {}
   // A hint that all of a file has been written, though its sync may be some time off.
   virtual void begin_writeback(const std::string& /*name*/) {}

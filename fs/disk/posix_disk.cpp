@@ -93,7 +93,7 @@ class PosixDisk final : public Disk {
     return ::ftruncate(file->fd(), as_offset(bytes)) == 0 ? Status() : failure(name);
   }
 
-  void set_aside(const std::string& name, std::uint64_t bytes) override {
+  void preallocate(const std::string& name, std::uint64_t bytes) override {
     if (filesystem_.is_tmpfs()) return;
     const auto file = open_file(name, true);
     if (file) ::fallocate((*file)->fd(), FALLOC_FL_KEEP_SIZE, 0, as_offset(bytes));

@@ -88,9 +88,9 @@ Status Engine::check_before_writing() {
   }
   if (const Status loaded = parts.state.load(); !loaded)
     parts.warnings.push_back(loaded.error().text());
-  return parts.scheduler.run_now([&](jobs::Pacer& pacer) -> Status {
-    if (options.survey) RSFS_TRY(parts.resync.survey(repair::Survey::Scope::kAll, pacer));
-    return read_only() ? Status() : parts.takeover.check_adopted(pacer);
+  return parts.scheduler.run_now([&](jobs::JobContext& job) -> Status {
+    if (options.survey) RSFS_TRY(parts.resync.survey(repair::Survey::Scope::kAll, job));
+    return read_only() ? Status() : parts.takeover.check_adopted(job);
   });
 }
 
@@ -106,8 +106,8 @@ Status Engine::recover() {
   }
   parts.database.set_reclaimer([&parts](FunctionRef<bool()> enough) {
     bool has_freed = false;
-    (void)parts.scheduler.run_now([&](jobs::Pacer& pacer) -> Status {
-      has_freed = RSFS_TRY(parts.reclaimer.free_some(enough, pacer));
+    (void)parts.scheduler.run_now([&](jobs::JobContext& job) -> Status {
+      has_freed = RSFS_TRY(parts.reclaimer.free_some(enough, job));
       return {};
     });
     return has_freed;

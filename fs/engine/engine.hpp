@@ -92,12 +92,12 @@ class Engine {
   Status write_last_commit();
 
   jobs::ScrubReport run_scrubber(const jobs::ScrubOptions& options, std::span<const Error> refusals,
-                                 jobs::Pacer& pacer);
+                                 jobs::JobContext& job);
   Status migrate(jobs::Progress& progress, const MoveOptions& options, MemberId subject = {});
   Status drain(const pool::MemberRecord& member, jobs::Progress& progress,
                const MoveOptions& options);
   Status rebuild_in_place(const pool::MemberRecord& member, const MoveOptions& options,
-                          jobs::Pacer& pacer);
+                          jobs::JobContext& job);
 
   std::unique_ptr<Parts> parts_;
 };

@@ -15,9 +15,7 @@ class MemberLosses {
  public:
   explicit MemberLosses(pool::Pool& pool) : pool_(pool) {
     pool::mark_out_absent(pool);
-    for (const pool::Member* member : pool.members()) {
-      if (!member->online()) out_before_.insert(member->id());
-    }
+    out_before_ = pool.members_out();
   }
 
   // The members that have gone out since this was made, each with the reason.
@@ -68,8 +66,7 @@ Result<jobs::MoveEstimate> estimate_of(std::uint64_t bytes, const Status& checke
 // A pool that is opened for a dry run is read-only, so writable() cannot tell.
 Status check_could_write(pool::Pool& pool) {
   pool::mark_out_absent(pool);
-  const auto is_out = [](const pool::Member* member) { return !member->online(); };
-  if (std::ranges::count_if(pool.members(), is_out) <= long{pool.shape().m}) return {};
+  if (pool.members_out().size() <= pool.shape().m) return {};
   return fail(ErrorKind::kTooFewMembers, "too many disks are out: rsfs status shows the next step");
 }
 
@@ -91,10 +88,10 @@ Status Engine::run_until_idle(jobs::Progress& progress) {
 }
 
 jobs::ScrubReport Engine::run_scrubber(const jobs::ScrubOptions& options,
-                                       std::span<const Error> refusals, jobs::Pacer& pacer) {
+                                       std::span<const Error> refusals, jobs::JobContext& job) {
   Parts& parts = *parts_;
   repair::Scrubber scrubber(parts.pool, parts.logs, parts.segments, parts.database, parts.state,
-                            parts.repairer, parts.resync, parts.migrator, options, pacer);
+                            parts.repairer, parts.resync, parts.migrator, options, job);
   return scrubber.run(parts.labels_repaired_at_start.exchange(0), refusals);
 }
 
@@ -106,7 +103,7 @@ Result<jobs::ScrubReport> Engine::scrub(const jobs::ScrubOptions& options,
   jobs::ScrubReport report{.outcome = jobs::ScrubReport::Outcome::kCancelled};
   const jobs::Urgency urgency = options.rebuild ? jobs::Urgency::kNow : jobs::Urgency::kScrub;
   const Status status = parts.scheduler.run(
-      {"scrub", urgency, options.bytes_per_second}, progress, [&](jobs::Pacer& pacer) -> Status {
+      {"scrub", urgency, options.bytes_per_second}, progress, [&](jobs::JobContext& job) -> Status {
         std::vector<Error> refusals;
         if (!options.dry_run) {
           // A member that has lost a file which is being written fails here, in time to be taken
@@ -118,14 +115,14 @@ Result<jobs::ScrubReport> Engine::scrub(const jobs::ScrubOptions& options,
         const bool repairs = !options.dry_run && !parts.pool.read_only();
         if (repairs && options.rebuild) {
           refusals =
-              RSFS_TRY(parts.takeover.run({.paths = options.paths, .force = options.force}, pacer));
+              RSFS_TRY(parts.takeover.run({.paths = options.paths, .force = options.force}, job));
         }
         if (options.rebuild)
-          RSFS_TRY(pacer.set_urgency(repairs ? jobs::Urgency::kRebuild : jobs::Urgency::kScrub));
+          RSFS_TRY(job.set_urgency(repairs ? jobs::Urgency::kRebuild : jobs::Urgency::kScrub));
         if (repairs)
           RSFS_TRY(repair::salvage(parts.pool, parts.segments, parts.state, parts.repairer,
-                                   options.salvage, pacer));
-        report = run_scrubber(options, refusals, pacer);
+                                   options.salvage, job));
+        report = run_scrubber(options, refusals, job);
         return {};
       });
   if (!status.is(ErrorKind::kCancelled)) RSFS_TRY(losses.explain(status));
@@ -140,14 +137,15 @@ Status Engine::compact(jobs::Progress& progress, const MoveOptions& options) {
   if (parts.migrator.has_work()) RSFS_TRY(losses.explain(migrate(progress, options)));
   const jobs::Scheduler::Command command{"compact", jobs::Urgency::kRequested,
                                          options.bytes_per_second};
-  return losses.explain(parts.scheduler.run(command, progress, [&](jobs::Pacer& pacer) -> Status {
-    while (RSFS_TRY(parts.tree.snapshots.purge_some())) RSFS_TRY(pacer.rest());
-    RSFS_TRY(parts.compactor.run(pacer));
-    while (RSFS_TRY(parts.migrator.balance()))
-      RSFS_TRY(pacer.rest(parts.pool.budget().shard_bytes));
-    RSFS_TRY(parts.database.tidy());
-    return parts.database.commit_and_free();
-  }));
+  return losses.explain(
+      parts.scheduler.run(command, progress, [&](jobs::JobContext& job) -> Status {
+        while (RSFS_TRY(parts.tree.snapshots.purge_some())) RSFS_TRY(job.rest());
+        RSFS_TRY(parts.compactor.run(job));
+        while (RSFS_TRY(parts.migrator.balance()))
+          RSFS_TRY(job.rest(parts.pool.budget().shard_bytes));
+        RSFS_TRY(parts.database.tidy());
+        return parts.database.commit_and_free();
+      }));
 }
 
 // All migration is one job. A command's limit must not slow the replacement of another, dead disk.
@@ -177,21 +175,21 @@ Status Engine::drain(const pool::MemberRecord& member, jobs::Progress& progress,
 // A new disk in the old one's place takes over its identity too. One scrub writes its files, and
 // the next reads them back.
 Status Engine::rebuild_in_place(const pool::MemberRecord& member, const MoveOptions& options,
-                                jobs::Pacer& pacer) {
+                                jobs::JobContext& job) {
   Parts& parts = *parts_;
   parts.monitor.reconnect_members(pool::Retry::kAlways);
   RSFS_TRY(parts.pool.writable());
   const std::vector<Error> refusals =
-      RSFS_TRY(parts.takeover.run({.only = member.id, .force = options.force}, pacer));
+      RSFS_TRY(parts.takeover.run({.only = member.id, .force = options.force}, job));
   if (!refusals.empty()) return refusals.front();
   if (const pool::Member& found = parts.pool.member(member.id); !found.online()) {
     return fail(ENODEV, "{} cannot be taken over: {}", member.path, found.reason());
   }
-  RSFS_TRY(pacer.set_urgency(jobs::Urgency::kRebuild));
+  RSFS_TRY(job.set_urgency(jobs::Urgency::kRebuild));
   for (int scrubs = 0; scrubs <= repair::kMostReadings; ++scrubs) {
     const jobs::ScrubReport report =
-        run_scrubber({.rebuild = true, .bytes_per_second = options.bytes_per_second}, {}, pacer);
-    RSFS_TRY(pacer.check());
+        run_scrubber({.rebuild = true, .bytes_per_second = options.bytes_per_second}, {}, job);
+    RSFS_TRY(job.check());
     if (!RSFS_TRY(relocate::find_member(parts.pool, member.path)).complete) break;
     if (report.resumed || report.repaired_blocks > 0 || !report.rebuilt_members.empty()) continue;
     if (report.problems.empty()) return {};
@@ -207,11 +205,11 @@ Status Engine::replace(const std::string& name, const std::string& path, jobs::P
   pool::MemberRecord old;
   bool is_in_place = false;
   const jobs::Scheduler::Command command{"replace", jobs::Urgency::kNow, options.bytes_per_second};
-  Status outcome = parts.scheduler.run(command, progress, [&](jobs::Pacer& pacer) -> Status {
+  Status outcome = parts.scheduler.run(command, progress, [&](jobs::JobContext& job) -> Status {
     parts.monitor.check_members();
     old = RSFS_TRY(relocate::find_member(parts.pool, name));
     is_in_place = old.path == path && !is_whole(parts.pool, old);
-    return is_in_place ? rebuild_in_place(old, options, pacer)
+    return is_in_place ? rebuild_in_place(old, options, job)
                        : parts.membership.begin_replace(old, path, options.force);
   });
   if (outcome && !is_in_place) outcome = drain(old, progress, options);
@@ -226,8 +224,8 @@ Status Engine::remove(const std::string& name, jobs::Progress& progress,
   Parts& parts = *parts_;
   const MemberLosses losses(parts.pool);
   pool::MemberRecord member;
-  const Status begun =
-      parts.scheduler.run({.urgency = jobs::Urgency::kNow}, progress, [&](jobs::Pacer&) -> Status {
+  const Status begun = parts.scheduler.run(
+      {.urgency = jobs::Urgency::kNow}, progress, [&](jobs::JobContext&) -> Status {
         member = RSFS_TRY(relocate::find_member(parts.pool, name));
         return parts.membership.begin_remove(member);
       });
@@ -239,7 +237,7 @@ Status Engine::reshape(pool::Shape shape, jobs::Progress& progress, const MoveOp
   const MemberLosses losses(parts.pool);
   Status outcome =
       parts.scheduler.run({.urgency = jobs::Urgency::kNow}, progress,
-                          [&](jobs::Pacer&) { return parts.membership.begin_reshape(shape); });
+                          [&](jobs::JobContext&) { return parts.membership.begin_reshape(shape); });
   if (outcome) outcome = migrate(progress, options);
   if (outcome && parts.pool.shape() != shape) {
     return fail(ErrorKind::kCancelled, "another command has changed the shape meanwhile");

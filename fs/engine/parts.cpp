@@ -5,8 +5,8 @@
 #include "fs/relocate/migrate_job.hpp"
 #include "fs/relocate/purge_job.hpp"
 #include "fs/repair/copy_metadata_job.hpp"
-#include "fs/repair/find_damage_job.hpp"
 #include "fs/repair/finish_segments_job.hpp"
+#include "fs/repair/read_only_check_job.hpp"
 #include "fs/repair/repair_job.hpp"
 #include "fs/repair/resync_job.hpp"
 
@@ -24,7 +24,7 @@ Engine::Parts::Parts(Storage opened) : storage(std::move(opened)) {
   scheduler.add<repair::CopyMetadataJob>(pool, logs, segments);
   scheduler.add<repair::FinishSegmentsJob>(repairer);
   scheduler.add<repair::RepairJob>(pool, segments, repairer);
-  scheduler.add<repair::FindDamageJob>(pool, resync, repairer);
+  scheduler.add<repair::ReadOnlyCheckJob>(pool, resync, repairer);
   scheduler.add<repair::ResyncJob>(pool, resync);
   migration = &scheduler.add<relocate::MigrateJob>(migrator, membership);
   scheduler.add<relocate::PurgeJob>(tree);

@@ -116,7 +116,7 @@ void StatusReader::count_contents(jobs::PoolStatus& status) const {
     status.metadata_bytes += log->stored_bytes();
   }
   std::set<SegmentId> to_repair = state_.unrepaired();
-  for (const SegmentId segment : segments_.reads().damaged()) to_repair.insert(segment);
+  for (const SegmentId segment : segments_.reads().repair_queue()) to_repair.insert(segment);
   // Rows that are lost leave their segment short of redundancy, though no file may have them.
   for (const auto& [segment, lost] : state_.losses()) {
     if (segments_.table().find(segment)) to_repair.insert(segment);
@@ -149,7 +149,7 @@ jobs::PoolStatus StatusReader::status() const {
   const pool::Margin margin = repair::measure_margin(pool_, logs_, segments_.table(), state_);
   status.margin = margin.disks;
 
-  auto damage = repair::find_damage(database_, state_.losses(), kMostDamage);
+  auto damage = repair::files_with_losses(database_, state_.losses(), kMostDamage);
   if (damage) status.damage = damage.take();
   if (status.damage.size() > kMostDamage) status.damage.resize(kMostDamage);
   status.lost_writes = find_lost_writes();

@@ -27,9 +27,9 @@ void Takeover::accept(MemberId member) {
                "rebuilding onto a new disk at " + path, path);
 }
 
-Result<std::vector<Error>> Takeover::run(const TakeoverRequest& request, jobs::Pacer& pacer) {
+Result<std::vector<Error>> Takeover::run(const TakeoverRequest& request, jobs::JobContext& job) {
   if (pool_.all_online()) return std::vector<Error>();
-  RSFS_TRY(resync_.survey(repair::Survey::Scope::kIncomplete, pacer));
+  RSFS_TRY(resync_.survey(repair::Survey::Scope::kIncomplete, job));
   const Status can_rebuild = check_can_rebuild();
   const pool::Superblock superblock = pool_.superblock();
 
@@ -46,11 +46,11 @@ Result<std::vector<Error>> Takeover::run(const TakeoverRequest& request, jobs::P
   return monitor_.adopt(request.paths, request.only, approve);
 }
 
-Status Takeover::check_adopted(jobs::Pacer& pacer) {
+Status Takeover::check_adopted(jobs::JobContext& job) {
   const std::vector<MemberId>& adopted = pool_.adopted();
   if (adopted.empty()) return {};
   if (!pool_.options().force) {
-    RSFS_TRY(resync_.survey(repair::Survey::Scope::kIncomplete, pacer));
+    RSFS_TRY(resync_.survey(repair::Survey::Scope::kIncomplete, job));
     RSFS_TRY(check_can_rebuild());
   }
   RSFS_TRY(checks_.check_fit(pool_.shape(), {.blank = adopted}));

@@ -29,9 +29,9 @@ class Takeover {
         monitor_(monitor) {}
 
   // For a pool that is in use. Gives the refusals for the members that stay lost.
-  Result<std::vector<Error>> run(const TakeoverRequest& request, jobs::Pacer& pacer);
+  Result<std::vector<Error>> run(const TakeoverRequest& request, jobs::JobContext& job);
   // For the directories that opening the pool has adopted, before anything is written.
-  Status check_adopted(jobs::Pacer& pacer);
+  Status check_adopted(jobs::JobContext& job);
 
  private:
   [[nodiscard]] Status check_can_rebuild() const;

@@ -3,13 +3,13 @@
 // A kind of work that the pool does by itself. To add one, derive from Job in a new file, and give
 // it to the scheduler in engine/parts.cpp.
 
-#include "fs/jobs/pacer.hpp"
+#include "fs/jobs/job_context.hpp"
 
 namespace rsfs::jobs {
 
 enum class Work {
   kNone,
-  kMaybe,  // Only running the job will tell. It is not listed until it calls Pacer::begin().
+  kMaybe,  // Only running the job will tell. It is not listed until it calls JobContext::begin().
   kPending,
 };
 
@@ -23,8 +23,8 @@ class Job {
   // Called twice a second, from any thread, also while run() is in progress. It must decide from
   // what is in memory, so that an idle pool does no disk I/O.
   [[nodiscard]] virtual Work find_work(Occasion occasion) const = 0;
-  // Does the work, and calls the pacer between short steps. No other job runs during a step.
-  virtual Status run(Pacer& pacer) = 0;
+  // Does the work, and calls the context between short steps. No other job runs during a step.
+  virtual Status run(JobContext& context) = 0;
 
   // For work that has been asked for, but that run() cannot do just now: the reason. Thread-safe.
   [[nodiscard]] virtual std::string obstacle() const { return ""; }

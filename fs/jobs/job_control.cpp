@@ -10,7 +10,7 @@ namespace rsfs::jobs {
 
 std::vector<JobEntry*> Scheduler::listed() {
   std::vector<JobEntry*> entries;
-  for (const Pacer* run : runs_) {
+  for (const JobContext* run : runs_) {
     JobEntry& entry = run->entry_;
     if (!entry.job && entry.urgency != Urgency::kNow && run->check()) entries.push_back(&entry);
   }
@@ -33,12 +33,12 @@ JobStatus Scheduler::describe(JobEntry& entry) {
                    .bytes_per_second = entry.bytes_per_second,
                    .can_cancel = !entry.job || entry.can_call_off};
   if (entry.phase) {
-    status.name = entry.phase->name;
+    if (!entry.job) status.name = entry.phase->name;
     status.done_bytes = entry.phase->done_bytes;
     status.total_bytes = std::max(entry.phase->total_bytes, status.done_bytes);
     status.elapsed = executor_.now() - entry.phase->began;
   }
-  const Pacer* running = most_urgent();
+  const JobContext* running = most_urgent();
   if (running != nullptr && &running->entry_ == &entry) return status;
 
   status.state = JobStatus::State::kWaiting;
@@ -51,7 +51,8 @@ JobStatus Scheduler::describe(JobEntry& entry) {
     const JobEntry& first = running->entry_;
     status.reason = fmt::format("{} goes first", first.phase ? first.phase->name : first.name);
   } else if (!pool_.writable()) {
-    status.reason = "the pool is not open for writing";
+    status.reason =
+        pool_.read_only() ? "the pool is not mounted, or is read-only" : "writes have stopped";
   }
   return status;
 }
@@ -78,7 +79,7 @@ Result<std::vector<JobStatus>> Scheduler::pause(std::uint64_t id) {
   const Lock lock(mutex_);
   std::vector<JobStatus> paused;
   for (JobEntry* entry : RSFS_TRY(select(id))) {
-    // The metadata is short of copies until that job has ended, and it is short.
+    // The metadata lacks copies until this job ends, which is soon.
     if (entry->urgency == Urgency::kCopyMetadata && id == 0) continue;
     if (entry->urgency == Urgency::kCopyMetadata)
       return fail(EINVAL, "job {} cannot be paused. It ends soon", id);
@@ -96,7 +97,7 @@ Result<std::vector<JobStatus>> Scheduler::resume(std::uint64_t id,
   std::vector<JobStatus> resumed;
   for (JobEntry* entry : RSFS_TRY(select(id))) {
     const bool was_paused = std::exchange(entry->is_paused, false);
-    if (limit) entry->bytes_per_second = *limit;
+    if (limit) set_limit(*entry, *limit);
     if (was_paused || limit) resumed.push_back(describe(*entry));
   }
   changed_.notify_all();
@@ -129,7 +130,7 @@ Result<JobEntry*> Scheduler::select_to_cancel(std::uint64_t id) {
 }
 
 void Scheduler::cancel_runs(JobEntry& entry) {
-  for (Pacer* run : runs_) {
+  for (JobContext* run : runs_) {
     if (&run->entry_ == &entry) run->cancelled_by_admin_ = true;
   }
   entry.is_paused = false;
@@ -147,7 +148,7 @@ Result<std::string> Scheduler::cancel(std::uint64_t id) {
     return sentence;
   }
   lock.unlock();
-  RSFS_TRY(run_now([&](Pacer&) -> Status {
+  RSFS_TRY(run_now([&](JobContext&) -> Status {
     sentence = RSFS_TRY(entry.job->call_off());
     const Lock relocked(mutex_);
     cancel_runs(entry);

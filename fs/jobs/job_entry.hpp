@@ -5,7 +5,7 @@
 
 namespace rsfs::jobs {
 
-// What the scheduler knows of one job. Only the scheduler and the pacer use it.
+// What the scheduler knows of one job. Only the scheduler and the context use it.
 struct JobEntry {
   struct Phase {
     std::string name;
@@ -30,6 +30,8 @@ struct JobEntry {
   // Why its last run failed; or Job::obstacle() while it has no work.
   std::string failure RSFS_GUARDED_BY(&Scheduler::mutex_);
   Instant not_before RSFS_GUARDED_BY(&Scheduler::mutex_);
+  // The members that were out when the limit was set.
+  std::set<MemberId> out_at_limit RSFS_GUARDED_BY(&Scheduler::mutex_);
   Mutex backoff_mutex;
   std::optional<pool::Backoff> backoff RSFS_GUARDED_BY(backoff_mutex);
 };

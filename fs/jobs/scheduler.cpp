@@ -45,6 +45,11 @@ void Scheduler::stop() {
   changed_.wait(mutex_, [this]() RSFS_REQUIRES(mutex_) { return runs_.empty(); });
 }
 
+void Scheduler::set_limit(JobEntry& entry, std::uint64_t bytes_per_second) {
+  entry.bytes_per_second = bytes_per_second;
+  entry.out_at_limit = pool_.members_out();
+}
+
 void Scheduler::look_for_work() {
   for (JobEntry& entry : jobs_) {
     const Work work = entry.job->find_work(Occasion::kBackground);
@@ -55,6 +60,9 @@ void Scheduler::look_for_work() {
     entry.work = work;
     entry.name = std::move(name);
     entry.can_call_off = can_call_off;
+    // The job may now be restoring redundancy, which the limit was not meant for.
+    if (entry.bytes_per_second != 0 && entry.out_at_limit != pool_.members_out())
+      set_limit(entry, 0);
     if (work == Work::kNone) entry.failure = std::move(obstacle);
     if (work == Work::kPending || !entry.failure.empty() || is_active(entry)) continue;
     entry.id = 0;
@@ -68,7 +76,7 @@ bool Scheduler::is_due(JobEntry& entry) {
   const Lock backoff_lock(entry.backoff_mutex);
   {
     const Lock lock(mutex_);
-    const Pacer* running = most_urgent();
+    const JobContext* running = most_urgent();
     if (entry.work == Work::kNone) entry.backoff->reset();
     if (entry.work == Work::kNone || entry.is_paused || is_active(entry)) return false;
     if (running != nullptr && running->entry_.urgency <= entry.urgency) return false;
@@ -84,13 +92,13 @@ std::optional<Duration> Scheduler::run_once() {
   look_for_work();
   for (JobEntry& entry : jobs_) {
     if (stopping_ || !is_due(entry)) continue;
-    const auto run = std::make_shared<Pacer>(*this, entry, Occasion::kBackground, nullptr);
+    const auto run = std::make_shared<JobContext>(*this, entry, Occasion::kBackground, nullptr);
     {
       const Lock lock(mutex_);
       runs_.push_back(run.get());
     }
     executor_.start([this, run] {
-      (void)execute(*run, [&](Pacer& pacer) { return run->entry_.job->run(pacer); });
+      (void)execute(*run, [&](JobContext& context) { return run->entry_.job->run(context); });
     });
     break;
   }
@@ -115,13 +123,14 @@ Status Scheduler::run(const Job& job, std::optional<std::uint64_t> bytes_per_sec
   {
     const Lock lock(mutex_);
     entry->is_paused = false;
-    if (bytes_per_second) entry->bytes_per_second = *bytes_per_second;
+    if (bytes_per_second) set_limit(*entry, *bytes_per_second);
   }
-  return run_waited_for(*entry, progress, [&](Pacer& pacer) { return entry->job->run(pacer); });
+  return run_waited_for(*entry, progress,
+                        [&](JobContext& context) { return entry->job->run(context); });
 }
 
 Status Scheduler::run_waited_for(JobEntry& entry, Progress& progress, Task task) {
-  Pacer run(*this, entry, Occasion::kWaitedFor, &progress);
+  JobContext run(*this, entry, Occasion::kWaitedFor, &progress);
   {
     const Lock lock(mutex_);
     RSFS_ASSERT(stepping_thread_ != std::this_thread::get_id());  // It would wait for itself.
@@ -152,8 +161,8 @@ Status Scheduler::run_until_idle(Progress& progress) {
         outcomes[&entry] = check_not_paused(entry);
         if (entry.is_paused) continue;
       }
-      Status outcome =
-          run_waited_for(entry, progress, [&](Pacer& pacer) { return entry.job->run(pacer); });
+      Status outcome = run_waited_for(entry, progress,
+                                      [&](JobContext& context) { return entry.job->run(context); });
       if (progress.cancelled() || stopping_) RSFS_TRY(outcome);
       outcomes[&entry] = outcome.is(ErrorKind::kCancelled) ? Status() : std::move(outcome);
       has_run = true;
@@ -173,13 +182,13 @@ Status Scheduler::check_not_paused(const JobEntry& entry) const {
 Status Scheduler::wait_for_commands(Progress& progress) {
   const Progress::Link link(progress, [&]() -> std::optional<JobStatus> {
     const Lock lock(mutex_);
-    const Pacer* running = most_urgent();
+    const JobContext* running = most_urgent();
     return running == nullptr ? std::nullopt : std::optional(describe(running->entry_));
   });
   const Lock lock(mutex_);
   Status outcome;
   const auto has_ended = [&]() RSFS_REQUIRES(mutex_) {
-    for (const Pacer* run : runs_) {
+    for (const JobContext* run : runs_) {
       if (run->entry_.job || run->entry_.urgency == Urgency::kNow) continue;
       outcome = check_not_paused(run->entry_);
       return !outcome;
@@ -193,7 +202,7 @@ Status Scheduler::wait_for_commands(Progress& progress) {
 }
 
 // `run` is in runs_, and this takes it out.
-Status Scheduler::execute(Pacer& run, Task task) {
+Status Scheduler::execute(JobContext& run, Task task) {
   JobEntry& entry = run.entry_;
   begin_step(run);
   const std::uint64_t version = pool_.version();
@@ -225,9 +234,9 @@ void Scheduler::note_outcome(JobEntry& entry, const Status& outcome, std::uint64
   if (!outcome.is(ErrorKind::kCancelled)) entry.not_before = executor_.now() + kLookEvery;
 }
 
-const Pacer* Scheduler::most_urgent() const {
-  const Pacer* best = nullptr;
-  for (const Pacer* run : runs_) {
+const JobContext* Scheduler::most_urgent() const {
+  const JobContext* best = nullptr;
+  for (const JobContext* run : runs_) {
     const JobEntry& entry = run->entry_;
     if (entry.is_paused || entry.urgency == Urgency::kNow) continue;
     if (best == nullptr || entry.urgency < best->entry_.urgency) best = run;
@@ -236,20 +245,20 @@ const Pacer* Scheduler::most_urgent() const {
 }
 
 bool Scheduler::is_active(const JobEntry& entry) const {
-  return std::ranges::any_of(runs_, [&](const Pacer* run) { return &run->entry_ == &entry; });
+  return std::ranges::any_of(runs_, [&](const JobContext* run) { return &run->entry_ == &entry; });
 }
 
 // A job that has been cancelled gets steps too, to put its progress on record.
-bool Scheduler::is_next(const Pacer& run) const {
-  const Pacer* running = most_urgent();
-  for (const Pacer* each : waiting_) {
+bool Scheduler::is_next(const JobContext& run) const {
+  const JobContext* running = most_urgent();
+  for (const JobContext* each : waiting_) {
     if (each == running || each->entry_.urgency == Urgency::kNow || !each->check())
       return each == &run;
   }
   return false;
 }
 
-void Scheduler::begin_step(Pacer& run) {
+void Scheduler::begin_step(JobContext& run) {
   const Lock lock(mutex_);
   const auto may_begin = [&]()
                              RSFS_REQUIRES(mutex_) { return in_step_ == nullptr && is_next(run); };
@@ -263,7 +272,7 @@ void Scheduler::begin_step(Pacer& run) {
   run.user_requests_ = segments_.user_requests();
 }
 
-Urgency Scheduler::end_step(Pacer& run) {
+Urgency Scheduler::end_step(JobContext& run) {
   const Lock lock(mutex_);
   RSFS_ASSERT(in_step_ == &run);
   in_step_ = nullptr;

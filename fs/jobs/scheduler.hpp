@@ -16,7 +16,7 @@ namespace rsfs::jobs {
 // Thread-safe.
 class Scheduler {
  public:
-  using Task = FunctionRef<Status(Pacer&)>;
+  using Task = FunctionRef<Status(JobContext&)>;
 
   Scheduler(pool::Pool& pool, const segment::SegmentStore& segments);
   Scheduler(const Scheduler&) = delete;
@@ -41,7 +41,8 @@ class Scheduler {
     std::uint64_t bytes_per_second = 0;
   };
   Status run(const Command& command, Progress& progress, Task task);
-  // Also ends a pause of the job. A limit stays until the job's work is done.
+  // Also ends a pause of the job. A limit stays until the job's work is done, or until a member
+  // fails or returns.
   Status run(const Job& job, std::optional<std::uint64_t> bytes_per_second, Progress& progress);
   // Runs every job that has work, and waits for other commands' work. Gives the first failure.
   Status run_until_idle(Progress& progress);
@@ -55,22 +56,23 @@ class Scheduler {
   Result<std::string> cancel(std::uint64_t id);
 
  private:
-  friend class Pacer;
+  friend class JobContext;
   friend struct JobEntry;
 
   // In scheduler.cpp: running jobs.
   const Job& add_job(std::unique_ptr<Job> job);
   std::optional<Duration> run_once();
   void look_for_work();
+  void set_limit(JobEntry& entry, std::uint64_t bytes_per_second) RSFS_REQUIRES(mutex_);
   [[nodiscard]] bool is_due(JobEntry& entry);
   Status run_waited_for(JobEntry& entry, Progress& progress, Task task);
-  Status execute(Pacer& run, Task task);
+  Status execute(JobContext& run, Task task);
   void note_outcome(JobEntry& entry, const Status& outcome, std::uint64_t pool_version);
-  void begin_step(Pacer& run);
-  Urgency end_step(Pacer& run);
-  [[nodiscard]] const Pacer* most_urgent() const RSFS_REQUIRES(mutex_);
+  void begin_step(JobContext& run);
+  Urgency end_step(JobContext& run);
+  [[nodiscard]] const JobContext* most_urgent() const RSFS_REQUIRES(mutex_);
   [[nodiscard]] bool is_active(const JobEntry& entry) const RSFS_REQUIRES(mutex_);
-  [[nodiscard]] bool is_next(const Pacer& run) const RSFS_REQUIRES(mutex_);
+  [[nodiscard]] bool is_next(const JobContext& run) const RSFS_REQUIRES(mutex_);
   [[nodiscard]] Status check_not_paused(const JobEntry& entry) const RSFS_REQUIRES(mutex_);
   Status wait_for_commands(Progress& progress);
 
@@ -89,9 +91,9 @@ class Scheduler {
 
   mutable Mutex mutex_;  // Never held during a step.
   Condition changed_;
-  std::list<Pacer*> runs_ RSFS_GUARDED_BY(mutex_);     // In the order in which they started.
-  std::list<Pacer*> waiting_ RSFS_GUARDED_BY(mutex_);  // For a step, the longest first.
-  const Pacer* in_step_ RSFS_GUARDED_BY(mutex_) = nullptr;
+  std::list<JobContext*> runs_ RSFS_GUARDED_BY(mutex_);     // In the order in which they started.
+  std::list<JobContext*> waiting_ RSFS_GUARDED_BY(mutex_);  // For a step, the longest first.
+  const JobContext* in_step_ RSFS_GUARDED_BY(mutex_) = nullptr;
   std::thread::id stepping_thread_ RSFS_GUARDED_BY(mutex_);
   std::uint64_t last_id_ RSFS_GUARDED_BY(mutex_) = 0;
 

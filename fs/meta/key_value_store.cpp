@@ -112,7 +112,7 @@ rocksdb::BlockBasedTableOptions table_options() {
 }
 
 rocksdb::Options options_for(const pool::Pool& pool) {
-  const pool::Budget budget = pool.budget();
+  const pool::SpaceBudget budget = pool.budget();
   rocksdb::Options options;
   options.create_if_missing = pool.superblock().sequence == 0;
   options.fail_if_options_file_error = false;

@@ -72,7 +72,7 @@ class Persister {
     const pool::Placement placement = pool::find_placement(pool_);
     least_members_ = placement.least_log_holders();
     const std::set<MemberId> usable = usable_members();
-    pool::LogNeed need{{usable.begin(), usable.end()}, targets_.size() - usable.size()};
+    pool::LogPlacementRequest need{{usable.begin(), usable.end()}, targets_.size() - usable.size()};
     if (record_->sealed) need.sealed_bytes = log_.stored_bytes();
     for (const auto& [member, failures] : failures_) {
       // The first failure for lack of room frees the member's ballast, so it gets a second try.

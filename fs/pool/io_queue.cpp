@@ -27,12 +27,12 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     return was_cached;
   }
 
-  void push(Task task, Lane lane) {
+  void push(Task task, Order order) {
     Lock lock(mutex_);
-    Line& line = lines_.at(static_cast<std::size_t>(lane));
-    if (closing_ || (lane == Lane::kHint && line.tasks.size() >= kMostHints)) return;
+    Line& line = lines_.at(static_cast<std::size_t>(order));
+    if (closing_ || (order == Order::kHint && line.tasks.size() >= kMostHints)) return;
     line.tasks.push_back(std::move(task));
-    if (line.ready() == 0) return;  // The thread that is in this lane will get to it.
+    if (line.ready() == 0) return;  // The thread that is in this line will get to it.
     std::size_t wanted = running_.size();
     for (const Line& each : lines_) wanted += each.ready();
     if (threads_ >= std::min(wanted, most_threads_)) return;
@@ -146,7 +146,7 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   // It is kept until the last thread ends.
   std::shared_ptr<disk::Disk> disk_ RSFS_GUARDED_BY(mutex_);
   std::array<Line, 3> lines_ RSFS_GUARDED_BY(mutex_) = {Line{.serial = false}, Line{},
-                                                        Line{}};  // Indexed by Lane.
+                                                        Line{}};  // Indexed by Order.
   // When each running task last had an answer.
   std::multiset<Instant> running_ RSFS_GUARDED_BY(mutex_);
   std::size_t threads_ RSFS_GUARDED_BY(mutex_) = 0;
@@ -172,6 +172,6 @@ Duration IoQueue::silence() const { return queue_->silence(); }
 void IoQueue::cancel() { queue_->cancel(); }
 void IoQueue::close() { queue_->close(); }
 void IoQueue::wait_until_closed(Instant deadline) const { queue_->wait_until_closed(deadline); }
-void IoQueue::submit(Task task, Lane lane) { queue_->push(std::move(task), lane); }
+void IoQueue::submit(Task task, Order order) { queue_->push(std::move(task), order); }
 
 }  // namespace rsfs::pool

@@ -29,16 +29,16 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
 
   [[nodiscard]] const disk::Identity& identity() const { return identity_; }
 
-  enum class Lane {
+  enum class Order {
     kAtOnce,   // In any order.
     kInOrder,  // One at a time, in the background.
-    kHint,     // One at a time, after the other lanes. Dropped when there are many.
+    kHint,     // One at a time, after the other tasks. Dropped when there are many.
   };
 
   // `task` takes the Disk and gives a Result.
   template <typename F>
-  auto start(F task, Lane lane = Lane::kAtOnce);
-  void hint(Task task) { submit(std::move(task), Lane::kHint); }
+  auto start(F task, Order order = Order::kAtOnce);
+  void hint(Task task) { submit(std::move(task), Order::kHint); }
   // Calls Disk::read_cached(), on the caller's thread.
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out);
 
@@ -56,7 +56,7 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
  private:
   class Queue;
 
-  void submit(Task task, Lane lane);
+  void submit(Task task, Order order);
 
   const disk::Identity identity_;
 
@@ -131,7 +131,7 @@ class Pending {
 };
 
 template <typename F>
-auto IoQueue::start(F task, Lane lane) {
+auto IoQueue::start(F task, Order order) {
   using Outcome = Pending<std::invoke_result_t<F&, disk::Disk&>>;
 
   auto promise = std::make_shared<typename Outcome::Promise>();
@@ -139,7 +139,7 @@ auto IoQueue::start(F task, Lane lane) {
   auto run = [promise = std::move(promise), task = std::move(task)](disk::Disk& disk) mutable {
     promise->keep(task(disk));
   };
-  submit(std::move(run), lane);
+  submit(std::move(run), order);
   return pending;
 }
 

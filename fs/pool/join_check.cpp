@@ -83,7 +83,7 @@ std::string find_obstacle(const Probe& probe, const JoinRequest& request) {
 
 Status check_room(const Probe& probe) {
   const disk::Space& space = probe.contents.space;
-  const Budget least;
+  const SpaceBudget least;
   const std::uint64_t needed =
       least.ballast_bytes + least.metadata_reserve + 2 * least.relocation_reserve;
   if (space.out_of_inodes) return fail(ENOSPC, "{} has no free inodes", probe.path);

@@ -4,10 +4,10 @@
 
 namespace rsfs::pool {
 
-MarginCounter::MarginCounter(std::span<const MemberHealth> members) {
+MarginCounter::MarginCounter(std::span<const MarginMember> members) {
   std::set<std::string> disks;
   std::set<std::string> mountpoints;
-  for (const MemberHealth& member : members) {
+  for (const MarginMember& member : members) {
     if (!member.is_readable) continue;
     readable_.insert(member.id);
     disks.insert(member.hardware);
@@ -15,7 +15,7 @@ MarginCounter::MarginCounter(std::span<const MemberHealth> members) {
     if (member.is_sound) sound_[member.id] = member.hardware;
   }
   // For a member that is out, the last mountpoint is the only clue to its physical disk.
-  const auto was_elsewhere = [&](const MemberHealth& member) {
+  const auto was_elsewhere = [&](const MarginMember& member) {
     return !member.mountpoint.empty() && !mountpoints.contains(member.mountpoint);
   };
   const bool is_trial = disks.size() <= 1 && std::ranges::none_of(members, was_elsewhere);

@@ -24,7 +24,7 @@ struct Margin {
 };
 
 // Describes one member to the MarginCounter.
-struct MemberHealth {
+struct MarginMember {
   MemberId id{};
   bool is_readable = false;
   bool is_sound = false;   // It is online, writable, and holds all that it should.
@@ -35,7 +35,7 @@ struct MemberHealth {
 // Computes the pool's margin, as the lowest margin of everything that is passed to add().
 class MarginCounter {
  public:
-  explicit MarginCounter(std::span<const MemberHealth> members);
+  explicit MarginCounter(std::span<const MarginMember> members);
 
   // Counts something that belongs on `members`, and can do without `spare` of them. The `lacking`
   // ones do not have their part.

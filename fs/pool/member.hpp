@@ -45,21 +45,21 @@ class Member {
 
   // Runs a task that changes nothing on the disk.
   template <typename F>
-  auto submit_read(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
+  auto submit_read(F task, IoQueue::Order order = IoQueue::Order::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     const std::shared_ptr<IoQueue> held = queue();
     if (!held) return {fail(ErrorKind::kMemberOffline, "member {} is missing", raw(id_))};
     if (held->hung())
       return {fail(ETIMEDOUT, "{}: timed out: the disk does not answer", held->identity().path)};
-    return held->start(std::move(task), lane);
+    return held->start(std::move(task), order);
   }
 
   // Runs a task that may write. Its outcome belongs in Pool::check_write().
   template <typename F>
-  auto submit_write(F task, IoQueue::Lane lane = IoQueue::Lane::kAtOnce) const
+  auto submit_write(F task, IoQueue::Order order = IoQueue::Order::kAtOnce) const
       -> Pending<std::invoke_result_t<F&, disk::Disk&>> {
     if (!online()) return {fail(ErrorKind::kMemberOffline, "member {} is out of use", raw(id_))};
-    return submit_read(std::move(task), lane);
+    return submit_read(std::move(task), order);
   }
 
   // The size of a file on this member. Waits for the disk.

@@ -19,6 +19,9 @@ struct Shape {
   std::uint32_t m = 0;
 
   [[nodiscard]] std::uint32_t width() const { return k + m; }
+  [[nodiscard]] bool takes_more_room_than(Shape other) const {
+    return std::uint64_t{width()} * other.k > std::uint64_t{other.width()} * k;
+  }
   auto operator<=>(const Shape&) const = default;
 };
 

@@ -9,23 +9,25 @@ namespace {
 
 // A rule says whether a member may take one more shard of a segment, or one more copy of a log.
 // Every choice of a member obeys every rule in kRules.
-using Rule = bool (*)(const Placement& placement, const Room& candidate, const Need& need);
+using Rule = bool (*)(const Placement& placement, const Room& candidate,
+                      const PlacementRequest& need);
 
 // Two pieces on one member would be lost together.
-bool holds_no_other_piece(const Placement& /*placement*/, const Room& candidate, const Need& need) {
+bool holds_no_other_piece(const Placement& /*placement*/, const Room& candidate,
+                          const PlacementRequest& need) {
   return std::ranges::count(need.holders, candidate.member) == 0;
 }
 
-bool has_room(const Placement& /*placement*/, const Room& candidate, const Need& need) {
+bool has_room(const Placement& /*placement*/, const Room& candidate, const PlacementRequest& need) {
   return candidate.free_bytes >= need.bytes;
 }
 
-constexpr std::array<Rule, 2> kRules{holds_no_other_piece, has_room};
+constexpr auto kRules = std::to_array<Rule>({holds_no_other_piece, has_room});
 
 }  // namespace
 
 // The most free space comes first, which fills uneven disks together.
-Placement::Placement(const Policy& policy, const Budget& budget, std::vector<Room> rooms)
+Placement::Placement(const Policy& policy, const SpaceBudget& budget, std::vector<Room> rooms)
     : policy_(policy), budget_(budget), rooms_(std::move(rooms)) {
   std::ranges::sort(rooms_, [](const Room& a, const Room& b) {
     return std::tie(b.free_bytes, a.stored_bytes, a.member) <
@@ -33,11 +35,11 @@ Placement::Placement(const Policy& policy, const Budget& budget, std::vector<Roo
   });
 }
 
-bool Placement::allows(const Room& candidate, const Need& need) const {
+bool Placement::allows(const Room& candidate, const PlacementRequest& need) const {
   return std::ranges::all_of(kRules, [&](Rule rule) { return rule(*this, candidate, need); });
 }
 
-std::optional<MemberId> Placement::choose(const Need& need, MemberId preferred) const {
+std::optional<MemberId> Placement::choose(const PlacementRequest& need, MemberId preferred) const {
   const auto wanted = std::ranges::find(rooms_, preferred, &Room::member);
   if (wanted != rooms_.end() && allows(*wanted, need)) return preferred;
   const auto best =
@@ -74,7 +76,7 @@ std::uint64_t Placement::room_for_logs() const {
 
 // The reserves are for the copies that a log cannot do without. A sealed log still has its copies
 // on members that are away. An open log tries even a full member, whose ballast then makes room.
-std::uint64_t Placement::room_for_copy(const LogNeed& log) const {
+std::uint64_t Placement::room_for_copy(const LogPlacementRequest& log) const {
   if (!log.sealed_bytes) return 0;
   if (log.holders.size() >= least_log_holders()) {
     return *log.sealed_bytes + budget_.metadata_reserve + budget_.relocation_reserve;
@@ -83,7 +85,7 @@ std::uint64_t Placement::room_for_copy(const LogNeed& log) const {
   return is_short ? 0 : *log.sealed_bytes + budget_.metadata_reserve;
 }
 
-std::vector<MemberId> Placement::place_log(LogNeed log) const {
+std::vector<MemberId> Placement::place_log(LogPlacementRequest log) const {
   for (const Room& room : rooms_) {
     if (log.holders.size() >= wanted_log_holders()) break;
     if (!log.refusing.contains(room.member) && allows(room, {log.holders, room_for_copy(log)})) {

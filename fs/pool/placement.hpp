@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "fs/base/ids.hpp"
-#include "fs/pool/budget.hpp"
 #include "fs/pool/options.hpp"
+#include "fs/pool/space_budget.hpp"
 
 namespace rsfs::pool {
 
@@ -27,13 +27,13 @@ struct Room {
 };
 
 // One more shard of a segment, or copy of a log, that needs a member.
-struct Need {
+struct PlacementRequest {
   std::span<const MemberId> holders;  // The members that hold the other shards or copies.
-  std::uint64_t bytes = 0;
+  std::uint64_t bytes = 0;  // 0 for a new segment or an open log, which take what room there is.
 };
 
 // A log that may need more members.
-struct LogNeed {
+struct LogPlacementRequest {
   std::vector<MemberId> holders;  // Only the holders that take new files.
   std::size_t copies_away = 0;
   std::optional<std::uint64_t> sealed_bytes;  // Nothing while the log is open.
@@ -49,16 +49,17 @@ struct SegmentPlace {
 // Chooses members for segments and logs, from a snapshot of their free space.
 class Placement {
  public:
-  Placement(const Policy& policy, const Budget& budget, std::vector<Room> rooms);
+  Placement(const Policy& policy, const SpaceBudget& budget, std::vector<Room> rooms);
 
   [[nodiscard]] const Policy& policy() const { return policy_; }
-  [[nodiscard]] const Budget& budget() const { return budget_; }
+  [[nodiscard]] const SpaceBudget& budget() const { return budget_; }
   // The members that take new files, best first.
   [[nodiscard]] const std::vector<Room>& rooms() const { return rooms_; }
 
-  [[nodiscard]] bool allows(const Room& candidate, const Need& need) const;
+  [[nodiscard]] bool allows(const Room& candidate, const PlacementRequest& need) const;
   // The best member that is allowed, which is `preferred` if that one is.
-  [[nodiscard]] std::optional<MemberId> choose(const Need& need, MemberId preferred = {}) const;
+  [[nodiscard]] std::optional<MemberId> choose(const PlacementRequest& need,
+                                               MemberId preferred = {}) const;
 
   // The shape of a new segment. With too few members, k is lowered first, and then m.
   [[nodiscard]] Shape shape() const;
@@ -70,15 +71,15 @@ class Placement {
   [[nodiscard]] std::size_t least_log_holders() const;
   [[nodiscard]] std::size_t wanted_log_holders() const { return policy_.shape.m + 2; }
   // The log's holders, and after them the members that are to get a copy.
-  [[nodiscard]] std::vector<MemberId> place_log(LogNeed log) const;
+  [[nodiscard]] std::vector<MemberId> place_log(LogPlacementRequest log) const;
   // The size of the largest new log that fits.
   [[nodiscard]] std::uint64_t room_for_logs() const;
 
  private:
-  [[nodiscard]] std::uint64_t room_for_copy(const LogNeed& log) const;
+  [[nodiscard]] std::uint64_t room_for_copy(const LogPlacementRequest& log) const;
 
   Policy policy_;
-  Budget budget_;
+  SpaceBudget budget_;
   std::vector<Room> rooms_;
 };
 

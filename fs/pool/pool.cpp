@@ -85,9 +85,9 @@ Shape Pool::shape() const {
   return superblock_.shape;
 }
 
-Budget Pool::budget() const {
+SpaceBudget Pool::budget() const {
   const Lock lock(mutex_);
-  return Budget(smallest_member_bytes_, metadata_bytes_);
+  return SpaceBudget(smallest_member_bytes_, metadata_bytes_);
 }
 
 void Pool::set_metadata_bytes(std::uint64_t bytes) {
@@ -133,6 +133,14 @@ bool Pool::is_leaving(MemberId id) const {
 std::uint32_t Pool::count_out(std::span<const MemberId> ids) const {
   const auto is_out = [this](MemberId id) { return !member(id).online(); };
   return static_cast<std::uint32_t>(std::ranges::count_if(ids, is_out));
+}
+
+std::set<MemberId> Pool::members_out() const {
+  std::set<MemberId> out;
+  for (const Member* each : members()) {
+    if (!each->online()) out.insert(each->id());
+  }
+  return out;
 }
 
 bool Pool::all_online() const {
@@ -329,7 +337,7 @@ Status Pool::drop(MemberId id, bool erase) {
   }));
   Member& gone = member(id);
   const Status erased =
-      erase ? gone.submit_write(erase_member, IoQueue::Lane::kInOrder).wait() : Status();
+      erase ? gone.submit_write(erase_member, IoQueue::Order::kInOrder).wait() : Status();
   if (!erased && gone.online()) log(Priority::kWarning, "{}", erased.error().text());
   const std::shared_ptr<IoQueue> queue = gone.queue();
   gone.set(Member::State::kMissing, nullptr, "it was removed");

@@ -30,7 +30,7 @@ class Pool {
   [[nodiscard]] Superblock superblock() const;
   [[nodiscard]] Shape shape() const;
   [[nodiscard]] Policy policy() const { return {shape()}; }
-  [[nodiscard]] Budget budget() const;
+  [[nodiscard]] SpaceBudget budget() const;
   // Tells the budget the size of one copy of the sealed logs.
   void set_metadata_bytes(std::uint64_t bytes);
   [[nodiscard]] bool has_feature(ReadFeature feature) const;
@@ -47,6 +47,7 @@ class Pool {
   [[nodiscard]] bool is_leaving(MemberId id) const;
   // Whether every member is online, apart from those that are leaving.
   [[nodiscard]] bool all_online() const;
+  [[nodiscard]] std::set<MemberId> members_out() const;
   // Changes whenever a member's state does, or the set of members, or the shape.
   [[nodiscard]] std::uint64_t version() const { return version_; }
 

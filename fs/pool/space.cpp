@@ -101,7 +101,7 @@ std::uint64_t smallest_share(std::span<Member* const> members) {
 }
 
 Status restore_ballast(Pool& pool) {
-  const Budget budget = pool.budget();
+  const SpaceBudget budget = pool.budget();
   const std::size_t log_copies = find_placement(pool).wanted_log_holders();
   std::vector<std::pair<Member*, Pending<Status>>> writes;
   for (const Share& share : shares_for_new_files(pool)) {

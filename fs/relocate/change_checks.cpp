@@ -83,7 +83,7 @@ std::vector<pool::Room> ChangeChecks::rooms_after(const MemberChange& change) co
     std::uint64_t kept_bytes = 0;
     std::size_t members = 0;
   };
-  const pool::Budget budget = pool_.budget();
+  const pool::SpaceBudget budget = pool_.budget();
   const auto add_member = [&](Filesystem& filesystem, bool has_ballast) {
     ++filesystem.members;
     filesystem.kept_bytes += budget.metadata_reserve + (has_ballast ? 0 : budget.ballast_bytes);
@@ -135,8 +135,17 @@ Status ChangeChecks::check_fit(pool::Shape shape, const MemberChange& change) co
   if (too_small.empty() && (change.coming != nullptr || !change.blank.empty())) return {};
 
   // A member that is out keeps the shards that it has, so the others need not hold them.
-  const std::uint64_t fits =
-      segment::data_that_fits({{shape}, pool_.budget(), rooms_after(change)}, shape.k);
+  std::vector<pool::Room> rooms = rooms_after(change);
+  const auto grows = [&](const auto& each) {
+    return shape.takes_more_room_than(each.first->shape);
+  };
+  if (change.going == MemberId{} && change.blank.empty() &&
+      std::ranges::any_of(segments_.table().layouts(), grows)) {
+    // As new data does, data that grows stays out of the relocation reserve.
+    const std::uint64_t kept = pool_.budget().relocation_reserve + pool_.budget().journal_bytes;
+    for (pool::Room& room : rooms) room.free_bytes = minus_or_zero(room.free_bytes, kept);
+  }
+  const std::uint64_t fits = segment::data_that_fits({{shape}, pool_.budget(), rooms}, shape.k);
   const std::uint64_t live =
       segments_.table().totals().live_bytes + segments_.allocator().reserved_bytes();
   if (live <= fits) return {};

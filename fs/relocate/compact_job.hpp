@@ -23,22 +23,22 @@ class CompactJob final : public jobs::Job {
     return has_news && pool_.all_online() ? jobs::Work::kMaybe : jobs::Work::kNone;
   }
 
-  Status run(jobs::Pacer& pacer) override {
+  Status run(jobs::JobContext& job) override {
     for (bool is_first = true; pool_.all_online(); is_first = false) {
       // While files are being deleted, what would be moved may be the next to go.
       const std::uint64_t live_bytes = segments_.table().totals().live_bytes;
       const bool is_shrinking = live_bytes < std::exchange(live_bytes_seen_, live_bytes);
-      if (is_shrinking && pacer.occasion() == jobs::Occasion::kBackground) break;
+      if (is_shrinking && job.occasion() == jobs::Occasion::kBackground) break;
 
       const std::uint64_t before = fingerprint();
-      const std::uint64_t bytes = RSFS_TRY(compactor_.step(Compactor::Effort::kWorthwhile, pacer));
+      const std::uint64_t bytes = RSFS_TRY(compactor_.step(Compactor::Effort::kWorthwhile, job));
       if (bytes == 0 && !RSFS_TRY(migrator_.balance())) {
         done_at_ = before;
         break;
       }
-      if (is_first) pacer.begin(name(), 0);
-      pacer.advance(bytes);
-      RSFS_TRY(pacer.rest(std::max(bytes, pool_.budget().shard_bytes)));
+      if (is_first) job.begin(name(), 0);
+      job.advance(bytes);
+      RSFS_TRY(job.rest(std::max(bytes, pool_.budget().shard_bytes)));
     }
     return {};
   }

@@ -18,10 +18,10 @@ constexpr std::uint64_t kShortRunBytes = 256 * kKiB;
 
 }  // namespace
 
-Result<std::uint64_t> Compactor::step(Effort effort, jobs::Pacer& pacer) {
+Result<std::uint64_t> Compactor::step(Effort effort, jobs::JobContext& job) {
   RSFS_TRY(pool_.writable());
   if (std::exchange(not_emptied_version_, pool_.version()) != pool_.version()) not_emptied_.clear();
-  RSFS_TRY(count_shared_bytes(pacer));
+  RSFS_TRY(count_shared_bytes(job));
   std::vector<SegmentId> victims;
   std::uint64_t bytes = 0;
   for (const segment::SegmentInfo& info : choose(effort)) {
@@ -38,7 +38,7 @@ Result<std::uint64_t> Compactor::step(Effort effort, jobs::Pacer& pacer) {
 }
 
 // Where extents share bytes, dropping one leaves the count of live bytes too high.
-Status Compactor::count_shared_bytes(jobs::Pacer& pacer) {
+Status Compactor::count_shared_bytes(jobs::JobContext& job) {
   segment::SegmentTable& table = segments_.table();
   if (table.totals().inexact == 0) return {};
   Status status;
@@ -53,7 +53,7 @@ Status Compactor::count_shared_bytes(jobs::Pacer& pacer) {
   };
   table.for_each([&](const segment::SegmentInfo& info) {
     if (!info.usage.exact) status = count(info.segment.id);
-    if (status && !info.usage.exact) status = pacer.rest_if_due();
+    if (status && !info.usage.exact) status = job.rest_if_due();
     return status.ok();
   });
   return status;
@@ -101,18 +101,18 @@ std::vector<segment::SegmentInfo> Compactor::choose(Effort effort) {
   return merge ? small : best;
 }
 
-Status Compactor::run(jobs::Pacer& pacer) {
-  pacer.begin("compact", estimate());
-  RSFS_TRY(defragment_all(pacer));
+Status Compactor::run(jobs::JobContext& job) {
+  job.begin("compact", estimate());
+  RSFS_TRY(defragment_all(job));
   segments_.appender().end_all();
   RSFS_TRY(database_.commit_and_free());
   // Users who go on writing would never let it finish, so it goes through the pool at most twice.
   for (std::uint64_t left = 2 * segments_.table().totals().data_bytes; left > 0;) {
-    const std::uint64_t bytes = RSFS_TRY(step(Effort::kThorough, pacer));
+    const std::uint64_t bytes = RSFS_TRY(step(Effort::kThorough, job));
     if (bytes == 0) break;
     left = minus_or_zero(left, bytes);
-    pacer.advance(bytes);
-    RSFS_TRY(pacer.rest(bytes));
+    job.advance(bytes);
+    RSFS_TRY(job.rest(bytes));
   }
   return {};
 }
@@ -158,37 +158,37 @@ Result<std::vector<ExtentCopier::Run>> Compactor::scattered_runs(InodeId file,
   return runs;
 }
 
-Status Compactor::defragment(InodeId file, jobs::Pacer& pacer) {
+Status Compactor::defragment(InodeId file, jobs::JobContext& job) {
   for (std::uint64_t offset = 0; offset < meta::kMaxFileBytes;) {
     // This frees no segment by itself, so it must stay out of the copier's reserve.
     segments_.allocator().refresh_if_stale(0);
     while (!segments_.allocator().has_room(segment::Claimant::kUser, pool_.budget().shard_bytes)) {
-      if (RSFS_TRY(step(Effort::kThorough, pacer)) == 0) return {};
-      RSFS_TRY(pacer.rest());
+      if (RSFS_TRY(step(Effort::kThorough, job)) == 0) return {};
+      RSFS_TRY(job.rest());
     }
     const std::vector<ExtentCopier::Run> runs = RSFS_TRY(scattered_runs(file, offset));
     RSFS_TRY(copier_.move(runs));
     std::uint64_t bytes = 0;
     for (const ExtentCopier::Run& run : runs) bytes += run.range.length;
-    pacer.advance(bytes);
-    RSFS_TRY(pacer.rest(bytes));
+    job.advance(bytes);
+    RSFS_TRY(job.rest(bytes));
   }
   return {};
 }
 
-Status Compactor::defragment_all(jobs::Pacer& pacer) {
+Status Compactor::defragment_all(jobs::JobContext& job) {
   RSFS_TRY(database_.commit());
   std::vector<InodeId> files;
   InodeId current{};
   std::size_t extents = 0;
   const auto visit = [&](std::string_view key, std::string_view) -> Result<meta::Step> {
-    RSFS_TRY(pacer.rest_if_due());
+    RSFS_TRY(job.rest_if_due());
     if (std::exchange(current, meta::inode_in(key)) != meta::inode_in(key)) extents = 0;
     if (++extents == kLeastBreaks) files.push_back(current);
     return meta::Step::kContinue;
   };
   RSFS_TRY(database_.read_committed().scan(meta::keys_of(meta::Table::kExtent), visit));
-  for (const InodeId file : files) RSFS_TRY(defragment(file, pacer));
+  for (const InodeId file : files) RSFS_TRY(defragment(file, job));
   return {};
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fs/jobs/pacer.hpp"
+#include "fs/jobs/job_context.hpp"
 #include "fs/relocate/extent_copier.hpp"
 
 namespace rsfs::relocate {
@@ -23,18 +23,18 @@ class Compactor {
 
   // Frees the segment with the most dead space, or merges small ones, and gives the bytes of data
   // that it went through: 0 when there is nothing to gain.
-  Result<std::uint64_t> step(Effort effort, jobs::Pacer& pacer);
+  Result<std::uint64_t> step(Effort effort, jobs::JobContext& job);
   // Rewrites the parts of a file that lie in small pieces.
-  Status defragment(InodeId file, jobs::Pacer& pacer);
+  Status defragment(InodeId file, jobs::JobContext& job);
   // Does both, until there is nothing more to gain.
-  Status run(jobs::Pacer& pacer);
+  Status run(jobs::JobContext& job);
 
   // Roughly the bytes that thorough steps would go through. Thread-safe.
   [[nodiscard]] std::uint64_t estimate() const;
 
  private:
-  Status defragment_all(jobs::Pacer& pacer);
-  Status count_shared_bytes(jobs::Pacer& pacer);
+  Status defragment_all(jobs::JobContext& job);
+  Status count_shared_bytes(jobs::JobContext& job);
   [[nodiscard]] std::vector<segment::SegmentInfo> choose(Effort effort);
   [[nodiscard]] bool is_candidate(const segment::SegmentInfo& info) const;
   [[nodiscard]] double gain_of(const segment::SegmentInfo& info, std::uint32_t k) const;

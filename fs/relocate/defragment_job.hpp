@@ -20,15 +20,14 @@ class DefragmentJob final : public jobs::Job {
     return files_.has_scattered() && pool_.all_online() ? jobs::Work::kMaybe : jobs::Work::kNone;
   }
 
-  Status run(jobs::Pacer& pacer) override {
+  Status run(jobs::JobContext& job) override {
     const Instant now = pool_.executor().now();
     const std::uint64_t requests = segments_.user_requests();
     if (std::exchange(requests_seen_, requests) != requests) quiet_since_ = now;
-    if (now < quiet_since_ + kQuietFor && pacer.occasion() == jobs::Occasion::kBackground)
-      return {};
+    if (now < quiet_since_ + kQuietFor && job.occasion() == jobs::Occasion::kBackground) return {};
 
-    pacer.begin(name(), 0);
-    for (const InodeId file : files_.take_scattered()) RSFS_TRY(compactor_.defragment(file, pacer));
+    job.begin(name(), 0);
+    for (const InodeId file : files_.take_scattered()) RSFS_TRY(compactor_.defragment(file, job));
     return {};
   }
 

@@ -99,27 +99,34 @@ Status Membership::begin_reshape(pool::Shape shape) {
 }
 
 // The superblock has only the new shape, so after a mount the old one is taken from the segments.
-// Those that were written while members were out are narrower too, though nobody asked for a
-// reshape. So a narrower shape counts only with the same m, and while most segments have it.
+// Segments that were written while members were out are narrower too, though nobody asked for a
+// reshape. But they all lie on just the members that were online. And a guess never lowers m.
 pool::Shape Membership::guess_earlier_shape() const {
   const pool::Shape now = pool_.shape();
-  std::map<pool::Shape, std::uint64_t> segments;
-  for (const auto& [layout, count] : segments_.table().layouts()) segments[layout->shape] += count;
-  const std::uint64_t converted = std::exchange(segments[now], 0);
-  std::pair<std::uint64_t, pool::Shape> most;
-  for (const auto& [shape, count] : segments) {
-    const bool may_be_narrowed =
-        (shape.m == now.m && shape.k < now.k) || (shape.k == 1 && shape.m < now.m);
-    const bool counts = !may_be_narrowed || (shape.m == now.m && count > converted);
-    if (counts && count > most.first) most = {count, shape};
+  std::map<pool::Shape, std::set<MemberId>> holders;
+  for (const auto& [layout, count] : segments_.table().layouts()) {
+    holders[layout->shape].insert(layout->members.begin(), layout->members.end());
   }
-  return most.second;
+  pool::Shape widest;
+  for (const auto& [shape, members] : holders) {
+    const bool may_be_narrowed =
+        shape.m == now.m && shape.k < now.k && members.size() == shape.width();
+    if (shape != now && shape.m >= now.m && !may_be_narrowed && shape.width() > widest.width())
+      widest = shape;
+  }
+  return widest;
+}
+
+std::set<pool::Shape> Membership::other_shapes() const {
+  std::set<pool::Shape> shapes;
+  for (const auto& [layout, count] : segments_.table().layouts()) shapes.insert(layout->shape);
+  shapes.erase(pool_.shape());
+  return shapes;
 }
 
 std::optional<pool::Shape> Membership::earlier_shape() const {
   pool::Shape before = shape_before_;
-  const auto has_it = [&](const auto& each) { return each.first->shape == before; };
-  if (std::ranges::any_of(segments_.table().layouts(), has_it)) return before;
+  if (other_shapes().contains(before)) return before;
   // The reshape has ended. Segments that are narrowed to this shape later have nothing to do with
   // it.
   shape_before_.compare_exchange_strong(before, {});
@@ -127,21 +134,34 @@ std::optional<pool::Shape> Membership::earlier_shape() const {
 }
 
 bool Membership::can_call_off() const {
-  const pool::Superblock superblock = pool_.superblock();
-  if (std::ranges::any_of(superblock.members, was_asked_to_leave)) return true;
-  return std::ranges::none_of(superblock.members, &pool::MemberRecord::leaving) && earlier_shape();
+  const bool is_reshaping = earlier_shape() || (pool_.all_online() && !other_shapes().empty());
+  return is_reshaping || std::ranges::any_of(pool_.superblock().members, was_asked_to_leave);
 }
 
 Result<std::string> Membership::call_off() {
   RSFS_TRY(pool_.writable());
-  if (!can_call_off()) return fail(ESRCH, "the job has ended, and cannot be cancelled any more");
-  if (std::ranges::any_of(pool_.superblock().members, was_asked_to_leave))
-    return keep_leaving_members();
-  const std::optional<pool::Shape> shape = earlier_shape();
-  if (!shape) return fail(ESRCH, "the reshape has ended, and cannot be cancelled any more");
-  RSFS_TRY(begin_reshape(*shape));
-  shape_before_ = pool::Shape();
-  return fmt::format("The reshape is cancelled. The pool goes back to {}+{}.", shape->k, shape->m);
+  if (std::ranges::none_of(pool_.superblock().members, was_asked_to_leave)) return restore_shape();
+  const std::string sentence = RSFS_TRY(keep_leaving_members());
+  if (!earlier_shape()) return sentence;
+  const Result<std::string> restored = restore_shape();
+  return fmt::format("{} {}", sentence,
+                     restored ? *restored : "The reshape goes on: " + restored.error().text());
+}
+
+Result<std::string> Membership::restore_shape() {
+  if (const std::optional<pool::Shape> shape = earlier_shape()) {
+    RSFS_TRY(begin_reshape(*shape));
+    shape_before_ = pool::Shape();
+    return fmt::format("The reshape is cancelled. The pool goes back to {}+{}.", shape->k,
+                       shape->m);
+  }
+  const std::set<pool::Shape> others = other_shapes();
+  if (others.empty()) return fail(ESRCH, "the job has ended, and cannot be cancelled any more");
+  const pool::Shape widest = std::ranges::max(others, {}, &pool::Shape::width);
+  return fail(ESRCH,
+              "cannot cancel: no reshape is known that could be undone. Some data has the shape "
+              "{0}+{1}. If the pool should have that shape, run rsfs reshape -k {0} -m {1}",
+              widest.k, widest.m);
 }
 
 // A replacement that still works is the best place for what a bad member could not give.
@@ -153,7 +173,7 @@ Status Membership::check_can_stay(const pool::Superblock& superblock,
   if (last == &member || !pool_.member(last->id).online()) return {};
   if (!pool_.member(member.id).online()) {
     return fail(EBUSY,
-                "cannot cancel: {0} is offline, so its data needs the place on {1}. Reconnect "
+                "cannot cancel: {0} is not online, so the data on {1} cannot move back. Reconnect "
                 "{0} first; or to use another disk, replace {1}",
                 member.path, last->path);
   }
@@ -210,8 +230,7 @@ Result<std::string> Membership::keep_leaving_members() {
                   dropped.empty() ? "removal" : "replacement", fmt::join(kept, ", "));
   if (!dropped.empty()) {
     sentence += fmt::format(
-        " It drops {} once the data there has been moved back. Keep that disk connected until rsfs "
-        "status no longer lists it.",
+        " The data moves back from {}. Do not unplug a disk that rsfs status still lists.",
         fmt::join(dropped, ", "));
   }
   announce(sentence, kept.front());

@@ -22,7 +22,7 @@ class Membership {
 
   // Thread-safe.
   [[nodiscard]] bool can_call_off() const;
-  // Calls off every replace and remove, or else the reshape. Gives a sentence for the admin.
+  // Calls off every replace and remove, and the reshape. Gives a sentence for the admin.
   Result<std::string> call_off();
 
  private:
@@ -31,6 +31,8 @@ class Membership {
   [[nodiscard]] Status check_can_stay(const pool::Superblock& superblock,
                                       const pool::MemberRecord& member) const;
   [[nodiscard]] Result<std::set<MemberId>> choose_members_to_keep() const;
+  [[nodiscard]] std::set<pool::Shape> other_shapes() const;
+  Result<std::string> restore_shape();
   Result<std::string> keep_leaving_members();
   Status replace_again(const pool::MemberRecord& member, const std::string& path);
   void announce(const std::string& message, const std::string& path) const;

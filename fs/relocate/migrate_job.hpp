@@ -19,7 +19,7 @@ class MigrateJob final : public jobs::Job {
   [[nodiscard]] jobs::Work find_work(jobs::Occasion /*occasion*/) const override {
     return migrator_.has_work() ? jobs::Work::kPending : jobs::Work::kNone;
   }
-  Status run(jobs::Pacer& pacer) override { return migrator_.run(pacer); }
+  Status run(jobs::JobContext& job) override { return migrator_.run(job); }
 
   [[nodiscard]] std::string obstacle() const override { return migrator_.find_obstacle(); }
   [[nodiscard]] bool can_call_off() const override { return membership_.can_call_off(); }

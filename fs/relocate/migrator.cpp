@@ -85,19 +85,19 @@ Status Migrator::until_members_settle(FunctionRef<Status()> work) {
   }
 }
 
-Status Migrator::run(jobs::Pacer& pacer) {
+Status Migrator::run(jobs::JobContext& job) {
   return until_members_settle([&]() -> Status {
-    RSFS_TRY(logs_.spread([&] { return pacer.rest(); }));
-    RSFS_TRY(reach(goal(), pacer));
-    RSFS_TRY(repairer_.verify_logs(pacer));
-    return drop_drained(pacer);
+    RSFS_TRY(logs_.spread([&] { return job.rest(); }));
+    RSFS_TRY(reach(goal(), job));
+    RSFS_TRY(repairer_.verify_logs(job));
+    return drop_drained(job);
   });
 }
 
-Status Migrator::restore_parity(jobs::Pacer& pacer) {
+Status Migrator::restore_parity(jobs::JobContext& job) {
   return until_members_settle([&] {
     const Goal now = goal();
-    return reach({.shape = now.shape, .pool_version = now.pool_version}, pacer);
+    return reach({.shape = now.shape, .pool_version = now.pool_version}, job);
   });
 }
 
@@ -110,22 +110,22 @@ Status Migrator::rewrite(SegmentId segment) {
   return copier_.evacuate({&segment, 1});
 }
 
-Status Migrator::reach(const Goal& goal, jobs::Pacer& pacer) {
+Status Migrator::reach(const Goal& goal, jobs::JobContext& job) {
   // Writes that were under way can add to a segment after it was emptied, so it may take a few.
   constexpr int kMostPasses = 4;
   const auto wanted = [&](const auto& each) { return goal.wants(*each.first); };
   for (int pass = 0; pass < kMostPasses; ++pass) {
     segments_.appender().end_outdated();
     RSFS_TRY(database_.commit_and_free());
-    if (std::ranges::none_of(segments_.table().layouts(), wanted)) return verify_moved(true, pacer);
-    RSFS_TRY(run_pass(goal, pacer));
+    if (std::ranges::none_of(segments_.table().layouts(), wanted)) return verify_moved(true, job);
+    RSFS_TRY(run_pass(goal, job));
   }
   return fail(EIO,
               "some data could not be moved, because it is damaged: run rsfs-scrub, delete or "
               "restore the files that it lists, and try again");
 }
 
-Status Migrator::run_pass(const Goal& goal, jobs::Pacer& pacer) {
+Status Migrator::run_pass(const Goal& goal, jobs::JobContext& job) {
   std::vector<std::tuple<long, SegmentId, std::uint64_t>> work;
   std::uint64_t total = 0;
   segments_.table().for_each([&](const segment::SegmentInfo& info) {
@@ -144,22 +144,21 @@ Status Migrator::run_pass(const Goal& goal, jobs::Pacer& pacer) {
     return true;
   });
   std::ranges::sort(work);  // The least protected first.
-  pacer.begin(goal.leaving.empty() ? "reshape" : describe_work(), total);
+  job.begin(goal.leaving.empty() ? "reshape" : describe_work(), total);
   for (const auto& [margin, segment, bytes] : work) {
     Status status = migrate(segment, goal);
-    while (status.is_full() &&
-           (RSFS_TRY(compactor_.step(Compactor::Effort::kThorough, pacer)) > 0 ||
-            RSFS_TRY(balance()) || logs_.shed_spare_copies())) {
-      RSFS_TRY(pacer.rest());
+    while (status.is_full() && (RSFS_TRY(compactor_.step(Compactor::Effort::kThorough, job)) > 0 ||
+                                RSFS_TRY(balance()) || logs_.shed_spare_copies())) {
+      RSFS_TRY(job.rest());
       status = migrate(segment, goal);
     }
     if (status.is_full())
       return fail(ErrorKind::kPoolFull,
                   "the pool has run out of space: delete files or add a member, and try again");
     RSFS_TRY(status);
-    RSFS_TRY(verify_moved(false, pacer));
-    pacer.advance(bytes);
-    RSFS_TRY(pacer.rest(bytes));
+    RSFS_TRY(verify_moved(false, job));
+    job.advance(bytes);
+    RSFS_TRY(job.rest(bytes));
   }
   return {};
 }
@@ -183,8 +182,7 @@ Status Migrator::migrate(SegmentId segment, const Goal& goal) {
     const segment::Layout& layout = *pin->segment.layout;
 
     // Data that will take more space than it frees must stay out of the copier's reserve.
-    const bool grows = std::uint64_t{goal.shape.width()} * layout.shape.k >
-                       std::uint64_t{layout.shape.width()} * goal.shape.k;
+    const bool grows = goal.shape.takes_more_room_than(layout.shape);
     if (grows && !segments_.allocator().has_room(segment::Claimant::kUser, 0))
       return fail(ErrorKind::kPoolFull);
   }
@@ -216,7 +214,7 @@ std::optional<segment::Layout> Migrator::plan(const segment::Pin& pin, const Goa
   return layout;
 }
 
-Status Migrator::verify_moved(bool finally, jobs::Pacer& pacer) {
+Status Migrator::verify_moved(bool finally, jobs::JobContext& job) {
   for (const SegmentId segment : state_.unverified()) {
     const auto info = segments_.table().find(segment);
     // One that has failed before is reported at the end, and holds up nothing until then.
@@ -228,17 +226,17 @@ Status Migrator::verify_moved(bool finally, jobs::Pacer& pacer) {
     if (!has_members_out(segment) && pool_.version() == version) {
       state_.set_unverified(segment, false);
     }
-    RSFS_TRY(pacer.rest());
+    RSFS_TRY(job.rest());
   }
   RSFS_TRY(state_.save());
   return finally ? database_.commit() : Status();
 }
 
-Status Migrator::drop_drained(jobs::Pacer& pacer) {
+Status Migrator::drop_drained(jobs::JobContext& job) {
   pool::Pool& pool = pool_;
   for (const auto& [id, replacement] : goal().leaving) {
     const std::uint64_t version = pool.version();
-    RSFS_TRY(logs_.spread([&] { return pacer.rest(); }));
+    RSFS_TRY(logs_.spread([&] { return job.rest(); }));
     if (pool.version() != version) return fail(ErrorKind::kTryAgain);
     RSFS_TRY(database_.commit());
     const MemberId draining = id;
@@ -278,8 +276,8 @@ Result<bool> Migrator::balance() {
     segments_.table().for_each([&](const segment::SegmentInfo& info) {
       const segment::Layout& layout = *info.segment.layout;
       // A move that left the source with the room to spare would only be undone by the next.
-      const pool::Need need{layout.members,
-                            usable + 2 * segment::ShardGeometry(info.segment.rows).bytes() + 1};
+      const pool::PlacementRequest need{
+          layout.members, usable + 2 * segment::ShardGeometry(info.segment.rows).bytes() + 1};
       if (info.open || unmovable_.contains(info.segment.id) || !placement.allows(target, need)) {
         return true;
       }

@@ -8,7 +8,7 @@ namespace rsfs::relocate {
 // Brings the segments into line with the superblock: off the members that are leaving, and into the
 // pool's shape. The superblock is its only plan, so work that was interrupted simply goes on. It is
 // used in a job's steps, apart from the const functions, which are thread-safe.
-class Migrator final : public repair::Rewriter {
+class Migrator final : public repair::ScrubRelocator {
  public:
   Migrator(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
            meta::Database& database, jobs::PersistentState& state, repair::Repairer& repairer,
@@ -33,9 +33,9 @@ class Migrator final : public repair::Rewriter {
 
   // Succeeds once all is verified in its new place, and the leaving members that can be spared are
   // gone. While members are out, it leaves shapes as they are, but for restoring m.
-  Status run(jobs::Pacer& pacer);
+  Status run(jobs::JobContext& job);
 
-  Status restore_parity(jobs::Pacer& pacer) override;
+  Status restore_parity(jobs::JobContext& job) override;
   Status rewrite(SegmentId segment) override;
 
   // Moves one shard to a member whose room would otherwise go unused, as a new one's would in a
@@ -48,13 +48,13 @@ class Migrator final : public repair::Rewriter {
   [[nodiscard]] Goal goal() const;
   [[nodiscard]] bool has_members_out(SegmentId segment) const;
   Status until_members_settle(FunctionRef<Status()> work);
-  Status reach(const Goal& goal, jobs::Pacer& pacer);
-  Status run_pass(const Goal& goal, jobs::Pacer& pacer);
+  Status reach(const Goal& goal, jobs::JobContext& job);
+  Status run_pass(const Goal& goal, jobs::JobContext& job);
   Status migrate(SegmentId segment, const Goal& goal);
   [[nodiscard]] std::optional<segment::Layout> plan(const segment::Pin& pin,
                                                     const Goal& goal) const;
-  Status verify_moved(bool finally, jobs::Pacer& pacer);
-  Status drop_drained(jobs::Pacer& pacer);
+  Status verify_moved(bool finally, jobs::JobContext& job);
+  Status drop_drained(jobs::JobContext& job);
 
   pool::Pool& pool_;
   mirror::LogStore& logs_;

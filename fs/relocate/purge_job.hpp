@@ -18,11 +18,11 @@ class PurgeJob final : public jobs::Job {
     return may_have_work ? jobs::Work::kMaybe : jobs::Work::kNone;
   }
 
-  Status run(jobs::Pacer& pacer) override {
+  Status run(jobs::JobContext& job) override {
     RSFS_TRY(tree_.orphans.retry());
     for (bool is_first = true; RSFS_TRY(tree_.snapshots.purge_some()); is_first = false) {
-      if (is_first) pacer.begin(name(), 0);
-      RSFS_TRY(pacer.rest());
+      if (is_first) job.begin(name(), 0);
+      RSFS_TRY(job.rest());
     }
     if (!tree_.orphans.has_overdue()) return {};
     return fail(ErrorKind::kPoolFull,

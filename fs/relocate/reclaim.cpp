@@ -2,16 +2,16 @@
 
 namespace rsfs::relocate {
 
-Result<bool> Reclaimer::free_some(FunctionRef<bool()> enough, jobs::Pacer& pacer) {
+Result<bool> Reclaimer::free_some(FunctionRef<bool()> enough, jobs::JobContext& job) {
   // Deleted files and snapshots need no copying to be freed.
   for (bool more = true; more;) {
     RSFS_TRY(tree_.orphans.retry());
     more = RSFS_TRY(tree_.snapshots.purge_some());
     RSFS_TRY(database_.commit_and_free());
     if (enough()) return repairer_.finish_open().ok();
-    RSFS_TRY(pacer.rest());
+    RSFS_TRY(job.rest());
   }
-  const Result<std::uint64_t> compacted = compactor_.step(Compactor::Effort::kThorough, pacer);
+  const Result<std::uint64_t> compacted = compactor_.step(Compactor::Effort::kThorough, job);
   if (compacted && *compacted > 0) return true;
   if (const Result<bool> balanced = migrator_.balance(); balanced && *balanced) return true;
   // Dead space in open segments can be had only once they are closed.
@@ -19,7 +19,7 @@ Result<bool> Reclaimer::free_some(FunctionRef<bool()> enough, jobs::Pacer& pacer
   RSFS_TRY(database_.tidy_if_due());
   RSFS_TRY(database_.commit_and_free());
   if (enough()) return true;
-  if (const auto more = compactor_.step(Compactor::Effort::kThorough, pacer); more && *more > 0)
+  if (const auto more = compactor_.step(Compactor::Effort::kThorough, job); more && *more > 0)
     return true;
 
   // Spare copies of the metadata give way to the metadata, and not to data.

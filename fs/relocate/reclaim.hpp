@@ -19,7 +19,7 @@ class Reclaimer {
         migrator_(migrator) {}
 
   // False if there is no more space to be had.
-  Result<bool> free_some(FunctionRef<bool()> enough, jobs::Pacer& pacer);
+  Result<bool> free_some(FunctionRef<bool()> enough, jobs::JobContext& job);
 
  private:
   mirror::LogStore& logs_;

@@ -17,8 +17,8 @@ using meta::Versioned;
 // nothing more. So memory goes only to a word for each name.
 class ConsistencyChecker {
  public:
-  ConsistencyChecker(const meta::Reader& reader, jobs::Pacer& pacer)
-      : reader_(reader), live_(reader, meta::kLive), pacer_(pacer) {}
+  ConsistencyChecker(const meta::Reader& reader, jobs::JobContext& job)
+      : reader_(reader), live_(reader, meta::kLive), job_(job) {}
 
   Result<std::vector<std::string>> run() {
     RSFS_TRY(check_listings());
@@ -46,7 +46,7 @@ class ConsistencyChecker {
     std::uint64_t count = 0;
     RSFS_TRY(
         reader_.scan(keys, [&](std::string_view key, std::string_view value) -> Result<meta::Step> {
-          RSFS_TRY(pacer_.rest_if_due());
+          RSFS_TRY(job_.rest_if_due());
           RSFS_TRY(visit(key, value));
           ++count;
           return meta::Step::kContinue;
@@ -283,7 +283,7 @@ class ConsistencyChecker {
 
   const meta::Reader& reader_;
   const meta::View live_;
-  jobs::Pacer& pacer_;
+  jobs::JobContext& job_;
   std::vector<std::string> problems_;
   std::vector<std::uint64_t> names_;
   std::map<InodeId, InodeId> parents_;
@@ -296,8 +296,9 @@ class ConsistencyChecker {
 
 }  // namespace
 
-Result<std::vector<std::string>> check_consistency(const meta::Reader& reader, jobs::Pacer& pacer) {
-  return ConsistencyChecker(reader, pacer).run();
+Result<std::vector<std::string>> check_consistency(const meta::Reader& reader,
+                                                   jobs::JobContext& job) {
+  return ConsistencyChecker(reader, job).run();
 }
 
 }  // namespace rsfs::repair

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fs/jobs/pacer.hpp"
+#include "fs/jobs/job_context.hpp"
 #include "fs/meta/database.hpp"
 
 namespace rsfs::repair {
@@ -8,6 +8,7 @@ namespace rsfs::repair {
 // Checks that the records agree with each other: names, link counts, reachability, extents and
 // their back-references, history, and each segment's count of live bytes. Gives the first hundred
 // things that are wrong. `reader` should be of one commit, so that work in progress is no alarm.
-Result<std::vector<std::string>> check_consistency(const meta::Reader& reader, jobs::Pacer& pacer);
+Result<std::vector<std::string>> check_consistency(const meta::Reader& reader,
+                                                   jobs::JobContext& job);
 
 }  // namespace rsfs::repair

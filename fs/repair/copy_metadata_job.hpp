@@ -18,13 +18,13 @@ class CopyMetadataJob final : public jobs::Job {
     return pool_.version() == done_version_ ? jobs::Work::kNone : jobs::Work::kMaybe;
   }
 
-  Status run(jobs::Pacer& pacer) override {
+  Status run(jobs::JobContext& job) override {
     const std::uint64_t version = pool_.version();
     segments_.appender().end_outdated();
     bool has_begun = false;
     RSFS_TRY(logs_.spread([&] {
-      if (!std::exchange(has_begun, true)) pacer.begin(name(), 0);
-      return pacer.rest();
+      if (!std::exchange(has_begun, true)) job.begin(name(), 0);
+      return job.rest();
     }));
     done_version_ = version;
     return {};

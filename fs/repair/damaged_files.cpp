@@ -72,9 +72,8 @@ class DamageFinder {
 
 }  // namespace
 
-Result<std::vector<jobs::DamagedRange>> find_damage(meta::Database& database,
-                                                    const jobs::PersistentState::Losses& losses,
-                                                    std::size_t most) {
+Result<std::vector<jobs::DamagedRange>> files_with_losses(
+    meta::Database& database, const jobs::PersistentState::Losses& losses, std::size_t most) {
   DamageFinder finder;
   for (const auto& [segment, lost] : losses) {
     if (finder.size() >= most) break;

@@ -17,7 +17,7 @@ class FinishSegmentsJob final : public jobs::Job {
     return repairer_.has_unfinished() ? jobs::Work::kMaybe : jobs::Work::kNone;
   }
 
-  Status run(jobs::Pacer& /*pacer*/) override { return repairer_.finish_open(); }
+  Status run(jobs::JobContext& /*job*/) override { return repairer_.finish_open(); }
 
  private:
   Repairer& repairer_;

@@ -5,9 +5,10 @@
 namespace rsfs::repair {
 namespace {
 
-std::vector<pool::MemberHealth> health_of(const pool::Pool& pool,
-                                          const pool::Superblock& superblock, MemberId without) {
-  std::vector<pool::MemberHealth> all;
+std::vector<pool::MarginMember> margin_members(const pool::Pool& pool,
+                                               const pool::Superblock& superblock,
+                                               MemberId without) {
+  std::vector<pool::MarginMember> all;
   for (const pool::MemberRecord& record : superblock.members) {
     const pool::Member& member = pool.member(record.id);
     const std::shared_ptr<pool::IoQueue> queue = member.queue();
@@ -52,7 +53,7 @@ pool::Margin measure_margin(const pool::Pool& pool, const mirror::LogStore& logs
                             const segment::SegmentTable& table, const jobs::PersistentState& state,
                             MemberId without) {
   const pool::Superblock superblock = pool.superblock();
-  pool::MarginCounter margins(health_of(pool, superblock, without));
+  pool::MarginCounter margins(margin_members(pool, superblock, without));
 
   std::vector<MemberId> all;
   for (const pool::MemberRecord& member : superblock.members) all.push_back(member.id);

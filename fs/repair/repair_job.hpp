@@ -14,7 +14,7 @@ class RepairJob final : public jobs::Job {
   [[nodiscard]] std::string name() const override { return "repair"; }
   [[nodiscard]] jobs::Urgency urgency() const override { return jobs::Urgency::kRepair; }
   [[nodiscard]] std::uint64_t retry_input() const override {
-    return segments_.reads().damaged().size();
+    return segments_.reads().repair_queue().size();
   }
 
   [[nodiscard]] jobs::Work find_work(jobs::Occasion /*occasion*/) const override {
@@ -22,10 +22,10 @@ class RepairJob final : public jobs::Job {
     return pool_.version() == retried_version_ ? jobs::Work::kNone : jobs::Work::kMaybe;
   }
 
-  Status run(jobs::Pacer& pacer) override {
+  Status run(jobs::JobContext& job) override {
     const std::uint64_t version = pool_.version();
     if (retried_version_.exchange(version) != version) repairer_.retry_losses();
-    return repairer_.repair_queued(pacer);
+    return repairer_.repair_queued(job);
   }
 
  private:

@@ -38,7 +38,7 @@ Repairer::Results Repairer::check_pinned(std::span<const segment::Pin> pins, boo
     const CheckResult& result = results[segment] = settle(pins[i], repair, std::move(found[i]));
     state_.set_unrepaired(segment, result.counts.bad_blocks > result.counts.repaired_blocks);
     if (!repair) continue;
-    segments_.reads().clear_damage(segment);
+    segments_.reads().unqueue_repair(segment);
     record_losses(segment, result);
   }
   return results;
@@ -90,28 +90,28 @@ Status Repairer::verify(SegmentId segment) {
   return fail(EIO, "moved data does not read back as it was written: see rsfs status");
 }
 
-Status Repairer::verify_logs(jobs::Pacer& pacer) {
+Status Repairer::verify_logs(jobs::JobContext& job) {
   for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
     for (int readings = 1; RSFS_TRY(logs_.check_copies(*log, true)).bad_blocks > 0; ++readings) {
       if (readings < kMostReadings) continue;
       return fail(EIO, "the metadata does not read back as it was written: see rsfs status");
     }
-    RSFS_TRY(pacer.rest());
+    RSFS_TRY(job.rest());
   }
   return {};
 }
 
 void Repairer::retry_losses() {
-  for (const auto& [segment, lost] : state_.losses()) segments_.reads().note_damage(segment);
+  for (const auto& [segment, lost] : state_.losses()) segments_.reads().queue_repair(segment);
   for (const SegmentId segment : segments_.reads().with_lost_rows())
-    segments_.reads().note_damage(segment);
+    segments_.reads().queue_repair(segment);
 }
 
 void Repairer::record_losses(SegmentId segment, const RepairResult& result) {
-  if (is_in_doubt(result)) return segments_.reads().note_damage(segment);
+  if (is_in_doubt(result)) return segments_.reads().queue_repair(segment);
   if (result.repaired_every_shard) segments_.reads().set_has_lost_rows(segment, false);
   if (!state_.set_losses(segment, result.lost) || result.lost.empty()) return;
-  const auto damage = find_damage(database_, {{segment, result.lost}}, SIZE_MAX);
+  const auto damage = files_with_losses(database_, {{segment, result.lost}}, SIZE_MAX);
   if (!damage || damage->empty()) return;
   const jobs::DamagedRange& first = damage->front();
   pool_.notify(Event::Kind::kDamageUnrepairable, Priority::kCritical,
@@ -158,11 +158,11 @@ bool Repairer::may_repair_logs() const { return !pool_.read_only() && !state_.is
 
 bool Repairer::has_queued() const {
   const auto is_flagged = [](const auto& log) { return log->needs_repair.load(); };
-  return !segments_.reads().damaged().empty() ||
+  return !segments_.reads().repair_queue().empty() ||
          (may_repair_logs() && std::ranges::any_of(logs_.stored_logs(), is_flagged));
 }
 
-Status Repairer::repair_queued(jobs::Pacer& pacer) {
+Status Repairer::repair_queued(jobs::JobContext& job) {
   const bool repair = !pool_.read_only();
   std::uint64_t repaired = 0;
   Status outcome;
@@ -170,9 +170,9 @@ Status Repairer::repair_queued(jobs::Pacer& pacer) {
     if (!may_repair_logs() || !log->needs_repair.exchange(false)) continue;
     if (const auto counts = logs_.check_copies(*log, true)) repaired += counts->repaired_blocks;
   }
-  for (const SegmentId segment : segments_.reads().damaged()) {
+  for (const SegmentId segment : segments_.reads().repair_queue()) {
     const auto info = segments_.table().find(segment);
-    segments_.reads().clear_damage(segment);
+    segments_.reads().unqueue_repair(segment);
     // Checking it again would not help a pool that cannot be written.
     if (!info || (!repair && state_.losses().contains(segment))) continue;
     uncache_segment(segments_.reads(), info->segment, true);
@@ -180,11 +180,11 @@ Status Repairer::repair_queued(jobs::Pacer& pacer) {
     if (!repair) record_losses(segment, result);
     repaired += result.counts.repaired_blocks;
     if (!result.outcome && !result.outcome.is(ErrorKind::kWouldLoseRows)) {
-      segments_.reads().note_damage(segment);
+      segments_.reads().queue_repair(segment);
       if (outcome) outcome = result.outcome;
     }
     if (repair && !result.lost.empty()) (void)state_.save();
-    RSFS_TRY(pacer.rest());
+    RSFS_TRY(job.rest());
   }
   queued_blocks_repaired_ += repaired;
   announce_repairs(repaired);

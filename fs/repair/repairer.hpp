@@ -2,13 +2,13 @@
 
 #include <functional>
 
-#include "fs/jobs/pacer.hpp"
+#include "fs/jobs/job_context.hpp"
 #include "fs/jobs/persistent_state.hpp"
 #include "fs/repair/segment_check.hpp"
 
 namespace rsfs::repair {
 
-// A member that still gives back something else at this reading does not keep what it is given.
+// How many times data is read back and repaired before giving up.
 inline constexpr int kMostReadings = 3;
 
 struct CheckResult : RepairResult {
@@ -23,17 +23,17 @@ class Repairer {
            meta::Database& database, jobs::PersistentState& state)
       : pool_(pool), logs_(logs), segments_(segments), database_(database), state_(state) {}
 
-  // Verifies a segment, which has been uncached, and with `repair` repairs it.
+  // Verifies a segment, and with `repair` also repairs it. Call uncache_segment() first.
   CheckResult check(SegmentId segment, bool repair);
   // The same for several, as check_segments() does it. One that is gone has no result.
   using Results = std::map<SegmentId, CheckResult>;
   Results check(std::span<const SegmentId> segments, bool repair, bool side_by_side);
   // These read from the media, and repair, until they find all well. They fail if they never do.
   Status verify(SegmentId segment);
-  Status verify_logs(jobs::Pacer& pacer);
+  Status verify_logs(jobs::JobContext& job);
 
   // Repairs what reads have found, in segments and in logs.
-  Status repair_queued(jobs::Pacer& pacer);
+  Status repair_queued(jobs::JobContext& job);
   // Queues the segments that have losses or lost rows, for when a member has returned.
   void retry_losses();
   // Finishes the segments that a crash, a lost member or a full one left open.

@@ -15,14 +15,14 @@ std::vector<MemberId> Resync::incomplete_members() const {
   return members;
 }
 
-Result<Survey> Resync::survey(Survey::Scope scope, jobs::Pacer& pacer) {
+Result<Survey> Resync::survey(Survey::Scope scope, jobs::JobContext& job) {
   Survey survey(pool_, logs_, segments_);
-  RSFS_TRY(survey.take(scope, pacer));
+  RSFS_TRY(survey.take(scope, job));
   state_.set_gaps(survey.find_gaps());
   return survey;
 }
 
-Status Resync::rebuild(Survey& survey, jobs::Pacer& pacer) {
+Status Resync::rebuild(Survey& survey, jobs::JobContext& job) {
   const auto bytes_of = [this](SegmentId segment) {
     const auto info = segments_.table().find(segment);
     return info ? info->segment.data_bytes() : 0;
@@ -35,7 +35,7 @@ Status Resync::rebuild(Survey& survey, jobs::Pacer& pacer) {
   const std::vector<SegmentId>& segments = survey.incomplete_segments();
   std::uint64_t total = 0;
   for (const SegmentId segment : segments) total += bytes_of(segment);
-  if (total > 0) pacer.begin("rebuild", total);
+  if (total > 0) job.begin("rebuild", total);
 
   const std::uint64_t version = pool_.version();
   Status outcome;
@@ -49,8 +49,8 @@ Status Resync::rebuild(Survey& survey, jobs::Pacer& pacer) {
     if (built) built = repairer_.rebuild(segments[i], missing_of(segments[i]));
     if (!built) survey.note_failure(segments[i]);
     if (outcome) outcome = built;
-    pacer.advance(bytes_of(segments[i]));
-    RSFS_TRY(pacer.rest(bytes_of(segments[i])));
+    job.advance(bytes_of(segments[i]));
+    RSFS_TRY(job.rest(bytes_of(segments[i])));
   }
   return outcome;
 }
@@ -92,7 +92,7 @@ bool Resync::lacks_open_shard(MemberId member) const {
 }
 
 // Says whether the member then has every log that it should.
-Result<bool> Resync::repair_logs_on(MemberId member, jobs::Pacer& pacer) {
+Result<bool> Resync::repair_logs_on(MemberId member, jobs::JobContext& job) {
   bool has_all = true;
   for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
     blocks::RepairCounts counts = RSFS_TRY(logs_.check_copies(*log, true, member));
@@ -101,23 +101,23 @@ Result<bool> Resync::repair_logs_on(MemberId member, jobs::Pacer& pacer) {
       counts = RSFS_TRY(logs_.check_copies(*log, true, member));
     }
     has_all = has_all && counts.bad_blocks == counts.repaired_blocks;
-    RSFS_TRY(pacer.rest());
+    RSFS_TRY(job.rest());
   }
   return has_all;
 }
 
-Status Resync::conclude(const Survey& survey, jobs::Pacer& pacer) {
+Status Resync::conclude(const Survey& survey, jobs::JobContext& job) {
   RSFS_TRY(logs_.make_durable());
   std::vector<const Survey::ListedMember*> caught_up;
   for (const Survey::ListedMember& listed : survey.members()) {
     pool::Member& member = *listed.member;
     const bool has_shards = !listed.failed && !lacks_open_shard(member.id());
-    if (!listed.was_complete && RSFS_TRY(repair_logs_on(member.id(), pacer)) && has_shards) {
+    if (!listed.was_complete && RSFS_TRY(repair_logs_on(member.id(), job)) && has_shards) {
       caught_up.push_back(&listed);
     }
     for (const std::string& file : listed.unknown_files) {
       RSFS_TRY(dispose(member, file));
-      RSFS_TRY(pacer.rest_if_due());
+      RSFS_TRY(job.rest_if_due());
     }
     if (member.online()) RSFS_TRY(logs_.sweep(member));
   }

@@ -22,16 +22,16 @@ class Resync {
   [[nodiscard]] std::vector<MemberId> incomplete_members() const;
 
   // Also leaves the gaps that it finds in the persistent state, for the margin.
-  Result<Survey> survey(Survey::Scope scope, jobs::Pacer& pacer);
+  Result<Survey> survey(Survey::Scope scope, jobs::JobContext& job);
   // Goes on past a failure, and gives the first. Stops with kTryAgain if members come or go, since
   // other segments may then be the least protected.
-  Status rebuild(Survey& survey, jobs::Pacer& pacer);
+  Status rebuild(Survey& survey, jobs::JobContext& job);
   // Repairs the members' logs, and has the superblock say that they are complete. Only after every
   // incomplete segment has been tried.
-  Status conclude(const Survey& survey, jobs::Pacer& pacer);
+  Status conclude(const Survey& survey, jobs::JobContext& job);
 
  private:
-  Result<bool> repair_logs_on(MemberId member, jobs::Pacer& pacer);
+  Result<bool> repair_logs_on(MemberId member, jobs::JobContext& job);
   Status dispose(pool::Member& member, const std::string& file);
   [[nodiscard]] bool lacks_open_shard(MemberId member) const;
   Status mark_complete(std::span<const Survey::ListedMember* const> members, bool has_swept_all);

@@ -20,15 +20,15 @@ class ResyncJob final : public jobs::Job {
     return is_wanted && !has_listed_all_ ? jobs::Work::kMaybe : jobs::Work::kNone;
   }
 
-  Status run(jobs::Pacer& pacer) override {
+  Status run(jobs::JobContext& job) override {
     while (true) {
       const std::uint64_t version = pool_.version();
-      Survey survey = RSFS_TRY(resync_.survey(
-          has_listed_all_ ? Survey::Scope::kIncomplete : Survey::Scope::kAll, pacer));
-      const Status rebuilt = resync_.rebuild(survey, pacer);
-      RSFS_TRY(pacer.check());
+      Survey survey = RSFS_TRY(
+          resync_.survey(has_listed_all_ ? Survey::Scope::kIncomplete : Survey::Scope::kAll, job));
+      const Status rebuilt = resync_.rebuild(survey, job);
+      RSFS_TRY(job.check());
       if (pool_.version() != version) continue;
-      RSFS_TRY(resync_.conclude(survey, pacer));
+      RSFS_TRY(resync_.conclude(survey, job));
       has_listed_all_ = true;
       RSFS_TRY(rebuilt);
       const std::vector<MemberId> incomplete = resync_.incomplete_members();

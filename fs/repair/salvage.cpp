@@ -114,14 +114,14 @@ Status restore_shards(pool::Pool& pool, segment::SegmentStore& segments, const O
 
 Status salvage(pool::Pool& pool, segment::SegmentStore& segments,
                const jobs::PersistentState& state, Repairer& repairer,
-               const std::vector<std::string>& paths, jobs::Pacer& pacer) {
+               const std::vector<std::string>& paths, jobs::JobContext& job) {
   if (paths.empty()) return {};
   OldDisks disks(pool);
   RSFS_TRY(disks.open(paths));
   for (const auto& [segment, lost] : state.losses()) {
     RSFS_TRY(restore_shards(pool, segments, disks, segment));
     (void)repairer.check(segment, true);
-    RSFS_TRY(pacer.rest());
+    RSFS_TRY(job.rest());
   }
   return {};
 }

@@ -8,6 +8,6 @@ namespace rsfs::repair {
 // removed or rebuilt elsewhere. It only reads them.
 Status salvage(pool::Pool& pool, segment::SegmentStore& segments,
                const jobs::PersistentState& state, Repairer& repairer,
-               const std::vector<std::string>& paths, jobs::Pacer& pacer);
+               const std::vector<std::string>& paths, jobs::JobContext& job);
 
 }  // namespace rsfs::repair

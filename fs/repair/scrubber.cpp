@@ -27,8 +27,8 @@ std::uint64_t stored_bytes(const segment::SegmentInfo& info) {
 
 Scrubber::Scrubber(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
                    meta::Database& database, jobs::PersistentState& state, Repairer& repairer,
-                   Resync& resync, Rewriter& rewriter, const jobs::ScrubOptions& options,
-                   jobs::Pacer& pacer)
+                   Resync& resync, ScrubRelocator& relocator, const jobs::ScrubOptions& options,
+                   jobs::JobContext& job)
     : pool_(pool),
       logs_(logs),
       segments_(segments),
@@ -36,8 +36,8 @@ Scrubber::Scrubber(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentSto
       state_(state),
       repairer_(repairer),
       resync_(resync),
-      rewriter_(rewriter),
-      pacer_(pacer),
+      relocator_(relocator),
+      job_(job),
       repair_(!options.dry_run && pool.writable()),
       limited_(options.bytes_per_second != 0),
       is_for_rebuild_(options.rebuild) {}
@@ -50,7 +50,7 @@ jobs::ScrubReport Scrubber::run(std::uint64_t repaired_blocks, std::span<const E
   // found.
   if (repair_) repaired_blocks += repairer_.queued_blocks_repaired() - repaired_by_others;
   counts_ += {0, repaired_blocks, repaired_blocks};
-  const bool cancelled = !status && !pacer_.check();
+  const bool cancelled = !status && !job_.check();
   if (!cancelled) note(status);
   sum_up();
   if (cancelled) report_.outcome = Outcome::kCancelled;
@@ -110,12 +110,12 @@ Status Scrubber::scrub_labels() {
 }
 
 Status Scrubber::scrub_logs() {
-  if (repair_) note(logs_.spread([this] { return pacer_.rest(); }));
+  if (repair_) note(logs_.spread([this] { return job_.rest(); }));
   for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
     const Result<blocks::RepairCounts> counts = logs_.check_copies(*log, repair_);
     if (counts) counts_ += *counts;
     if (!counts) note(counts.error());
-    RSFS_TRY(pacer_.rest(counts ? counts->bytes_read : 0));
+    RSFS_TRY(job_.rest(counts ? counts->bytes_read : 0));
   }
   return {};
 }
@@ -128,7 +128,7 @@ Status Scrubber::scrub_segments() {
   std::vector<SegmentId> urgent;
   SegmentId first{};
   if (repair_) {
-    survey.emplace(RSFS_TRY(resync_.survey(Survey::Scope::kAll, pacer_)));
+    survey.emplace(RSFS_TRY(resync_.survey(Survey::Scope::kAll, job_)));
     for (const Survey::ListedMember& listed : survey->members()) {
       if (!listed.was_complete) seen_incomplete_.insert(listed.member->id());
     }
@@ -145,21 +145,26 @@ Status Scrubber::scrub_segments() {
   std::vector<SegmentId> sorted = urgent;
   std::ranges::sort(sorted);
   std::vector<SegmentId> rest;
-  std::uint64_t total = 0;
+  std::uint64_t urgent_bytes = 0;
+  std::uint64_t rest_bytes = 0;
   segments_.table().for_each([&](const segment::SegmentInfo& info) {
-    const bool is_urgent = std::ranges::binary_search(sorted, info.segment.id);
-    if (!is_urgent && info.segment.id >= first) rest.push_back(info.segment.id);
-    if (is_urgent || info.segment.id >= first) total += stored_bytes(info);
+    if (std::ranges::binary_search(sorted, info.segment.id)) {
+      urgent_bytes += stored_bytes(info);
+    } else if (info.segment.id >= first) {
+      rest.push_back(info.segment.id);
+      rest_bytes += stored_bytes(info);
+    }
     return true;
   });
-  pacer_.begin(urgent.empty() ? "scrub" : "rebuild", total);
+  job_.begin(urgent.empty() ? "scrub" : "rebuild", urgent.empty() ? rest_bytes : urgent_bytes);
   RSFS_TRY(scrub_in_order(urgent, batching_for(true), [&](SegmentId segment, bool repaired) {
     if (!repaired) survey->note_failure(segment);
     // With other members, other segments may be the least protected. The rebuild job finds them.
-    return pool_.version() == version ? Status() : pacer_.set_urgency(usual_urgency());
+    return pool_.version() == version ? Status() : job_.set_urgency(usual_urgency());
   }));
-  if (survey) RSFS_TRY(resync_.conclude(*survey, pacer_));
-  RSFS_TRY(pacer_.set_urgency(usual_urgency()));
+  if (survey) RSFS_TRY(resync_.conclude(*survey, job_));
+  if (!urgent.empty()) job_.begin("scrub", rest_bytes);
+  RSFS_TRY(job_.set_urgency(usual_urgency()));
   return scrub_in_order(rest, batching_for(false),
                         [this](SegmentId segment, bool) { return save_position(segment); });
 }
@@ -171,7 +176,7 @@ Status Scrubber::hurry_if_rebuilding() {
   seen_incomplete_.insert(incomplete.begin(), incomplete.end());
   const bool rebuilds = !incomplete.empty() && (is_for_rebuild_ || !limited_);
 
-  return pacer_.set_urgency(rebuilds ? jobs::Urgency::kRebuild : usual_urgency());
+  return job_.set_urgency(rebuilds ? jobs::Urgency::kRebuild : usual_urgency());
 }
 
 Status Scrubber::save_position(SegmentId done) {
@@ -204,8 +209,8 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching ba
     for (const SegmentId segment : batch) {
       RSFS_TRY(after(segment, account_for(segment, std::move(results[segment]))));
     }
-    pacer_.advance(bytes);
-    RSFS_TRY(pacer_.rest(counts_.bytes_read - read_before));
+    job_.advance(bytes);
+    RSFS_TRY(job_.rest(counts_.bytes_read - read_before));
   }
   return {};
 }
@@ -230,10 +235,10 @@ bool Scrubber::account_for(SegmentId segment, CheckResult result) {
   if (!result.lost.empty()) losses_[segment] = result.lost;
   // Where no file has the lost bytes any more, moving the rest away clears the damage.
   const bool unused = repair_ && !result.lost.empty() && [&] {
-    const auto damage = find_damage(database_, {{segment, result.lost}}, 1);
+    const auto damage = files_with_losses(database_, {{segment, result.lost}}, 1);
     return damage && damage->empty();
   }();
-  if (unused && rewriter_.rewrite(segment) && !segments_.table().find(segment)) {
+  if (unused && relocator_.rewrite(segment) && !segments_.table().find(segment)) {
     result.counts.repaired_blocks = result.counts.bad_blocks;
     result.outcome = {};
   }
@@ -244,14 +249,14 @@ bool Scrubber::account_for(SegmentId segment, CheckResult result) {
 
 // Segments that were written with less parity, while members were out.
 Status Scrubber::restore_redundancy() {
-  const Status restored = rewriter_.restore_parity(pacer_);
-  RSFS_TRY(pacer_.check());
+  const Status restored = relocator_.restore_parity(job_);
+  RSFS_TRY(job_.check());
   note(restored);
   return database_.commit();
 }
 
 Status Scrubber::check_records() {
-  for (std::string& problem : RSFS_TRY(check_consistency(database_.read_committed(), pacer_))) {
+  for (std::string& problem : RSFS_TRY(check_consistency(database_.read_committed(), job_))) {
     report_.problems.push_back(std::move(problem));
   }
   return {};
@@ -259,7 +264,7 @@ Status Scrubber::check_records() {
 
 void Scrubber::sum_up() {
   if (repair_) losses_.merge(state_.losses());  // Those before where it resumed.
-  auto damage = find_damage(database_, losses_, kMostReported);
+  auto damage = files_with_losses(database_, losses_, kMostReported);
   if (damage) report_.damage = damage.take();
   if (!damage) note(damage.error());
 

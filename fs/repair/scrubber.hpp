@@ -5,14 +5,14 @@
 namespace rsfs::repair {
 
 // What a scrub needs of the layer above, where it cannot repair in place.
-class Rewriter {
+class ScrubRelocator {
  public:
-  virtual ~Rewriter() = default;
+  virtual ~ScrubRelocator() = default;
 
   // Copies what is live in a segment to new segments.
   virtual Status rewrite(SegmentId segment) = 0;
   // Gives the pool's m to the segments that were written with less.
-  virtual Status restore_parity(jobs::Pacer& pacer) = 0;
+  virtual Status restore_parity(jobs::JobContext& job) = 0;
 };
 
 // One scrub: labels, logs, segments, and then whether the records agree with each other.
@@ -20,8 +20,8 @@ class Scrubber {
  public:
   Scrubber(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments,
            meta::Database& database, jobs::PersistentState& state, Repairer& repairer,
-           Resync& resync, Rewriter& rewriter, const jobs::ScrubOptions& options,
-           jobs::Pacer& pacer);
+           Resync& resync, ScrubRelocator& relocator, const jobs::ScrubOptions& options,
+           jobs::JobContext& job);
 
   // Opening the pool has repaired `repaired_blocks` already. `refusals` say why lost members have
   // not been given a directory.
@@ -61,8 +61,8 @@ class Scrubber {
   jobs::PersistentState& state_;
   Repairer& repairer_;
   Resync& resync_;
-  Rewriter& rewriter_;
-  jobs::Pacer& pacer_;
+  ScrubRelocator& relocator_;
+  jobs::JobContext& job_;
   const bool repair_;
   const bool limited_;
   const bool is_for_rebuild_;

@@ -76,13 +76,17 @@ class SegmentPass {
       const std::uint32_t limit = first < stored_rows ? stored_rows : segment_.rows;
       const std::uint32_t count = std::min(kBandRows, limit - first);
       segment::RowDecoder decoder(*reader_, first, count);
-      std::vector<pool::BlockMask> sound = first < stored_rows ? fetch(decoder) : recall(decoder);
-      // With fewer than k shards to check, all may be sound while the absent ones' data is lost.
+      std::vector<pool::BlockMask> good_on_disk =
+          first < stored_rows ? fetch(decoder) : read_from_tail(decoder);
+      // With fewer than k shards to check, all may be good_on_disk while the absent ones' data is
+      // lost.
       const bool too_few = check_parity && wanted_.size() < segment_.layout->shape.k;
       if (!decoder.recover(wanted_) || too_few) note_losses(decoder);
-      if (check_parity) correct_parity(decoder, sound);
-      for (ShardPatcher& each : patchers_) each.take(decoder, sound[each.id.shard], wanted_.size());
-      for (ShardBuilder& each : builders_) each.take(decoder, sound[each.id.shard], wanted_.size());
+      if (check_parity) correct_parity(decoder, good_on_disk);
+      for (ShardPatcher& each : patchers_)
+        each.take(decoder, good_on_disk[each.id.shard], wanted_.size());
+      for (ShardBuilder& each : builders_)
+        each.take(decoder, good_on_disk[each.id.shard], wanted_.size());
       first += count;
     }
     for (ShardBuilder& builder : builders_) builder.end();
@@ -148,7 +152,7 @@ class SegmentPass {
   }
 
   // Fills the data shards from the tail. Those rows are no file's to have yet.
-  std::vector<pool::BlockMask> recall(segment::RowDecoder& decoder) const {
+  std::vector<pool::BlockMask> read_from_tail(segment::RowDecoder& decoder) const {
     for (std::uint32_t shard = 0; shard < segment_.layout->shape.k; ++shard) {
       segment::Slice& slice = decoder.slice(shard);
       for (std::uint32_t i = 0; i < slice.rows(); ++i) {
@@ -181,12 +185,13 @@ class SegmentPass {
 
   // Parity can match its checksum and still be wrong, if it was computed in bad memory. The data
   // is what was written, so the parity gives way.
-  void correct_parity(segment::RowDecoder& decoder, std::vector<pool::BlockMask>& sound) const {
+  void correct_parity(segment::RowDecoder& decoder,
+                      std::vector<pool::BlockMask>& good_on_disk) const {
     const auto [k, m] = segment_.layout->shape;
     pool::BlockMask rows = ~pool::BlockMask();
     std::vector<const void*> data;
     for (std::uint32_t shard = 0; shard < k; ++shard) {
-      rows &= sound[shard];
+      rows &= good_on_disk[shard];
       data.push_back(decoder.slice(shard).bytes.data());
     }
     if (m == 0 || rows.none()) return;
@@ -207,7 +212,7 @@ class SegmentPass {
           continue;
         std::ranges::copy(block, found.begin());
         slice.good.set(i);
-        sound[k + j].reset(i);
+        good_on_disk[k + j].reset(i);
       }
     }
   }

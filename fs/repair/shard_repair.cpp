@@ -15,14 +15,14 @@ constexpr std::uint64_t kPatchBytes = 64 * kMiB;
 
 }  // namespace
 
-void ShardRepair::sum_up(segment::Slice& slice, pool::BlockMask sound) {
+void ShardRepair::record_checksums(segment::Slice& slice, pool::BlockMask good_on_disk) {
   for (std::uint32_t i = 0; i < slice.rows(); ++i) {
     const std::uint32_t row = slice.first_row + i;
     const MutableBytes block = blocks_of(slice.bytes, i);
     const std::uint64_t old = slice.checksums ? slice.checksums->at(row) : segment::kNoChecksum;
     if (slice.good[i]) {
-      checksums_.push_back(sound[i] && old != segment::kNoChecksum ? old
-                                                                   : id.checksum_of(block, row));
+      checksums_.push_back(
+          good_on_disk[i] && old != segment::kNoChecksum ? old : id.checksum_of(block, row));
     } else {
       // A lost block keeps its checksum, in case it can be read again. No zeros will match that.
       std::ranges::fill(block, std::byte{0});
@@ -47,15 +47,16 @@ ShardPatcher::ShardPatcher(segment::ReadContext& context, const segment::Segment
   context.tables.erase({segment.id, shard});
 }
 
-void ShardPatcher::take(segment::RowDecoder& decoder, pool::BlockMask sound, std::size_t subjects) {
+void ShardPatcher::take(segment::RowDecoder& decoder, pool::BlockMask good_on_disk,
+                        std::size_t shards_in_pass) {
   segment::Slice& slice = decoder.slice(id.shard);
-  sum_up(slice, sound);
+  record_checksums(slice, good_on_disk);
   for (std::uint32_t i = 0; i < slice.rows(); ++i) {
-    if (!slice.good[i] || sound[i]) continue;
+    if (!slice.good[i] || good_on_disk[i]) continue;
     patch_.add(segment::ShardGeometry::kFirstRow + slice.first_row + i, blocks_of(slice.bytes, i));
   }
   if (encoder_) encoder_->add(slice.bytes);
-  if (write_ && patch_.pending_bytes() * subjects > kPatchBytes) apply();
+  if (write_ && patch_.pending_bytes() * shards_in_pass > kPatchBytes) apply();
 }
 
 RepairResult ShardPatcher::finish() {
@@ -87,12 +88,14 @@ ShardBuilder::ShardBuilder(segment::ReadContext& context, const segment::Segment
       source(its_source),
       writer_(target, id, *segment.layout, segment.rows, segment::ShardWriter::Name::kDraft) {}
 
-void ShardBuilder::take(segment::RowDecoder& decoder, pool::BlockMask sound, std::size_t subjects) {
+void ShardBuilder::take(segment::RowDecoder& decoder, pool::BlockMask good_on_disk,
+                        std::size_t shards_in_pass) {
   segment::Slice& slice = decoder.slice(id.shard);
-  sum_up(slice, sound);
+  record_checksums(slice, good_on_disk);
   writer_.add(decoder.owner(id.shard), slice.bytes);
   writes_.push_back(writer_.send());
-  const std::size_t most = std::max<std::size_t>(2, kQueuedBytes / subjects / slice.bytes.size());
+  const std::size_t most =
+      std::max<std::size_t>(2, kQueuedBytes / shards_in_pass / slice.bytes.size());
   for (; writes_.size() > most; writes_.pop_front()) writes_.front().wait_until(Instant::max());
 }
 

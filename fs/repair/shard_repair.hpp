@@ -24,9 +24,9 @@ class ShardRepair {
         context_(context),
         segment_(segment) {}
 
-  // Notes the checksums of the next rows, of which those that are `sound` were read as they are.
-  // Those that are lost become zeros.
-  void sum_up(segment::Slice& slice, pool::BlockMask sound);
+  // Notes the checksums of the next rows, of which those that are `good_on_disk` were read as they
+  // are. Those that are lost become zeros.
+  void record_checksums(segment::Slice& slice, pool::BlockMask good_on_disk);
   void forget_cached();
 
   segment::ReadContext& context_;
@@ -42,8 +42,8 @@ class ShardPatcher : public ShardRepair {
   ShardPatcher(segment::ReadContext& context, const segment::Segment& segment, std::uint32_t shard,
                bool has_trailer, bool write);
 
-  // The next rows. The pass's `subjects` share a bound on memory.
-  void take(segment::RowDecoder& decoder, pool::BlockMask sound, std::size_t subjects);
+  // The next rows. The pass's `shards_in_pass` share a bound on memory.
+  void take(segment::RowDecoder& decoder, pool::BlockMask good_on_disk, std::size_t shards_in_pass);
   // Goes on to the header and the trailer.
   RepairResult finish();
 
@@ -71,7 +71,7 @@ class ShardBuilder : public ShardRepair {
                pool::Member& target, Source its_source);
 
   // These four are called in turn, the first for each band.
-  void take(segment::RowDecoder& decoder, pool::BlockMask sound, std::size_t subjects);
+  void take(segment::RowDecoder& decoder, pool::BlockMask good_on_disk, std::size_t shards_in_pass);
   void end();
   void start_sync(const Status& lost_rows_allowed);
   // Fails if it would have had lost rows that it may not have.

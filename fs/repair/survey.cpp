@@ -11,13 +11,13 @@ bool is_home_of(const segment::SegmentInfo& info, std::uint32_t shard, MemberId 
   return shard < members.size() && members[shard] == member;
 }
 
-Status Survey::take(Scope scope, jobs::Pacer& pacer) {
+Status Survey::take(Scope scope, jobs::JobContext& job) {
   for (const pool::MemberRecord& record : pool_.superblock().members) {
     pool::Member& member = pool_.member(record.id);
     ListedMember listed{&member, member.epoch(), record.complete};
     if (!member.online() || (record.complete && scope == Scope::kIncomplete)) continue;
-    const Status status = survey_member(listed, pacer);
-    RSFS_TRY(pacer.check());
+    const Status status = survey_member(listed, job);
+    RSFS_TRY(job.check());
     if (status) {
       listed.times_found_incomplete = member.times_found_incomplete;
       members_.push_back(std::move(listed));
@@ -29,11 +29,11 @@ Status Survey::take(Scope scope, jobs::Pacer& pacer) {
   return {};
 }
 
-Status Survey::survey_member(ListedMember& listed, jobs::Pacer& pacer) {
+Status Survey::survey_member(ListedMember& listed, jobs::JobContext& job) {
   std::vector<Shard> held;
   for (unsigned index = 0; index < pool::kShardDirectories; ++index) {
     RSFS_TRY(list_directory(listed, pool::shard_directory(index), held));
-    RSFS_TRY(pacer.rest_if_due());
+    RSFS_TRY(job.rest_if_due());
   }
   std::ranges::sort(held);
   pool::Member& member = *listed.member;
@@ -51,9 +51,9 @@ Status Survey::survey_member(ListedMember& listed, jobs::Pacer& pacer) {
     }
     lacks_any = true;
     missing_.push_back(shard);
-    return pacer.rest_if_due().ok();
+    return job.rest_if_due().ok();
   });
-  RSFS_TRY(pacer.check());
+  RSFS_TRY(job.check());
   if (lacks_any && std::exchange(listed.was_complete, false)) pool_.mark_incomplete(member.id());
   survey_logs(listed);
   return {};

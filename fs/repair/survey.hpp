@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fs/jobs/pacer.hpp"
+#include "fs/jobs/job_context.hpp"
 #include "fs/jobs/persistent_state.hpp"
 
 namespace rsfs::repair {
@@ -39,7 +39,7 @@ class Survey {
   Survey(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments)
       : pool_(pool), logs_(logs), segments_(segments) {}
 
-  Status take(Scope scope, jobs::Pacer& pacer);
+  Status take(Scope scope, jobs::JobContext& job);
 
   [[nodiscard]] const std::vector<ListedMember>& members() const { return members_; }
   // The segments that lack a shard, the least protected first.
@@ -51,7 +51,7 @@ class Survey {
   void note_failure(SegmentId segment);
 
  private:
-  Status survey_member(ListedMember& listed, jobs::Pacer& pacer);
+  Status survey_member(ListedMember& listed, jobs::JobContext& job);
   Status list_directory(ListedMember& listed, const std::string& directory,
                         std::vector<Shard>& held);
   [[nodiscard]] bool should_exist(const Shard& shard, MemberId member) const;

@@ -25,7 +25,7 @@ std::uint32_t rows_within(std::uint64_t bytes, std::uint32_t most_rows, std::uin
   return rows;
 }
 
-std::uint32_t full_rows(const pool::Budget& budget) {
+std::uint32_t full_rows(const pool::SpaceBudget& budget) {
   return static_cast<std::uint32_t>(budget.shard_bytes / kBlockBytes);
 }
 
@@ -43,7 +43,7 @@ Allocator::Allocator(pool::Pool& pool, SegmentTable& table)
 pool::Shape Allocator::shape() const { return pool::find_placement(pool_).shape(); }
 
 std::uint64_t Allocator::reserve_for(Claimant claimant) const {
-  const pool::Budget budget = pool_.budget();
+  const pool::SpaceBudget budget = pool_.budget();
   if (claimant == Claimant::kRelocation) return budget.last_reserve;
   return budget.metadata_reserve + budget.relocation_reserve;
 }
@@ -84,7 +84,7 @@ Result<std::shared_ptr<OpenSegment>> Allocator::open_segment(Claimant claimant) 
   const pool::Placement now = placement(claimant);
   const pool::SegmentPlace place = now.place_segment();
   if (place.members.empty()) return fail(ErrorKind::kPoolFull, "no member can take data");
-  const pool::Budget& budget = now.budget();
+  const pool::SpaceBudget& budget = now.budget();
   SegmentRecord record;
   Layout& layout = record.layout;
   layout.shape = now.shape();
@@ -117,7 +117,7 @@ void Allocator::refresh() {
   bytes_since_refresh_ = 0;
   refreshed_ = pool_.executor().now();
   pool::refresh_space(pool_);
-  const pool::Budget budget = pool_.budget();
+  const pool::SpaceBudget budget = pool_.budget();
   const pool::Placement now = placement_above(budget.metadata_reserve);
   if (now.rooms().empty()) return;
   const std::uint64_t room = now.room_for_logs();
@@ -158,7 +158,7 @@ std::map<MemberId, std::uint64_t> Allocator::reclaimable_bytes() const {
 
 Capacity Allocator::capacity() const {
   // The last stripes, and the metadata that goes with the data, need room that holds no data.
-  const pool::Budget budget = pool_.budget();
+  const pool::SpaceBudget budget = pool_.budget();
   const std::uint64_t kept = reserve_for(Claimant::kUser) + budget.journal_bytes;
   std::map<MemberId, std::uint64_t> dead = reclaimable_bytes();
   std::vector<pool::Room> now = pool::find_rooms(pool_, 0);

@@ -28,7 +28,7 @@ std::uint64_t Appended::bytes() const {
 Status Appender::append(const Stream& stream, Bytes bytes, Appended& out) {
   RSFS_TRY(pool_.writable());
   if (version_seen_ != pool_.version()) end_outdated();
-  // The room of a full member's ballast is for commits, not for segments that were open.
+  // A write has found a member full. End all segments, to leave the freed ballast to commits.
   if (const std::uint64_t now = pool_.overflows(); overflows_seen_.exchange(now) != now) end_all();
 
   const Claimant claimant =

@@ -64,7 +64,7 @@ Result<std::shared_ptr<OpenSegment>> OpenSegment::restore(pool::Pool& pool, Segm
 
 SegmentRange OpenSegment::append(Bytes bytes, bool align) {
   const Lock lock(mutex_);
-  take_stock();
+  poll_writers();
   if (ended_) return {id_};
   const std::uint64_t capacity = capacity_rows_ * layout_.row_bytes();
   if (align) fill(std::span(kPadding).first(round_up(tail_.end, kBlockBytes) - tail_.end));
@@ -157,7 +157,7 @@ void OpenSegment::flush() {
   // A failure ends the segment, which sends the other shards more to write.
   for (bool was_ended = false; !was_ended;) {
     Lock lock(mutex_);
-    take_stock();
+    poll_writers();
     was_ended = ended_;
     Outcomes outcomes = ended_ || sent_rows_ > durable_rows_ ? start_sync() : Outcomes();
     lock.unlock();
@@ -167,14 +167,14 @@ void OpenSegment::flush() {
   }
 }
 
-void OpenSegment::hasten() {
+void OpenSegment::begin_sync() {
   const Lock lock(mutex_);
   if (!ended_ && sent_rows_ > syncing_rows_) syncs_.push_back({sent_rows_, start_sync()});
 }
 
-bool OpenSegment::wait_for_some() {
+bool OpenSegment::wait_for_oldest_sync() {
   Lock lock(mutex_);
-  take_stock();
+  poll_writers();
   const auto is_behind = [this](const Shard& shard) RSFS_REQUIRES(mutex_) {
     return shard.writer && shard.rows < sent_rows_;
   };
@@ -194,19 +194,19 @@ bool OpenSegment::wait_for_some() {
 // NOLINTNEXTLINE(performance-unnecessary-value-param): waiting takes each outcome.
 void OpenSegment::wait_for(Outcomes outcomes) {
   for (auto& [member, outcome] : outcomes) {
-    // The writer knows of any other failure, and take_stock() collects it from there.
+    // The writer knows of any other failure, and poll_writers() collects it from there.
     if (outcome.wait().is(ErrorKind::kTimedOut))
       pool_.mark_out(*member, "timed out: the disk has stopped answering");
   }
   Lock lock(mutex_);
-  take_stock();
+  poll_writers();
   const auto failures = std::exchange(failures_, {});
   lock.unlock();
   for (const auto& [member, failure] : failures) (void)pool_.check_write(*member, failure);
 }
 
 // Reads the progress of the shard writers, and frees the stripes that are now durable.
-void OpenSegment::take_stock() {
+void OpenSegment::poll_writers() {
   bool broken = false;
   for (Shard& shard : shards_) {
     if (!shard.writer) continue;
@@ -259,7 +259,7 @@ std::vector<ShardState> OpenSegment::shard_states() const {
 
 OpenSegment::State OpenSegment::state() {
   const Lock lock(mutex_);
-  take_stock();
+  poll_writers();
   State state{tail_.end, durable_rows_, nonce_, ended_};
   state.closed = std::ranges::all_of(shards_, &Shard::finished) && durable_rows_ == sent_rows_;
   state.being_written =

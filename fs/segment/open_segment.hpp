@@ -31,9 +31,9 @@ class OpenSegment {
   // Waits until every whole stripe is durable, or cannot become so.
   void flush();
   // Starts a sync of the whole stripes, and does not wait for it.
-  void hasten();
+  void begin_sync();
   // Waits for the oldest of its writes. False if there are none to wait for.
-  bool wait_for_some();
+  bool wait_for_oldest_sync();
 
   struct State {
     std::uint64_t bytes = 0;
@@ -86,7 +86,7 @@ class OpenSegment {
   Outcomes start_sync() RSFS_REQUIRES(mutex_);
   void end_locked() RSFS_REQUIRES(mutex_);
   void wait_for(Outcomes outcomes) RSFS_EXCLUDES(mutex_);
-  void take_stock() RSFS_REQUIRES(mutex_);
+  void poll_writers() RSFS_REQUIRES(mutex_);
   void advance_durable_rows() RSFS_REQUIRES(mutex_);
   [[nodiscard]] std::vector<ShardState> shard_states() const RSFS_REQUIRES(mutex_);
 

@@ -76,7 +76,7 @@ Status SegmentStore::read(const Pin& pin, std::uint64_t offset, MutableBytes out
   if (again && (again->segment.layout != pin.segment.layout || again->open != pin.open)) {
     return read(*again, offset, out);
   }
-  reads_.note_damage(pin.segment.id);
+  reads_.queue_repair(pin.segment.id);
   return status;
 }
 
@@ -157,7 +157,7 @@ void SegmentStore::release() {
                                    segment.rows > 0 ? ShardGeometry(segment.rows).bytes() : 0);
       reads_.tables.erase({segment.id, shard});
     }
-    reads_.clear_damage(segment.id);
+    reads_.unqueue_repair(segment.id);
     table_.erase(segment.id);
   }
 }

@@ -7,17 +7,17 @@
 
 namespace rsfs::segment {
 
-void ReadContext::note_damage(SegmentId segment) {
+void ReadContext::queue_repair(SegmentId segment) {
   const Lock lock(mutex_);
   damaged_.insert(segment);
 }
 
-void ReadContext::clear_damage(SegmentId segment) {
+void ReadContext::unqueue_repair(SegmentId segment) {
   const Lock lock(mutex_);
   damaged_.erase(segment);
 }
 
-std::vector<SegmentId> ReadContext::damaged() const {
+std::vector<SegmentId> ReadContext::repair_queue() const {
   const Lock lock(mutex_);
   return {damaged_.begin(), damaged_.end()};
 }
@@ -80,7 +80,7 @@ void ShardReader::fetch(std::span<Slice* const> slices, bool patient) {
     slice.good = id(slice.shard).verify(slice.bytes, slice.first_row, *present, *slice.checksums);
     if (slice.whole()) continue;
     count_errors(slice, *present & ~slice.good);
-    if (member(slice.shard).online() && !quiet_) context_.note_damage(segment_.id);
+    if (member(slice.shard).online() && !quiet_) context_.queue_repair(segment_.id);
   }
 }
 
@@ -97,7 +97,7 @@ std::shared_ptr<const Checksums> ShardReader::table(std::uint32_t shard, Instant
   if (!present) return nullptr;
   pool::BlockMask intact = id(shard).verify_table(table, *present, segment_.rows, segment_.nonce);
   if (intact.count() < count) {
-    if (!open_ && !quiet_ && member(shard).online()) context_.note_damage(segment_.id);
+    if (!open_ && !quiet_ && member(shard).online()) context_.queue_repair(segment_.id);
     const auto parity =
         start(shard, geometry.table_parity(), blocks.subspan(table.size())).finish(deadline);
     if (!parity) return nullptr;

@@ -14,9 +14,9 @@ struct ReadContext {
   explicit ReadContext(pool::Pool& the_pool) : pool(the_pool) {}
 
   // Segments in which a read has met a bad block, and which have not been checked since.
-  void note_damage(SegmentId segment);
-  void clear_damage(SegmentId segment);
-  [[nodiscard]] std::vector<SegmentId> damaged() const;
+  void queue_repair(SegmentId segment);
+  void unqueue_repair(SegmentId segment);
+  [[nodiscard]] std::vector<SegmentId> repair_queue() const;
 
   // Segments that were given a shard with lost rows, and have not been seen whole since.
   void set_has_lost_rows(SegmentId segment, bool with_lost_rows);

@@ -27,7 +27,7 @@ struct ShardWriter::File {
   Status write(disk::Disk& disk, Bytes blocks) {
     if (rows == 0) {
       RSFS_TRY(disk.create(name));
-      if (expected_bytes > 0) disk.set_aside(name, expected_bytes);
+      if (expected_bytes > 0) disk.preallocate(name, expected_bytes);
       RSFS_TRY(disk.write(name, 0, as_bytes(header)));
       encoder.emplace(kBlockBytes);
     }
@@ -93,7 +93,7 @@ pool::Pending<Status> ShardWriter::enqueue(F step) {
     }
     return status;
   };
-  return member_->submit_write(std::move(task), pool::IoQueue::Lane::kInOrder);
+  return member_->submit_write(std::move(task), pool::IoQueue::Order::kInOrder);
 }
 
 void ShardWriter::add(std::shared_ptr<const void> owner, Bytes rows) {

@@ -36,7 +36,7 @@ bool Throttle::must_give_way(const std::shared_ptr<OpenSegment>& stream) {
   }
   if (leader == stream) return false;
   if (busy || longest < kLongRunBytes) return busy;
-  leader->hasten();
+  leader->begin_sync();
   return true;
 }
 
@@ -56,10 +56,10 @@ Status Throttle::wait_for_memory() {
       slowest = std::move(open);
     }
     // Between several streams, the disks would otherwise idle until memory has run out.
-    if (waiting > kMostUnsyncedBytes * 3 / 4 && slowest && !most.first) slowest->hasten();
+    if (waiting > kMostUnsyncedBytes * 3 / 4 && slowest && !most.first) slowest->begin_sync();
     if (waiting > kMostUnsyncedBytes && slowest) {
       held_up_ = true;
-      const bool waited = slowest->wait_for_some();
+      const bool waited = slowest->wait_for_oldest_sync();
       held_up_ = false;
       if (waited) continue;
     }

@@ -50,7 +50,7 @@ INSTANTIATE_TEST_SUITE_P(, AnyDisk, testing::Values("real", "simulated"),
 
 TEST_P(AnyDisk, SettingRoomAsideChangesNoByteAndIsUndone) {
   must(disk_->create("file"));
-  disk_->set_aside("file", 8 * kMiB);
+  disk_->preallocate("file", 8 * kMiB);
   must(disk_->write("file", 0, as_bytes("bytes")));
   EXPECT_EQ(read_all(*disk_, "file"), "bytes");
   disk_->trim("file");

@@ -88,7 +88,7 @@ TEST_F(CallingOff, AReplaceOfAReplacementGoesBackToTheFirstDisk) {
 TEST_F(CallingOff, AReplaceOfADeadDiskIsRefusedUntilThatDiskIsBack) {
   const Medium old = pool_.machine->unplug("/0");
   begin_replace("/0");
-  EXPECT_TRUE(fails(cancel(), EBUSY, "/0 is offline"));
+  EXPECT_TRUE(fails(cancel(), EBUSY, "/0 is not online"));
   pool_.machine->plug("/0", old);
   must(pool_->bring_online("/0"));
   must(cancel());
@@ -143,6 +143,42 @@ TEST_F(CallingOff, AnotherCommandsLimitDoesNotSlowTheReplacementOfADeadDisk) {
   EXPECT_LT(*replaced - start, std::chrono::minutes(1));
 }
 
+TEST_F(CallingOff, OneCancelEndsAReshapeAndAReplaceTogether) {
+  run_part_of([&](jobs::Progress& progress) { return pool_->reshape({3, 1}, progress); });
+  begin_replace("/0");
+  must(cancel());
+  expect_as_before();
+}
+
+TEST_F(CallingOff, ASecondCancelAfterAMountDoesNotLowerM) {
+  run_part_of([&](jobs::Progress& progress) { return pool_->reshape({2, 2}, progress); });
+  pool_.remount();
+  EXPECT_TRUE(fails(cancel(), ESRCH, "2+1"));
+  EXPECT_EQ(pool_->status().shape, (pool::Shape{2, 2}));
+}
+
+TEST_F(CallingOff, ALimitEndsWhenADiskFails) {
+  const std::string path = pool_.new_disk();
+  run_part_of([&](jobs::Progress& progress) {
+    return pool_->replace("/0", path, progress, {.bytes_per_second = kKiB});
+  });
+  EXPECT_EQ(pool_->status().jobs.at(0).bytes_per_second, kKiB);
+  pool_.machine->unplug("/0");
+  EXPECT_EQ(pool_->status().jobs.at(0).bytes_per_second, 0U);
+}
+
+TEST(Reshape, OneThatADryRunSaysFitsIsFinished) {
+  for (std::size_t percent = 60; percent < 84; percent += 4) {
+    TestPool pool({{3, 1}, std::vector(4, 12 * kMiB)});
+    const std::uint64_t files = pool->space().available_bytes * percent / 100 / (256 * kKiB);
+    for (std::uint64_t i = 0; i < files; ++i) pool.write(std::to_string(i), 256 * kKiB);
+    pool.remount();
+    jobs::Progress progress;
+    const bool fits = must(pool->estimate_reshape({2, 2})).fits;
+    EXPECT_EQ(pool->reshape({2, 2}, progress).ok(), fits) << percent;
+  }
+}
+
 TEST(Widening, AfterAFinishedReshapeCannotBeCalledOff) {
   TestPool pool({{1, 1}, std::vector(3, 16 * kMiB)});
   pool.populate();
@@ -158,7 +194,6 @@ TEST(Widening, AfterAFinishedReshapeCannotBeCalledOff) {
 // Nobody asked for these segments to be widened, so there is no request to take back.
 TEST(Widening, IsNotTakenForAReshapeThatCouldBeCalledOff) {
   TestPool pool(2, 1);
-  for (const char* prefix : {"a", "b", "c"}) pool.populate(prefix);
   const Medium away = pool.machine->unplug("/0");
   must(pool.run_until_idle());
   pool.populate("narrow");

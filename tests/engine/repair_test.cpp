@@ -76,7 +76,7 @@ TEST_F(Rebuilding, LeavesASegmentForLaterWhileMembersKeepChanging) {
   const SegmentId segment = segments_of(*bare_).front();
   EXPECT_TRUE(bare_->repairer.check(segment, true).in_doubt);
   EXPECT_EQ(drafts_, repair::kMostReadings);
-  EXPECT_EQ(bare_->segments.reads().damaged(), std::vector{segment});
+  EXPECT_EQ(bare_->segments.reads().repair_queue(), std::vector{segment});
   EXPECT_TRUE(bare_->state.losses().empty());
 }
 

@@ -30,14 +30,14 @@ class ScriptedJob final : public jobs::Job {
   [[nodiscard]] jobs::Work find_work(jobs::Occasion /*occasion*/) const override {
     return script_.steps_left > 0 ? jobs::Work::kPending : jobs::Work::kNone;
   }
-  Status run(jobs::Pacer& pacer) override {
+  Status run(jobs::JobContext& job) override {
     ++script_.runs;
     RSFS_TRY(script_.outcome);
     while (script_.steps_left > 0) {
       --script_.steps_left;
       script_.trace += script_.letter;
       if (script_.in_step) script_.in_step();
-      RSFS_TRY(pacer.rest());
+      RSFS_TRY(job.rest());
     }
     return {};
   }
@@ -62,12 +62,12 @@ class Scheduling : public testing::Test {
 
   // A command's job of steps that take a second each. `during` is called in each.
   Status run_command(Urgency urgency, int steps, const std::function<void(int)>& during) {
-    return scheduler_.run({"command", urgency}, progress_, [&](jobs::Pacer& pacer) -> Status {
+    return scheduler_.run({"command", urgency}, progress_, [&](jobs::JobContext& job) -> Status {
       for (int step = 0; step < steps; ++step) {
         trace_ += 'c';
         clock_.advance(1s);
         during(step);
-        RSFS_TRY(pacer.rest());
+        RSFS_TRY(job.rest());
       }
       return {};
     });
@@ -118,7 +118,7 @@ TEST_F(Scheduling, AJobRestsForAsLongAsItsStepTookOnlyWhenUsersAreAtWork) {
 TEST_F(Scheduling, AJobKeepsToItsLimit) {
   const Instant start = clock_.now();
   must(scheduler_.run({"command", Urgency::kScrub, kMiB}, progress_,
-                      [](jobs::Pacer& pacer) { return pacer.rest(5 * kMiB); }));
+                      [](jobs::JobContext& job) { return job.rest(5 * kMiB); }));
   EXPECT_EQ(clock_.now() - start, 5s);
 }
 

@@ -114,6 +114,26 @@ test_ctrl_c_stops_the_reshape_of_an_unmounted_pool_and_cancel_undoes_it() {
   cmp original mnt/file
 }
 
+test_a_cancel_from_another_terminal_moves_the_data_of_an_unmounted_pool_back() {
+  pool_with_a_spare
+  unmount_pool
+  pool_name=$(pool)
+  start replace rsfs replace --limit 500K "$pool_name" "${members[0]}" "$spare"
+  exits 0 rsfs cancel "$pool_name:$spare"
+  ends_with 1 cancelled
+  same "$(ls "$spare")" ""
+  exits 0 rsfs status "$pool_name"
+}
+
+test_a_second_replacement_of_one_disk_gives_a_warning() {
+  pool_with_a_spare
+  start replace rsfs replace --limit 500K mnt "${members[0]}" "$spare"
+  mkdir other
+  exits 0 rsfs replace mnt "${members[0]}" other
+  says "$spare, which stays in the pool"
+  ends_with 0 "The members are now"
+}
+
 test_wait_names_the_work_that_cannot_be_done() {
   pool_with_a_spare
   pull 0
@@ -132,7 +152,8 @@ test_dry_runs_say_what_would_move_and_write_nothing() {
   says "it fits"
   exits 0 rsfs remove -n "$(pool)" "${members[0]}"
   exits 0 rsfs compact -n "$(pool)"
-  refused "needs 6 members" rsfs reshape -n -k 5 "$(pool)"
+  refused '"fits": false' rsfs reshape -n --json -k 5 "$(pool)"
+  says "needs 6 members"
   same "$(fingerprint "${members[@]}" "$spare")" "$before"
 }
 

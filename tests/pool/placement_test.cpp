@@ -28,9 +28,9 @@ TEST(Placement, SegmentsFillUnevenDisksToWhatItPromises) {
   for (int round = 0; round < 300; ++round) {
     std::vector<Room> rooms = any_rooms(dice, 200);
     const Policy policy{any_shape(dice)};
-    const std::uint64_t promised = Placement(policy, Budget(), rooms).room_per_shard();
+    const std::uint64_t promised = Placement(policy, SpaceBudget(), rooms).room_per_shard();
     for (std::uint64_t placed = 0;; ++placed) {
-      const Placement placement(policy, Budget(), rooms);
+      const Placement placement(policy, SpaceBudget(), rooms);
       const SegmentPlace place = placement.place_segment();
       ASSERT_EQ(place.members.size(), placement.shape().width());
       ASSERT_TRUE(are_distinct(place.members));
@@ -43,7 +43,7 @@ TEST(Placement, SegmentsFillUnevenDisksToWhatItPromises) {
 }
 
 TEST(Placement, WithoutMembersNothingFits) {
-  const Placement placement({{2, 1}}, Budget(), {});
+  const Placement placement({{2, 1}}, SpaceBudget(), {});
   EXPECT_EQ(placement.room_per_shard(), 0U);
   EXPECT_EQ(placement.room_for_logs(), 0U);
   EXPECT_TRUE(placement.place_segment().members.empty());
@@ -51,7 +51,7 @@ TEST(Placement, WithoutMembersNothingFits) {
 
 TEST(Placement, NarrowingGivesUpKBeforeM) {
   const auto narrowed = [](Shape shape, std::size_t members) {
-    return Placement({shape}, Budget(), std::vector<Room>(members)).shape();
+    return Placement({shape}, SpaceBudget(), std::vector<Room>(members)).shape();
   };
   EXPECT_EQ(narrowed({4, 2}, 9), (Shape{4, 2}));
   EXPECT_EQ(narrowed({4, 2}, 5), (Shape{3, 2}));
@@ -61,7 +61,7 @@ TEST(Placement, NarrowingGivesUpKBeforeM) {
 }
 
 TEST(Placement, AShardGoesToThePreferredMemberOnlyIfTheRulesAllow) {
-  const Placement placement({{1, 1}}, Budget(),
+  const Placement placement({{1, 1}}, SpaceBudget(),
                             {{MemberId{1}, 30}, {MemberId{2}, 20}, {MemberId{3}, 10}});
   const std::vector holders{MemberId{1}};
   EXPECT_EQ(placement.choose({holders, 10}, MemberId{3}), MemberId{3});
@@ -72,7 +72,7 @@ TEST(Placement, AShardGoesToThePreferredMemberOnlyIfTheRulesAllow) {
 
 TEST(Placement, ALogGetsTheCopiesThatItNeedsAndASpareOnlyOutsideTheReserves) {
   test::SeededDice dice;
-  const Budget budget;
+  const SpaceBudget budget;
   for (int round = 0; round < 300; ++round) {
     const Placement placement({any_shape(dice)}, budget, any_rooms(dice, 8 * kMiB));
     const std::vector<MemberId> holders = placement.place_log({.sealed_bytes = kMiB});
@@ -90,7 +90,7 @@ TEST(Margin, IsTheMostDisksThatMayFailWhicheverTheyAre) {
   test::SeededDice dice;
   for (int round = 0; round < 300; ++round) {
     constexpr unsigned kDisks = 5;
-    std::vector<MemberHealth> members;
+    std::vector<MarginMember> members;
     std::vector<MemberId> ids;
     std::array<long, kDisks> on_disk{};
     for (std::uint32_t id = 4 + dice.below(5U); id > 0; --id) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <boost/algorithm/string/trim.hpp>
 #include <charconv>
+#include <thread>
 
 #include "fs/base/text.hpp"
 #include "tools/cli/access.hpp"
@@ -41,9 +42,8 @@ Result<int> run_jobs(const Arguments& arguments) {
     print(jobs_json(jobs));
     return 0;
   }
-  say_line(jobs.empty() ? "No job is running or waiting." : " ID  STATE    JOB");
-  for (const jobs::JobStatus& job : jobs)
-    say("{:>3}  {:<8} {}", job.id, word_for(job.state), describe_work(job));
+  say_line(jobs.empty() ? "No job is running or waiting." : " ID  JOB");
+  for (const jobs::JobStatus& job : jobs) say("{:>3}  {}", job.id, describe_work(job));
   return 0;
 }
 
@@ -85,15 +85,34 @@ Result<int> run_resume(const Arguments& arguments) {
   return 0;
 }
 
+// The command that has been cancelled may still have the pool, and takes a moment to close it.
+Status finish_work_when_free(const std::string& pool) {
+  const Instant deadline = Clock::now() + std::chrono::minutes(1);
+  while (true) {
+    const auto reply = request_once(pool, writing_options(), {.kind = Kind::kWait});
+    if (reply) return {};
+    const bool is_held = reply.code() == EBUSY || reply.code() == ESHUTDOWN;
+    if (!is_held || Clock::now() > deadline) return reply.error();
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+  }
+}
+
 // In a pool that is not mounted, nobody else would move the data back.
 Result<int> run_cancel(const Arguments& arguments) {
   const control::Request request = RSFS_TRY(job_request(Kind::kCancel, arguments));
+  const auto is_migration = [](const jobs::JobStatus& job) {
+    return job.name == "replace" || job.name == "remove" || job.name == "reshape";
+  };
+  bool must_finish = false;
   RSFS_TRY(
       with_pool(arguments.get("POOL"), writing_options(), [&](control::Connection& pool) -> Status {
-        say_line(RSFS_TRY(perform(pool, request)).message);
-        if (pool.local() != nullptr) RSFS_TRY(perform(pool, {.kind = Kind::kWait}));
+        const control::Reply reply = RSFS_TRY(perform(pool, request));
+        say_line(reply.message);
+        must_finish =
+            pool.host().mountpoint.empty() && std::ranges::any_of(reply.jobs, is_migration);
         return {};
       }));
+  if (must_finish) RSFS_TRY(finish_work_when_free(arguments.get("POOL")));
   return 0;
 }
 

@@ -17,6 +17,14 @@ std::string identify_member(const std::string& typed, const Paths& members) {
   return is_id ? typed : control::inspect_directories({absolute}).front().path;
 }
 
+void warn_of_second_replacement(const jobs::PoolStatus& status, const control::Request& request) {
+  const Result<jobs::MemberStatus> old = find_disk(status, request.name);
+  if (!old || old->replacement.empty() || old->replacement == request.paths.front()) return;
+  warn(fmt::format(
+      "{} was being replaced with {}, which stays in the pool. rsfs remove takes it out", old->path,
+      old->replacement));
+}
+
 // The services of one pool.
 class Services {
  public:
@@ -79,8 +87,11 @@ Status change_members(const std::string& pool, control::Request request) {
     options.force_replacement = request.force;
   }
   return with_pool(pool, options, [&](control::Connection& connection) -> Status {
-    const Paths before = member_paths(RSFS_TRY(connection.status()));
+    const jobs::PoolStatus status = RSFS_TRY(connection.status());
+    const Paths before = member_paths(status);
     if (!request.name.empty()) request.name = identify_member(request.name, before);
+    if (request.kind == control::Request::Kind::kReplace)
+      warn_of_second_replacement(status, request);
     Services services(before);
     // If the power fails during the work, the service must find the new member.
     const auto reply = perform(connection, request, [&] {

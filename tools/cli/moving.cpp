@@ -25,9 +25,14 @@ Result<control::Request> move_request(const Arguments& arguments, control::Reque
 }
 
 Result<int> show_estimate(control::Connection& pool, const control::Request& request, bool json) {
-  const jobs::MoveEstimate estimate = RSFS_TRY(perform(pool, request)).estimate;
+  const Result<control::Reply> reply = perform(pool, request);
+  if (!reply && json) print(estimate_json({.reason = reply.error().text()}));
+  if (!reply) return reply.error();
+  const jobs::MoveEstimate& estimate = reply->estimate;
   if (json) {
     print(estimate_json(estimate));
+  } else if (estimate.fits && estimate.bytes == 0) {
+    say("This would move no data. Nothing was changed.");
   } else if (estimate.fits) {
     say("This would move about {}, and it fits. Nothing was changed.",
         format_bytes(estimate.bytes));

@@ -12,8 +12,8 @@ namespace {
 Status confirm_less_parity(const jobs::PoolStatus& status, pool::Shape shape) {
   const bool has_disks_out = std::ranges::any_of(status.members, &jobs::MemberStatus::is_lost);
   const std::string question =
-      fmt::format("The pool will survive the loss of {}, and no longer of {}.{} Go on?",
-                  count_of(shape.m, "disk"), status.shape.m,
+      fmt::format("Today {} may fail without loss. After this, only {} may.{} Go on?",
+                  count_of(status.shape.m, "disk"), shape.m,
                   has_disks_out ? " Some disks are out already, and they count." : "");
   if (confirm_on_terminal(question)) return {};
   return fail(ErrorKind::kCancelled, "nothing was changed");

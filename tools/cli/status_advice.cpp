@@ -184,7 +184,12 @@ class Adviser {
 
   void advise_on_draining(const Member& member) {
     const std::string pool = writable_pool();
-    if (!member.replacement.empty()) {
+    const auto replacement = std::ranges::find(status_.members, member.replacement, &Member::path);
+    if (replacement != status_.members.end() && replacement->id < member.id) {
+      add(fmt::format("A replace was cancelled. Finish moving the data back from {}:",
+                      printable(member.path)),
+          "rsfs wait " + pool);
+    } else if (!member.replacement.empty()) {
       add(fmt::format("Finish replacing {}:", printable(member.path)),
           fmt::format("rsfs replace {} {} {}", pool, shell_word(member.path),
                       shell_word(member.replacement)));

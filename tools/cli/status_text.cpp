@@ -92,7 +92,7 @@ class StatusPage {
       line("Uses    private-snapshots: release 1.0.0 cannot open this pool");
     if (pool_.work) line("Work    {}", describe_work(*pool_.work));
     for (const jobs::JobStatus& job : pool_.jobs) {
-      if (job.state != jobs::JobStatus::State::kRunning) line("Waiting {}", describe_work(job));
+      if (job.state != jobs::JobStatus::State::kRunning) line("Job     {}", describe_work(job));
     }
     if (const auto& scrub = pool_.last_scrub) {
       const std::chrono::seconds age(view_.now.seconds - scrub->finished.seconds);

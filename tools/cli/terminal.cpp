@@ -8,6 +8,7 @@
 #include <iostream>
 
 #include "fs/base/text.hpp"
+#include "tools/cli/status_view.hpp"
 #include "tools/cli/values.hpp"
 
 namespace rsfs::cli {
@@ -69,11 +70,14 @@ std::string describe_work(const jobs::JobStatus& work) {
                         format_bytes(work.total_bytes));
   if (work.bytes_per_second > 0)
     text += fmt::format(", limit {}/s", format_bytes(work.bytes_per_second));
-  if (work.state == jobs::JobStatus::State::kPaused) return text + ": paused";
-  if (!work.reason.empty()) return fmt::format("{}: {}", text, printable(work.reason));
+  if (work.state != jobs::JobStatus::State::kRunning) {
+    return fmt::format("{}, {}{}{}", text, word_for(work.state), work.reason.empty() ? "" : ": ",
+                       printable(work.reason));
+  }
   const double seconds = std::chrono::duration<double>(work.elapsed).count();
   if (seconds < 0.1 || work.done_bytes == 0) return text;
-  const auto rate = static_cast<std::uint64_t>(static_cast<double>(work.done_bytes) / seconds) + 1;
+  auto rate = static_cast<std::uint64_t>(static_cast<double>(work.done_bytes) / seconds) + 1;
+  if (work.bytes_per_second > 0) rate = std::min(rate, work.bytes_per_second);
   if (work.done_bytes >= work.total_bytes) return text;
   const std::chrono::seconds left(
       divide_up(minus_or_zero(work.total_bytes, work.done_bytes), rate));

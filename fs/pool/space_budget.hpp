@@ -10,8 +10,8 @@ namespace rsfs::pool {
 // As a member fills, new data stops first, leaving both reserves. New names may take half of the
 // relocation reserve, and other changes all of it. Relocation may go on to the last reserve, which
 // serves only what frees space. After that, the ballast file is deleted.
-struct Budget {
-  explicit Budget(std::uint64_t smallest_member_bytes = 0, std::uint64_t metadata_bytes = 0);
+struct SpaceBudget {
+  explicit SpaceBudget(std::uint64_t smallest_member_bytes = 0, std::uint64_t metadata_bytes = 0);
 
   std::uint64_t shard_bytes;
   std::uint64_t journal_bytes;  // What the write-ahead log may grow to.

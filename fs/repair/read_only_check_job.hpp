@@ -6,12 +6,12 @@
 namespace rsfs::repair {
 
 // A read-only pool cannot repair, but its status must still say what is missing or damaged.
-class FindDamageJob final : public jobs::Job {
+class ReadOnlyCheckJob final : public jobs::Job {
  public:
-  FindDamageJob(pool::Pool& pool, Resync& resync, Repairer& repairer)
+  ReadOnlyCheckJob(pool::Pool& pool, Resync& resync, Repairer& repairer)
       : pool_(pool), resync_(resync), repairer_(repairer) {}
 
-  [[nodiscard]] std::string name() const override { return "find-damage"; }
+  [[nodiscard]] std::string name() const override { return "check"; }
   [[nodiscard]] jobs::Urgency urgency() const override { return jobs::Urgency::kRepair; }
   [[nodiscard]] bool writes() const override { return false; }
 
@@ -22,14 +22,14 @@ class FindDamageJob final : public jobs::Job {
     return is_wanted && pool_.read_only() && has_news ? jobs::Work::kMaybe : jobs::Work::kNone;
   }
 
-  Status run(jobs::Pacer& pacer) override {
+  Status run(jobs::JobContext& job) override {
     const std::uint64_t version = pool_.version();
     if (surveyed_version_ != version) {
       RSFS_TRY(resync_.survey(
-          surveyed_version_ == 0 ? Survey::Scope::kAll : Survey::Scope::kIncomplete, pacer));
+          surveyed_version_ == 0 ? Survey::Scope::kAll : Survey::Scope::kIncomplete, job));
       surveyed_version_ = version;
     }
-    return repairer_.repair_queued(pacer);
+    return repairer_.repair_queued(job);
   }
 
  private:

@@ -28,9 +28,9 @@ class Scheduler;
 struct JobEntry;
 
 // A running job's link to the scheduler. It is for the job's own thread.
-class Pacer {
+class JobContext {
  public:
-  Pacer(Scheduler& scheduler, JobEntry& entry, Occasion occasion, const Progress* caller)
+  JobContext(Scheduler& scheduler, JobEntry& entry, Occasion occasion, const Progress* caller)
       : scheduler_(scheduler), entry_(entry), occasion_(occasion), caller_(caller) {}
 
   // Ends a step that has moved or read `bytes`, and returns when the next may begin. In between,

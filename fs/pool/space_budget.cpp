@@ -1,4 +1,4 @@
-#include "fs/pool/budget.hpp"
+#include "fs/pool/space_budget.hpp"
 
 #include <algorithm>
 #include <bit>
@@ -7,7 +7,7 @@
 
 namespace rsfs::pool {
 
-Budget::Budget(std::uint64_t smallest_member_bytes, std::uint64_t metadata_bytes)
+SpaceBudget::SpaceBudget(std::uint64_t smallest_member_bytes, std::uint64_t metadata_bytes)
     : shard_bytes(std::clamp(std::bit_floor(smallest_member_bytes / 64), 256 * kKiB, 16 * kMiB)),
       journal_bytes(std::max(shard_bytes / 2, 256 * kKiB)),
       // For the writes that were under way when the disk filled, and for recovering them.

@@ -1,4 +1,4 @@
-#include "fs/jobs/pacer.hpp"
+#include "fs/jobs/job_context.hpp"
 
 #include <algorithm>
 
@@ -21,7 +21,7 @@ Duration time_for(std::uint64_t bytes, std::uint64_t bytes_per_second) {
 }  // namespace
 
 // If users were reading or writing during the step, they get the disks for as long again.
-Status Pacer::rest(std::uint64_t bytes) {
+Status JobContext::rest(std::uint64_t bytes) {
   Executor& executor = scheduler_.executor_;
   Instant for_users = executor.now();
   if (scheduler_.segments_.user_requests() != user_requests_) {
@@ -37,11 +37,11 @@ Status Pacer::rest(std::uint64_t bytes) {
   return check();
 }
 
-Status Pacer::rest_if_due() {
+Status JobContext::rest_if_due() {
   return scheduler_.executor_.now() > step_began_ + kLongStep ? rest() : check();
 }
 
-Status Pacer::check() const {
+Status JobContext::check() const {
   if (cancelled_by_admin_) return fail(ErrorKind::kCancelled, "the job was cancelled");
   if (scheduler_.stopping_ ||
       (caller_ != nullptr && caller_->stop() == Progress::Stop::kPoolClosing)) {
@@ -55,7 +55,7 @@ Status Pacer::check() const {
       "interrupted, and the work has stopped. Nothing is lost: the same command resumes it");
 }
 
-Status Pacer::set_urgency(Urgency urgency) {
+Status JobContext::set_urgency(Urgency urgency) {
   {
     const Lock lock(scheduler_.mutex_);
     entry_.urgency = urgency;
@@ -63,12 +63,12 @@ Status Pacer::set_urgency(Urgency urgency) {
   return rest();
 }
 
-void Pacer::begin(std::string name, std::uint64_t total_bytes) {
+void JobContext::begin(std::string name, std::uint64_t total_bytes) {
   const Lock lock(scheduler_.mutex_);
   entry_.phase = {std::move(name), 0, total_bytes, scheduler_.executor_.now()};
 }
 
-void Pacer::advance(std::uint64_t bytes) {
+void JobContext::advance(std::uint64_t bytes) {
   const Lock lock(scheduler_.mutex_);
   if (entry_.phase) entry_.phase->done_bytes += bytes;
 }
