@@ -35,7 +35,7 @@ class Engine {
 
   // What the person who opened the pool should be told: missing members, and the like.
   [[nodiscard]] const std::vector<std::string>& warnings() const;
-  // Also if it found no room to end its recovery in. It then still takes new members.
+  // Also true if the disks were too full to finish recovery. The pool can then still add members.
   [[nodiscard]] bool read_only() const;
   // Fails with the reason if no change to the files or the snapshots could be committed.
   [[nodiscard]] Status writable() const;
@@ -44,7 +44,7 @@ class Engine {
   // Makes every change that has returned so far durable: fsync.
   Status commit();
 
-  // Neither waits more than a moment for a disk.
+  // These two wait only a moment for a disk.
   jobs::SpaceStatus space();
   jobs::PoolStatus status();
 
@@ -79,7 +79,7 @@ class Engine {
 
   Status set_private_snapshots(bool is_private);
 
-  // For pages that the kernel was writing back: no program may hear that they were refused.
+  // Records that mapped pages could not be written back, since no program may be told of that.
   void note_lost_write(tree::NodeId file, const Error& error);
   Status clear_lost_writes();
 

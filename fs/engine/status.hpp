@@ -19,7 +19,7 @@ class StatusReader {
         checks_(checks) {}
 
   [[nodiscard]] jobs::SpaceStatus space() const;
-  // All but the jobs.
+  // Fills in everything except the jobs.
   [[nodiscard]] jobs::PoolStatus status() const;
 
  private:

@@ -24,7 +24,7 @@ class PersistentState {
   Status load();
   // Puts what has changed into the next commit.
   Status save();
-  // The same, but error counts that a dry run has raised wait for some other change.
+  // Saves, unless the only changes are error counts that a dry run has raised.
   Status save_news();
   // A dry run must not cause writes, so what it finds waits until something else has changed.
   void begin_dry_run() { ++dry_runs_; }
@@ -35,7 +35,8 @@ class PersistentState {
   // The members that have given bad blocks since the last call, the worst first.
   std::vector<MemberId> take_members_with_new_errors();
 
-  // Files that may lack what a program stored through a mapping. Says whether that is news.
+  // Files that may lack what a program stored through a mapping. Returns true if that was not known
+  // yet.
   bool add_lost_write(InodeId file);
   void clear_lost_writes();
   [[nodiscard]] std::set<InodeId> lost_writes() const;
@@ -53,7 +54,7 @@ class PersistentState {
 
   // Bytes of segments that could not be recovered, whether or not a file still has them.
   [[nodiscard]] Losses losses() const;
-  // Says whether that is news.
+  // Returns true if that was not known yet.
   bool set_losses(SegmentId segment, std::vector<SegmentRange> lost);
 
   // Segments that a migration has moved data to, and that have yet to be read back.

@@ -160,7 +160,7 @@ Result<std::vector<ExtentCopier::Run>> Compactor::scattered_runs(InodeId file,
 
 Status Compactor::defragment(InodeId file, jobs::JobContext& job) {
   for (std::uint64_t offset = 0; offset < meta::kMaxFileBytes;) {
-    // This frees no segment by itself, so it must stay out of the copier's reserve.
+    // This frees no segment by itself, so it must stay out of the relocation reserve.
     segments_.allocator().refresh_if_stale(0);
     while (!segments_.allocator().has_room(segment::Claimant::kUser, pool_.budget().shard_bytes)) {
       if (RSFS_TRY(step(Effort::kThorough, job)) == 0) return {};

@@ -26,7 +26,7 @@ class Compactor {
   Result<std::uint64_t> step(Effort effort, jobs::JobContext& job);
   // Rewrites the parts of a file that lie in small pieces.
   Status defragment(InodeId file, jobs::JobContext& job);
-  // Does both, until there is nothing more to gain.
+  // Defragments every file, and then takes steps until there is nothing more to gain.
   Status run(jobs::JobContext& job);
 
   // Roughly the bytes that thorough steps would go through. Thread-safe.

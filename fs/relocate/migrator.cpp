@@ -5,11 +5,11 @@
 namespace rsfs::relocate {
 
 struct Migrator::Goal {
-  pool::Shape shape;                     // That a new segment would get.
-  bool any_shape_matters = false;        // Otherwise only too little parity does.
-  std::map<MemberId, MemberId> leaving;  // With their replacements.
+  pool::Shape shape;                     // The shape that a new segment would get.
+  bool any_shape_matters = false;        // If false, only segments with too little parity move.
+  std::map<MemberId, MemberId> leaving;  // Each leaving member, and its replacement.
 
-  std::uint64_t pool_version = 0;  // That it was made for.
+  std::uint64_t pool_version = 0;  // The goal is outdated once the pool's version differs.
 
   [[nodiscard]] bool wants_shape(const segment::Layout& layout) const {
     return any_shape_matters ? layout.shape != shape : layout.shape.m < shape.m;
@@ -111,7 +111,8 @@ Status Migrator::rewrite(SegmentId segment) {
 }
 
 Status Migrator::reach(const Goal& goal, jobs::JobContext& job) {
-  // Writes that were under way can add to a segment after it was emptied, so it may take a few.
+  // Writes that were under way can add to a segment after it was emptied, so it may take a few
+  // passes.
   constexpr int kMostPasses = 4;
   const auto wanted = [&](const auto& each) { return goal.wants(*each.first); };
   for (int pass = 0; pass < kMostPasses; ++pass) {
@@ -181,7 +182,7 @@ Status Migrator::migrate(SegmentId segment, const Goal& goal) {
     }
     const segment::Layout& layout = *pin->segment.layout;
 
-    // Data that will take more space than it frees must stay out of the copier's reserve.
+    // Data that will take more space than it frees must stay out of the relocation reserve.
     const bool grows = goal.shape.takes_more_room_than(layout.shape);
     if (grows && !segments_.allocator().has_room(segment::Claimant::kUser, 0))
       return fail(ErrorKind::kPoolFull);
@@ -189,7 +190,7 @@ Status Migrator::migrate(SegmentId segment, const Goal& goal) {
   return rewrite(segment);
 }
 
-// A layout that gets there, or nearer, without rewriting data. Nothing if there is none.
+// Gives a layout that reaches or nears the goal by moving whole shards, if there is one.
 std::optional<segment::Layout> Migrator::plan(const segment::Pin& pin, const Goal& goal) const {
   segment::Layout layout = *pin.segment.layout;
   const std::uint32_t rows = pin.rows();
@@ -217,7 +218,7 @@ std::optional<segment::Layout> Migrator::plan(const segment::Pin& pin, const Goa
 Status Migrator::verify_moved(bool finally, jobs::JobContext& job) {
   for (const SegmentId segment : state_.unverified()) {
     const auto info = segments_.table().find(segment);
-    // One that has failed before is reported at the end, and holds up nothing until then.
+    // A segment that has failed before is reported at the end, so that it blocks no other.
     if (!finally && info && (info->open || state_.losses().contains(segment))) continue;
     if (!finally && has_members_out(segment)) continue;
     const std::uint64_t version = pool_.version();
@@ -245,7 +246,7 @@ Status Migrator::drop_drained(jobs::JobContext& job) {
       return fail(ErrorKind::kTryAgain, "a member still holds data: try again");
     if (pool.takes_files(draining) || !pool.is_leaving(draining)) continue;
     const std::string path = pool.path_of(draining);
-    // Its files may yet give the rows that could not be read from it.
+    // The member's files are kept for a salvage while any rows are lost.
     const bool erase = segments_.reads().with_lost_rows().empty();
     RSFS_TRY(pool.drop(draining, erase));
     pool.notify(Event::Kind::kMemberRemoved, Priority::kNotice,
@@ -275,7 +276,7 @@ Result<bool> Migrator::balance() {
     std::optional<std::tuple<std::uint64_t, SegmentId, std::size_t>> fullest;
     segments_.table().for_each([&](const segment::SegmentInfo& info) {
       const segment::Layout& layout = *info.segment.layout;
-      // A move that left the source with the room to spare would only be undone by the next.
+      // The target must keep enough room, or the next step would move the shard back.
       const pool::PlacementRequest need{
           layout.members, usable + 2 * segment::ShardGeometry(info.segment.rows).bytes() + 1};
       if (info.open || unmovable_.contains(info.segment.id) || !placement.allows(target, need)) {

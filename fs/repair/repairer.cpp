@@ -70,7 +70,7 @@ CheckResult Repairer::check_and_repair(const segment::Pin& pin) {
   return std::move(check_pinned({&pin, 1}, true, false)[pin.segment.id]);
 }
 
-// A repair is a write too, so it takes another reading.
+// A repair is a write too, so the segment is read again after each repair.
 Status Repairer::verify(SegmentId segment) {
   if (const auto pin = segments_.table().pin(segment); pin && pin->open) {
     pin->open->end();
@@ -124,11 +124,11 @@ Status Repairer::allow_lost_rows(SegmentId segment, const RepairResult& result) 
   segments_.reads().set_has_lost_rows(segment, true);
   Status noted = state_.save();
   if (noted) noted = database_.commit();
-  // Under its own code, a lack of room would be taken for the shard's.
+  // The kind is dropped, or the caller would take a full pool for a full member.
   return noted ? noted : fail(EIO, "a loss cannot be put on record: {}", noted.error().text());
 }
 
-// The move gives up the old member, so the rows must not be lost merely for want of disks.
+// A move drops the old member, so it must not accept rows that are lost only while disks are out.
 Status Repairer::allow_lost_rows_in_move(SegmentId segment, const RepairResult& result) {
   const pool::Superblock superblock = pool_.superblock();
   const segment::Layout& layout = *segments_.table().find(segment)->segment.layout;
@@ -229,7 +229,7 @@ Status Repairer::finish(const std::shared_ptr<segment::OpenSegment>& open) {
   return outcome.is_full() ? build_elsewhere(*pin, unfinished_shards(*open)) : outcome;
 }
 
-// For shards whose own members have no room.
+// Builds shards on other members, because their own members have no room.
 Status Repairer::build_elsewhere(const segment::Pin& pin, std::span<const std::uint32_t> shards) {
   segments_.allocator().refresh();
   const pool::Placement placement = segments_.allocator().placement(segment::Claimant::kRelocation);
@@ -273,7 +273,7 @@ Status Repairer::rebuild(SegmentId segment, std::vector<std::uint32_t> shards) {
   return build_elsewhere(*pin, shards);
 }
 
-// Parity may go only once the rest is known to be whole without it.
+// Parity shards are dropped only after the remaining shards have been verified.
 Status Repairer::check_before_shrinking(const segment::Pin& pin, const segment::Layout& layout) {
   uncache_segment(segments_.reads(), pin.segment, true);
   const CheckResult result = check_and_repair(pin);

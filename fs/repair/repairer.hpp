@@ -25,10 +25,10 @@ class Repairer {
 
   // Verifies a segment, and with `repair` also repairs it. Call uncache_segment() first.
   CheckResult check(SegmentId segment, bool repair);
-  // The same for several, as check_segments() does it. One that is gone has no result.
+  // Checks several segments in one pass. A segment that has been deleted has no result.
   using Results = std::map<SegmentId, CheckResult>;
   Results check(std::span<const SegmentId> segments, bool repair, bool side_by_side);
-  // These read from the media, and repair, until they find all well. They fail if they never do.
+  // These read from the disks, and repair, until nothing is corrupt; at most kMostReadings times.
   Status verify(SegmentId segment);
   Status verify_logs(jobs::JobContext& job);
 

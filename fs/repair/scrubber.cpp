@@ -15,7 +15,8 @@ using Outcome = jobs::ScrubReport::Outcome;
 // The next monthly scrub must come within it, or a machine that is often off would never finish.
 constexpr std::int64_t kResumeSeconds = std::int64_t{45} * 24 * 3600;
 constexpr Duration kSavePositionEvery = std::chrono::seconds(2);
-// Of a rebuild. Twice as many are read ahead, which a small machine must be able to cache.
+// The shards that a rebuild checks in one step. Twice as many are read ahead, which a small machine
+// must be able to cache.
 constexpr std::size_t kShardsPerBatch = 24;
 constexpr std::size_t kMostReported = 100'000;
 
@@ -85,7 +86,7 @@ Status Scrubber::scrub_all() {
   return check_records();
 }
 
-// What it finds must not set off the writes that a read's findings do.
+// Damage that a read finds is queued for repair. A dry run must not cause that.
 Status Scrubber::scrub_dry() {
   std::vector<std::shared_ptr<mirror::Log>> sound = logs_.stored_logs();
   std::erase_if(sound, [](const auto& log) { return log->needs_repair.load(); });
@@ -120,8 +121,8 @@ Status Scrubber::scrub_logs() {
   return {};
 }
 
-// First those that lack a shard or have lost rows, and then the rest, from where the last scrub
-// stopped.
+// Checks first the segments that lack a shard or have lost rows, and then the rest, from where the
+// last scrub stopped.
 Status Scrubber::scrub_segments() {
   const std::uint64_t version = pool_.version();
   std::optional<Survey> survey;
@@ -202,7 +203,7 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching ba
     return std::pair(batch, bytes);
   };
   for (auto next = next_batch(); !next.first.empty();) {
-    // The disks read the next while this is checked.
+    // The disks read the next batch while this one is checked.
     const auto [batch, bytes] = std::exchange(next, next_batch());
     const std::uint64_t read_before = counts_.bytes_read;
     Repairer::Results results = repairer_.check(batch, repair_, batching.side_by_side);
@@ -247,7 +248,7 @@ bool Scrubber::account_for(SegmentId segment, CheckResult result) {
   return result.outcome.ok();
 }
 
-// Segments that were written with less parity, while members were out.
+// Gives full parity to the segments that were written while members were out.
 Status Scrubber::restore_redundancy() {
   const Status restored = relocator_.restore_parity(job_);
   RSFS_TRY(job_.check());
@@ -263,7 +264,7 @@ Status Scrubber::check_records() {
 }
 
 void Scrubber::sum_up() {
-  if (repair_) losses_.merge(state_.losses());  // Those before where it resumed.
+  if (repair_) losses_.merge(state_.losses());  // A resumed scrub has skipped the earlier ones.
   auto damage = files_with_losses(database_, losses_, kMostReported);
   if (damage) report_.damage = damage.take();
   if (!damage) note(damage.error());

@@ -65,7 +65,7 @@ class SegmentPass {
                                     : kNothing);
   }
 
-  // Does all but make the new files durable.
+  // Checks, patches and builds every band. conclude() makes the new files durable.
   void sweep(bool check_parity) {
     for_each_subject([this](ShardRepair& each) {
       if (each.id.shard < state_.shards.size())
@@ -78,8 +78,7 @@ class SegmentPass {
       segment::RowDecoder decoder(*reader_, first, count);
       std::vector<pool::BlockMask> good_on_disk =
           first < stored_rows ? fetch(decoder) : read_from_tail(decoder);
-      // With fewer than k shards to check, all may be good_on_disk while the absent ones' data is
-      // lost.
+      // With fewer than k shards to check, all may be good while the absent shards' data is lost.
       const bool too_few = check_parity && wanted_.size() < segment_.layout->shape.k;
       if (!decoder.recover(wanted_) || too_few) note_losses(decoder);
       if (check_parity) correct_parity(decoder, good_on_disk);
@@ -96,7 +95,7 @@ class SegmentPass {
   }
 
   RepairResult conclude(AllowLostRows allow_lost_rows) {
-    // Holes without a loss come of a passing error, and are not worth keeping.
+    // Lost rows without lost data come from a passing error, so such a shard is not kept.
     const bool asks = !result_.lost.empty() &&
                       std::ranges::any_of(builders_, &ShardBuilder::is_useful_with_lost_rows);
     const Status allowed =
@@ -151,7 +150,7 @@ class SegmentPass {
     for (ShardRepair& subject : builders_) visit(subject);
   }
 
-  // Fills the data shards from the tail. Those rows are no file's to have yet.
+  // Fills the data shards from the tail. No shard file has those rows yet.
   std::vector<pool::BlockMask> read_from_tail(segment::RowDecoder& decoder) const {
     for (std::uint32_t shard = 0; shard < segment_.layout->shape.k; ++shard) {
       segment::Slice& slice = decoder.slice(shard);
@@ -184,7 +183,7 @@ class SegmentPass {
   }
 
   // Parity can match its checksum and still be wrong, if it was computed in bad memory. The data
-  // is what was written, so the parity gives way.
+  // is what was written, so the parity is computed again.
   void correct_parity(segment::RowDecoder& decoder,
                       std::vector<pool::BlockMask>& good_on_disk) const {
     const auto [k, m] = segment_.layout->shape;
@@ -227,7 +226,7 @@ class SegmentPass {
   std::optional<segment::ShardReader> reader_;
   std::deque<ShardPatcher> patchers_;
   std::deque<ShardBuilder> builders_;
-  std::vector<std::uint32_t> wanted_;  // The shards of both.
+  std::vector<std::uint32_t> wanted_;  // The shards of the patchers and of the builders.
 };
 
 }  // namespace

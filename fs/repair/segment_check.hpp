@@ -16,7 +16,7 @@ struct RepairResult {
   std::uint64_t pool_version = 0;     // When the reading began.
   bool repaired_every_shard = false;  // None was out of reach, and none has a bad block left.
 
-  // Adds what became of one shard.
+  // Adds the result of one shard.
   void operator+=(const RepairResult& shard) {
     counts += shard.counts;
     if (outcome) outcome = shard.outcome;
@@ -26,8 +26,8 @@ struct RepairResult {
 // The error for a shard that was not written because some of its rows cannot be read just now.
 Error would_lose_rows(SegmentId segment);
 
-// Is asked before a shard with lost rows takes its name, and agrees only with a durable note to
-// check the segment again. Such a shard looks whole, so nothing else would bring anyone back to it.
+// Called before a shard with lost rows is renamed into place. It first commits a mark that has the
+// segment checked again, because such a shard looks whole.
 using AllowLostRows = FunctionRef<Status(SegmentId, const RepairResult&)>;
 
 // Has the members forget what they cache of the segment, and with `read_ahead` begin to read it.

@@ -24,7 +24,8 @@ void ShardRepair::record_checksums(segment::Slice& slice, pool::BlockMask good_o
       checksums_.push_back(
           good_on_disk[i] && old != segment::kNoChecksum ? old : id.checksum_of(block, row));
     } else {
-      // A lost block keeps its checksum, in case it can be read again. No zeros will match that.
+      // A lost block keeps its checksum, in case it can be read again. The zeros in its place then
+      // fail the check.
       std::ranges::fill(block, std::byte{0});
       checksums_.push_back(old);
       lost_rows_.push_back(row);
@@ -99,8 +100,7 @@ void ShardBuilder::take(segment::RowDecoder& decoder, pool::BlockMask good_on_di
   for (; writes_.size() > most; writes_.pop_front()) writes_.front().wait_until(Instant::max());
 }
 
-// A shard with lost rows is better than none, unless it is all lost rows for want of an absent
-// member.
+// A shard with lost rows is better than none, unless every row is lost because a member is out.
 bool ShardBuilder::is_useful_with_lost_rows() const {
   return !lost_rows_.empty() && (source == Source::kGap || source == Source::kLeaving) &&
          (lost_rows_.size() < segment_.rows ||

@@ -12,7 +12,7 @@ namespace rsfs::repair {
 class ShardRepair {
  public:
   const segment::ShardId id;
-  pool::Member& member;  // Where it is to be.
+  pool::Member& member;  // The member that is to hold the shard.
   std::shared_ptr<const segment::Checksums> old_table;
 
  protected:
@@ -42,7 +42,7 @@ class ShardPatcher : public ShardRepair {
   ShardPatcher(segment::ReadContext& context, const segment::Segment& segment, std::uint32_t shard,
                bool has_trailer, bool write);
 
-  // The next rows. The pass's `shards_in_pass` share a bound on memory.
+  // Takes the next band. All the shards in a pass share one bound on memory.
   void take(segment::RowDecoder& decoder, pool::BlockMask good_on_disk, std::size_t shards_in_pass);
   // Goes on to the header and the trailer.
   RepairResult finish();
@@ -52,16 +52,16 @@ class ShardPatcher : public ShardRepair {
 
   const bool write_;
   blocks::Patch patch_;
-  std::optional<blocks::InnerEncoder> encoder_;  // If it has a trailer.
+  std::optional<blocks::InnerEncoder> encoder_;  // Only for a file that has a trailer.
   RepairResult result_;
 };
 
 // Writes a file whole, as a draft until it is durable.
 class ShardBuilder : public ShardRepair {
  public:
-  // What there is of the shard so far.
+  // What exists of the shard before it is built.
   enum class Source {
-    kFile,     // The new file replaces that, or lets it go.
+    kFile,     // A file, which the new one replaces.
     kLeaving,  // A file, or none, on a member that is leaving.
     kGap,      // Nothing, where a file should be.
     kNothing,  // It is parity that is being added.
@@ -74,7 +74,7 @@ class ShardBuilder : public ShardRepair {
   void take(segment::RowDecoder& decoder, pool::BlockMask good_on_disk, std::size_t shards_in_pass);
   void end();
   void start_sync(const Status& lost_rows_allowed);
-  // Fails if it would have had lost rows that it may not have.
+  // Fails if the shard has lost rows, and that was not allowed.
   Status await_sync();
 
   [[nodiscard]] bool is_useful_with_lost_rows() const;
