@@ -4,8 +4,8 @@ rsfs_test(fuzz rsfs-control)
 # the linker drops the functions beside them that would need one.
 if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   set(parsers base/checksum base/log base/result base/text control/messages meta/keys meta/records
-      meta/versions pool/quorum pool/root pool/shard_header store/catalogue store/frame
-      store/inner_code store/segment store/segment_records store/shard_format)
+      meta/versions pool/quorum pool/superblock pool/shard_header mirror/catalogue mirror/frame
+      blocks/inner_code segment/segment segment/segment_records segment/shard_format)
   list(TRANSFORM parsers REPLACE ".+" "${PROJECT_SOURCE_DIR}/fs/\\0.cpp")
   set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 
