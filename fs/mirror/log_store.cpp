@@ -339,6 +339,7 @@ Status LogStore::make_durable() {
     trouble_ = attached ? std::nullopt : std::optional(attached.error());
     if (!attached) return attached;
     as_found_.clear();
+    has_recovered_ = true;
   }
   return pool_.publish_if_changed();
 }

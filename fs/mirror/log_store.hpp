@@ -33,6 +33,9 @@ class LogStore {
   Status make_durable();
   // The outcome of the last attempt of make_durable() to attach.
   [[nodiscard]] Status trouble() const;
+  // Whether the recovery at this mount has become durable. Until then, a later mount with other
+  // members could find a longer log.
+  [[nodiscard]] bool has_recovered() const { return has_recovered_; }
   void detach();
   // Seals every log, and has the superblock say that the pool is closed. No change may follow.
   Status close();
@@ -75,6 +78,7 @@ class LogStore {
   Status save_catalogue(bool closing) RSFS_REQUIRES(write_mutex_);
 
   pool::Pool& pool_;
+  std::atomic<bool> has_recovered_ = false;
 
   // Held across every write to a log's copies.
   Mutex write_mutex_;

@@ -106,8 +106,24 @@ Result<bool> Resync::repair_logs_on(MemberId member, jobs::JobContext& job) {
   return has_all;
 }
 
+// A power cut can bring back deleted files, and they may take the room that a commit needs. A
+// segment leaves the table only after the commit that frees it, so those files can go at once.
+Status Resync::make_logs_durable(const Survey& survey) {
+  Status durable = logs_.make_durable();
+  if (!durable.is_full() || !logs_.has_recovered()) return durable;
+  for (const Survey::ListedMember& listed : survey.members()) {
+    for (const std::string& file : listed.unknown_files) {
+      const pool::FileName name = *pool::parse_file_name(file.substr(file.rfind('/') + 1));
+      if (segments_.table().contains(SegmentId{name.id})) continue;
+      RSFS_TRY(blocks::dispose_of_unknown_file(pool_, *listed.member, file));
+    }
+  }
+  segments_.allocator().refresh();
+  return logs_.make_durable();
+}
+
 Status Resync::conclude(const Survey& survey, jobs::JobContext& job) {
-  RSFS_TRY(logs_.make_durable());
+  RSFS_TRY(make_logs_durable(survey));
   std::vector<const Survey::ListedMember*> caught_up;
   for (const Survey::ListedMember& listed : survey.members()) {
     pool::Member& member = *listed.member;

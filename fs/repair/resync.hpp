@@ -32,6 +32,7 @@ class Resync {
 
  private:
   Result<bool> repair_logs_on(MemberId member, jobs::JobContext& job);
+  Status make_logs_durable(const Survey& survey);
   Status dispose(pool::Member& member, const std::string& file);
   [[nodiscard]] bool lacks_open_shard(MemberId member) const;
   Status mark_complete(std::span<const Survey::ListedMember* const> members, bool has_swept_all);

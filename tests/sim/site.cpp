@@ -21,6 +21,7 @@ void Site::boot(const Drives& drives) {
 std::string Site::new_disk(std::uint64_t capacity) {
   paths_.push_back(fmt::format("/disk{}", disks_made_++));
   machine_->plug(paths_.back(), Medium(capacity));
+  if (crashed_) wreck_.emplace(paths_.back(), Drive{Medium(capacity)});
   return paths_.back();
 }
 
