@@ -54,10 +54,9 @@ make_initramfs() {
   (cd "$work/root" && find . | busybox cpio -o -H newc 2>/dev/null) >"$work/initramfs"
 }
 
+# Emulation works everywhere. Inside a virtual machine, KVM may be offered and never boot.
 boot() {
-  local accelerator=tcg
-  if [[ -w /dev/kvm ]]; then accelerator=kvm; fi
-  timeout --foreground 1800 qemu-system-x86_64 -accel "$accelerator" -cpu max -smp 2 -m 2048 \
+  timeout --foreground 1800 qemu-system-x86_64 -accel tcg -cpu max -smp 2 -m 2048 \
     -nodefaults -nic none -display none -serial stdio -no-reboot \
     -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
     -kernel "$kernel"/boot/vmlinuz-* -initrd "$work/initramfs" \
