@@ -9,9 +9,17 @@ namespace rsfs::blocks {
 // aside.
 Status dispose_of_unknown_file(pool::Pool& pool, pool::Member& member, const std::string& name);
 
-// Deletes a file that a commit has freed, in the background. A failure is harmless.
-// Its `bytes` count as free space from now on.
-void remove_in_background(pool::Member& member, std::string name, std::uint64_t bytes = 0);
+// Deletes a file in the background, before any later write to the member. A failure is harmless.
+void remove_in_background(pool::Member& member, const std::string& name);
+
+struct FreedFile {
+  std::string name;
+  std::uint64_t bytes = 0;
+};
+
+// Deletes files whose names are never used again, so that later writes need not wait for that.
+// Their bytes count as free space from now on.
+void remove_freed_files(pool::Member& member, std::span<const FreedFile> files);
 
 // Returns once the members have done all that they were given to do in the background.
 void wait_for_background(const pool::Pool& pool);

@@ -12,6 +12,7 @@
 #include <atomic>
 #include <boost/filesystem/operations.hpp>
 
+#include "fs/disk/answers.hpp"
 #include "fs/disk/backing_filesystem.hpp"
 #include "fs/disk/deletion_watch.hpp"
 #include "fs/disk/disk.hpp"
@@ -199,6 +200,7 @@ class PosixDisk final : public Disk {
       const ssize_t size = ::getdents64(directory.get(), buffer.bytes().data(), buffer.size());
       if (size < 0) return failure(name);
       if (size == 0) return names;
+      note_answer();
       for (std::size_t at = 0; at < static_cast<std::size_t>(size);) {
         const auto* entry = reinterpret_cast<const dirent64*>(&buffer.bytes()[at]);
         const std::string_view found = entry->d_name;
@@ -294,6 +296,7 @@ class PosixDisk final : public Disk {
   Status unlink(const std::string& name, int flags) {
     const int error =
         deletions_.run_own(name, [&] { return ::unlinkat(directory_.get(), name.c_str(), flags); });
+    note_answer();
     return error == 0 ? Status() : failure(name, error);
   }
 

@@ -211,8 +211,8 @@ Status LogStore::save_catalogue(bool closing) {
     saved_location_ = std::move(location);
   }
   saved_logs_ = std::move(catalogue);
-  for (Leftover& leftover : std::exchange(leftovers_, {})) {
-    blocks::remove_in_background(pool_.member(leftover.member), std::move(leftover.name));
+  for (const Leftover& leftover : std::exchange(leftovers_, {})) {
+    blocks::remove_in_background(pool_.member(leftover.member), leftover.name);
   }
   return {};
 }

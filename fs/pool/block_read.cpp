@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "fs/base/buffer_pool.hpp"
+#include "fs/disk/answers.hpp"
 
 namespace rsfs::pool {
 
@@ -15,7 +16,7 @@ BlocksRead read_blocks(disk::Disk& disk, const std::string& name, std::uint64_t 
   if (whole.is(ErrorKind::kNotFound)) return {};
   BlocksRead result{.failed = true};
   for (std::size_t i = 0; i < count; ++i) {
-    IoQueue::note_answer();
+    disk::note_answer();
     auto one = disk.read_direct(name, first_block + i, blocks_of(out, i));
     if (one.code() == ENOTSUP && count > 1) {
       one = disk.read(name, (first_block + i) * kBlockBytes, blocks_of(out, i));
@@ -36,10 +37,11 @@ BlockRead::BlockRead(Member& member, std::string name, std::uint64_t first_block
   }
   staging_ = borrow_buffer(out.size());
   out = staging_->bytes().first(out.size());
-  pending_ = queue->start([name = std::move(name), first_block, out,
-                           keep = staging_](disk::Disk& disk) -> Result<BlocksRead> {
+  auto read = [name = std::move(name), first_block, out,
+               keep = staging_](disk::Disk& disk) -> Result<BlocksRead> {
     return read_blocks(disk, name, first_block, out);
-  });
+  };
+  pending_ = queue->start(std::move(read), IoQueue::Order::kRead);
 }
 
 std::optional<BlockMask> BlockRead::finish(Instant deadline) {

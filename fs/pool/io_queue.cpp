@@ -5,6 +5,7 @@
 #include <set>
 
 #include "fs/base/mutex.hpp"
+#include "fs/disk/answers.hpp"
 
 namespace rsfs::pool {
 
@@ -13,7 +14,10 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
  public:
   Queue(std::shared_ptr<disk::Disk> disk, std::shared_ptr<Executor> executor,
         std::size_t most_threads)
-      : executor_(std::move(executor)), most_threads_(most_threads), disk_(std::move(disk)) {}
+      : executor_(std::move(executor)), most_threads_(most_threads), disk_(std::move(disk)) {
+    for (const Order order : {Order::kAtOnce, Order::kRead})
+      line_of(order).most_running = std::max<std::size_t>(most_threads / 2, 1);
+  }
 
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {
     Lock lock(mutex_);
@@ -28,25 +32,11 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   }
 
   void push(Task task, Order order) {
-    Lock lock(mutex_);
-    Line& line = lines_.at(static_cast<std::size_t>(order));
-    if (closing_ || (order == Order::kHint && line.tasks.size() >= kMostHints)) return;
-    line.tasks.push_back(std::move(task));
-    if (line.ready() == 0) return;  // The thread that is in this line will get to it.
-    std::size_t wanted = running_.size();
-    for (const Line& each : lines_) wanted += each.ready();
-    if (threads_ >= std::min(wanted, most_threads_)) return;
-    ++threads_;
-    lock.unlock();
-    start_thread();
-  }
-
-  static void note_answer() {
-    Queue* queue = running_here.queue;
-    if (queue == nullptr) return;
-    const Lock lock(queue->mutex_);
-    queue->running_.erase(running_here.since);
-    running_here.since = queue->running_.insert(running_time());
+    if (order != Order::kDeletion) return join_line(std::move(task), order);
+    auto pass_on = [this, task = std::move(task)](disk::Disk&) mutable {
+      join_line(std::move(task), Order::kDeletion);
+    };
+    join_line(std::move(pass_on), Order::kInOrder);
   }
 
   Duration silence() const {
@@ -78,27 +68,38 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
  private:
   static constexpr std::size_t kMostHints = 256;
 
-  // The task that a thread is running, so that note_answer() can find it.
-  struct Running {
-    Queue* queue;
-    std::multiset<Instant>::iterator since;
-  };
-  static inline thread_local Running running_here{};
-
-  // The tasks that wait in one lane.
+  // The tasks of one kind that wait.
   struct Line {
-    bool serial = true;
-    bool occupied = false;
+    std::size_t most_running = 1;
+    std::size_t running = 0;
     std::deque<Task> tasks;
 
     // How many of its tasks could start now.
     [[nodiscard]] std::size_t ready() const {
-      return serial ? static_cast<std::size_t>(!occupied && !tasks.empty()) : tasks.size();
+      return std::min(tasks.size(), most_running - running);
     }
   };
 
+  Line& line_of(Order order) RSFS_REQUIRES(mutex_) {
+    return lines_.at(static_cast<std::size_t>(order));
+  }
+
+  void join_line(Task task, Order order) {
+    Lock lock(mutex_);
+    Line& line = line_of(order);
+    if (closing_ || (order == Order::kHint && line.tasks.size() >= kMostHints)) return;
+    line.tasks.push_back(std::move(task));
+    std::size_t wanted = running_.size();
+    for (const Line& each : lines_) wanted += each.ready();
+    if (threads_ >= std::min(wanted, most_threads_)) return;
+    ++threads_;
+    lock.unlock();
+    start_thread();
+  }
+
   Line* next_line() RSFS_REQUIRES(mutex_) {
-    for (Line& line : lines_) {
+    for (std::size_t tried = 0; tried < lines_.size(); ++tried) {
+      Line& line = lines_.at(turns_++ % lines_.size());
       if (line.ready() > 0) return &line;
     }
     return nullptr;
@@ -125,17 +126,21 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   void run_next(Line& line) RSFS_REQUIRES(mutex_) {
     Task task = std::move(line.tasks.front());
     line.tasks.pop_front();
-    line.occupied = true;
-    const Running outer = std::exchange(running_here, {this, running_.insert(running_time())});
+    ++line.running;
+    auto since = running_.insert(running_time());
+    const auto restart_timeout = [&] {
+      const Lock lock(mutex_);
+      running_.erase(since);
+      since = running_.insert(running_time());
+    };
     disk::Disk& disk = *disk_;
     {
       const Unlock unlocked(mutex_);
-      task(disk);
+      disk::listen_for_answers(restart_timeout, [&] { task(disk); });
       task = nullptr;
     }
-    running_.erase(running_here.since);
-    running_here = outer;
-    line.occupied = false;
+    running_.erase(since);
+    --line.running;
   }
 
   const std::shared_ptr<Executor> executor_;
@@ -145,8 +150,8 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   Condition ended_;
   // It is kept until the last thread ends.
   std::shared_ptr<disk::Disk> disk_ RSFS_GUARDED_BY(mutex_);
-  std::array<Line, 3> lines_ RSFS_GUARDED_BY(mutex_) = {Line{.serial = false}, Line{},
-                                                        Line{}};  // Indexed by Order.
+  std::array<Line, 5> lines_ RSFS_GUARDED_BY(mutex_);  // Indexed by Order.
+  std::size_t turns_ RSFS_GUARDED_BY(mutex_) = 0;
   // When each running task last had an answer.
   std::multiset<Instant> running_ RSFS_GUARDED_BY(mutex_);
   std::size_t threads_ RSFS_GUARDED_BY(mutex_) = 0;
@@ -167,7 +172,6 @@ bool IoQueue::read_cached(const std::string& name, std::uint64_t offset, Mutable
   return queue_->read_cached(name, offset, out);
 }
 
-void IoQueue::note_answer() { Queue::note_answer(); }
 Duration IoQueue::silence() const { return queue_->silence(); }
 void IoQueue::cancel() { queue_->cancel(); }
 void IoQueue::close() { queue_->close(); }

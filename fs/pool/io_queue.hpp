@@ -29,10 +29,13 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
 
   [[nodiscard]] const disk::Identity& identity() const { return identity_; }
 
+  // Each kind has a line of its own, and the lines take turns, so that no kind starves another.
   enum class Order {
-    kAtOnce,   // In any order.
-    kInOrder,  // One at a time, in the background.
-    kHint,     // One at a time, after the other tasks. Dropped when there are many.
+    kAtOnce,    // In any order.
+    kRead,      // In any order. For blocks, of which there may be very many.
+    kInOrder,   // One at a time, in the background.
+    kDeletion,  // One at a time, after the kInOrder tasks before it. Holds up no later one.
+    kHint,      // One at a time. Dropped when there are many.
   };
 
   // `task` takes the Disk and gives a Result.
@@ -42,9 +45,7 @@ class IoQueue : public std::enable_shared_from_this<IoQueue> {
   // Calls Disk::read_cached(), on the caller's thread.
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out);
 
-  // Restarts the running task's timeout. A task that makes many slow calls uses it after each one.
-  static void note_answer();
-  // For how long its oldest running task has gone without an answer.
+  // For how long its oldest running task has gone without an answer: see disk::note_answer().
   [[nodiscard]] Duration silence() const;
   [[nodiscard]] bool hung() const { return silence() > dead_after_; }
   // Forgets the tasks that have not started.

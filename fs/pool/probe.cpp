@@ -86,7 +86,7 @@ std::vector<Probe> open_directories(std::span<const std::string> paths, std::siz
                                     const Options& options, Duration patience) {
   using Opened = Result<std::shared_ptr<IoQueue>>;
   // A large pool has few descriptors for each member, and each busy thread holds one.
-  const std::size_t threads = pool_members > 64 ? 2 : 4;
+  const std::size_t threads = pool_members > 64 ? 2 : 8;
   std::vector<std::future<Opened>> opening;
   for (const std::string& path : paths) {
     const auto open = std::make_shared<std::packaged_task<Opened()>>(

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "fs/disk/answers.hpp"
 #include "fs/pool/file_names.hpp"
 
 namespace rsfs::pool {
@@ -71,7 +72,7 @@ std::uint64_t measure_aside(const Member& member) {
   auto answer = member.submit_read([](disk::Disk& disk) -> Result<std::uint64_t> {
     std::uint64_t bytes = 0;
     for (const std::string& name : RSFS_TRY(disk.list(kAsideDirectory))) {
-      IoQueue::note_answer();
+      disk::note_answer();
       if (const auto size = disk.size(fmt::format("{}/{}", kAsideDirectory, name))) bytes += *size;
     }
     return bytes;

@@ -150,16 +150,18 @@ void SegmentStore::release() {
   Lock lock(mutex_);
   const std::vector<Segment> dead = std::exchange(dead_, {});
   lock.unlock();
+  std::map<MemberId, std::vector<blocks::FreedFile>> freed;
   for (const Segment& segment : dead) {
     for (std::uint32_t shard = 0; shard < segment.layout->members.size(); ++shard) {
-      blocks::remove_in_background(pool_.member(segment.layout->members[shard]),
-                                   pool::shard_file(segment.id, shard),
-                                   segment.rows > 0 ? ShardGeometry(segment.rows).bytes() : 0);
+      freed[segment.layout->members[shard]].push_back(
+          {pool::shard_file(segment.id, shard),
+           segment.rows > 0 ? ShardGeometry(segment.rows).bytes() : 0});
       reads_.tables.erase({segment.id, shard});
     }
     reads_.unqueue_repair(segment.id);
-    table_.erase(segment.id);
   }
+  for (const auto& [member, files] : freed) blocks::remove_freed_files(pool_.member(member), files);
+  for (const Segment& segment : dead) table_.erase(segment.id);
 }
 
 bool SegmentStore::has_changes() const {

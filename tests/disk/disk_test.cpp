@@ -6,6 +6,7 @@
 #include <boost/filesystem/operations.hpp>
 #include <set>
 
+#include "fs/disk/answers.hpp"
 #include "tests/support/checks.hpp"
 #include "tests/support/machine.hpp"
 
@@ -47,6 +48,19 @@ class AnyDisk : public testing::TestWithParam<std::string> {
 
 INSTANTIATE_TEST_SUITE_P(, AnyDisk, testing::Values("real", "simulated"),
                          [](const auto& kind) { return kind.param; });
+
+using RealDisk = AnyDisk;
+INSTANTIATE_TEST_SUITE_P(, RealDisk, testing::Values("real"));
+
+TEST_P(RealDisk, ReportsAnswersDuringALongListingAndForEachDeletion) {
+  const auto name_of = [](int i) { return fmt::format("{:0200}", i); };
+  for (int i = 0; i < 1000; ++i) must(disk_->create(name_of(i)));
+  int answers = 0;
+  disk::listen_for_answers([&] { ++answers; }, [&] { must(disk_->list("")); });
+  EXPECT_GE(std::exchange(answers, 0), 3);
+  disk::listen_for_answers([&] { ++answers; }, [&] { must(disk_->remove(name_of(0))); });
+  EXPECT_EQ(answers, 1);
+}
 
 TEST_P(AnyDisk, SettingRoomAsideChangesNoByteAndIsUndone) {
   must(disk_->create("file"));

@@ -29,6 +29,17 @@ TEST(FullPool, AfterACrashWhatIsDeletedCanBeWrittenAgainAtOnce) {
   EXPECT_TRUE(pool.intact());
 }
 
+TEST(FullPool, APowerCutBringsBackNoFreedFile) {
+  TestPool pool(2, 1);
+  for (const std::string& name : pool.fill(kFileBytes)) pool.remove(name);
+  must(pool->commit());
+  for (auto [path, drive] : pool.machine->drives()) {
+    const std::vector<std::string> before = drive.medium.files();
+    drive.medium.cut_power(pool.dice);
+    EXPECT_TRUE(std::ranges::includes(before, drive.medium.files())) << path;
+  }
+}
+
 TEST(FullPool, OverwritesOfSeveralTimesItsSizeNeverRunOutOfSpace) {
   TestPool pool(2, 1);
   const std::uint64_t count = pool->space().available_bytes * 8 / 10 / kFileBytes;

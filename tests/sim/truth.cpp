@@ -49,10 +49,7 @@ Status check_commits(Site& site, Ledger ledger) {
   if (const Paths names = list_root(copy->tree()); !names.empty()) {
     RSFS_TRY(ledger.delete_file(copy->tree(), names.front()));
   }
-  if (Status committed = copy->commit(); !committed.is_full()) return committed;
-  // The power cut may have brought back deleted files. A mounted pool deletes those at once.
-  jobs::Progress progress;
-  (void)copy->run_until_idle(progress);
+
   return copy->commit();
 }
 
