@@ -180,7 +180,7 @@ jobs::PoolStatus Engine::status() {
 
 void Engine::note_lost_write(tree::NodeId file, const Error& error) {
   if (!parts_->state.add_lost_write(tree::inode_of(file))) return;
-  const auto path = tree::path_of(parts_->database.read(), file);
+  const auto path = tree::PathFinder(parts_->database, {file}).path_of(file);
   parts_->pool.notify(
       Event::Kind::kWriteLost, Priority::kCritical,
       fmt::format("what a program stored in {} through a mapping was lost: {}",

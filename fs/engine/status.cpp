@@ -99,8 +99,11 @@ std::pair<Stop, std::string> StatusReader::find_stop(const pool::Superblock& sup
 // A file that has been deleted is no longer listed.
 std::vector<std::string> StatusReader::find_lost_writes() const {
   std::vector<std::string> paths;
-  for (const InodeId file : state_.lost_writes()) {
-    const auto path = tree::path_of(database_.read(), tree::node_id(file));
+  std::set<tree::NodeId> files;
+  for (const InodeId file : state_.lost_writes()) files.insert(tree::node_id(file));
+  tree::PathFinder finder(database_, files);
+  for (const tree::NodeId file : files) {
+    const auto path = finder.path_of(file);
     if (path && *path) paths.push_back(**path);
     if (!path && path.code() != ESTALE) paths.push_back(fmt::format("inode {}", raw(file)));
   }

@@ -11,7 +11,7 @@ SurvivingNames find_surviving_names(meta::Database& database, tree::NodeId direc
   if (directory == tree::kSnapshotsNode) return found;
   const InodeId inode = tree::inode_of(directory);
   const Generation snapshot = tree::snapshot_of(directory);
-  const meta::Reader reader = database.read();
+  const meta::Reader reader = database.read_alone();
   const meta::View view(reader, snapshot);
   const auto add = [&](std::string_view name, InodeId child, std::uint64_t cookie) {
     if (cookie > after) found.nodes.emplace(name, tree::node_id(child, snapshot));

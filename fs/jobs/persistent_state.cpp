@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "fs/meta/stepwise_scan.hpp"
+
 namespace rsfs::jobs {
 namespace {
 
@@ -28,7 +30,7 @@ Status PersistentState::load() {
     RSFS_TRY(load_record(key, value));
     return meta::Step::kContinue;
   };
-  return database_.read().scan(meta::keys_of(meta::Table::kUpkeep), visit);
+  return meta::scan_stepwise(database_, meta::keys_of(meta::Table::kUpkeep), visit);
 }
 
 Status PersistentState::load_record(std::string_view key, std::string_view value) {

@@ -1,15 +1,11 @@
 #include "fs/meta/cursors.hpp"
 
-#include "fs/meta/lost_tables.hpp"
-
 namespace rsfs::meta {
 
-Cursor::Cursor(rocksdb::DB& db, const rocksdb::Snapshot* snapshot, bool skip_stand_ins) {
-  rocksdb::ReadOptions options;
-  options.snapshot = snapshot;
+Cursor::Cursor(rocksdb::DB& db, rocksdb::ReadOptions options) {
   options.iterate_lower_bound = &first_;
   options.iterate_upper_bound = &limit_;
-  if (skip_stand_ins) options.table_filter = std::not_fn(is_stand_in);
+
   iterator_.reset(db.NewIterator(options));
 }
 
@@ -31,7 +27,7 @@ Status SpareCursor::scan(rocksdb::DB& db, const KeyRange& range, Visitor visit, 
   cursor.swap(spare_);
   const std::uint64_t discards = discards_;
   lock.unlock();
-  if (!cursor) cursor = std::make_unique<Cursor>(db, nullptr);
+  if (!cursor) cursor = std::make_unique<Cursor>(db, in_memory_only());
   RSFS_TRY(cursor->scan(range, visit, order));
   lock.lock();
   if (discards == discards_) cursor.swap(spare_);
@@ -45,8 +41,15 @@ void SpareCursor::discard() {
   ++discards_;
 }
 
+rocksdb::ReadOptions in_memory_only() {
+  rocksdb::ReadOptions options;
+  options.read_tier = rocksdb::kBlockCacheTier;
+  return options;
+}
+
 Status checked(const rocksdb::Status& status) {
   if (status.ok()) return {};
+  if (status.IsIncomplete()) return fail(ErrorKind::kTryAgain);
   return fail(EIO, "metadata: {}", status.ToString());
 }
 

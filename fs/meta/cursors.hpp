@@ -12,7 +12,7 @@ namespace rsfs::meta {
 // A RocksDB iterator whose range can change. It sees the records as they were when it was made.
 class Cursor {
  public:
-  Cursor(rocksdb::DB& db, const rocksdb::Snapshot* snapshot, bool skip_stand_ins = false);
+  Cursor(rocksdb::DB& db, rocksdb::ReadOptions options);
   Cursor(const Cursor&) = delete;
   Cursor& operator=(const Cursor&) = delete;
   ~Cursor() = default;
@@ -25,7 +25,8 @@ class Cursor {
   std::unique_ptr<rocksdb::Iterator> iterator_;
 };
 
-// Making a cursor costs more than a short scan does, so one is kept for the next. Thread-safe.
+// Scans what RocksDB has in memory. Making a cursor costs more than a short scan does, so one is
+// kept for the next. Thread-safe.
 class SpareCursor {
  public:
   Status scan(rocksdb::DB& db, const KeyRange& range, Visitor visit, Order order);
@@ -38,6 +39,9 @@ class SpareCursor {
   std::unique_ptr<Cursor> spare_ RSFS_GUARDED_BY(mutex_);
   std::uint64_t discards_ RSFS_GUARDED_BY(mutex_) = 0;
 };
+
+// Options with which a read does not wait for a disk, but fails with kTryAgain.
+rocksdb::ReadOptions in_memory_only();
 
 // Converts RocksDB's status to a Status.
 Status checked(const rocksdb::Status& status);

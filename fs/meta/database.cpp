@@ -62,7 +62,7 @@ Database::~Database() {
 // Each part is loaded even if another fails, since a damaged pool is read with what there is.
 // No other thread knows of the database yet, so its fields need no lock.
 Status Database::load() RSFS_NO_LOCK_ANALYSIS {
-  const Reader reader = read();
+  const Reader reader = read_alone();
   const auto next = reader.load<Number>(state_key(kNextInodeState));
   if (next && *next) {
     saved_next_inode_ = InodeId{(*next)->value};
@@ -109,9 +109,35 @@ Status Database::close() {
   return logs_.close();
 }
 
-Reader Database::read() {
+Reader Database::read_alone() {
   const Lock gate(gate_);
   return {*this, std::shared_lock(mutex_)};
+}
+
+void Database::read_from_memory(FunctionRef<void(const Reader&)> look) {
+  bool may_wait = store_->has_lost_tables();
+  for (int fetches = 0;;) {
+    Reader reader = read_alone();
+    reader.may_wait_ = may_wait;
+    look(reader);
+    if (!reader.miss_) return;
+    reader.shared_.unlock();
+    may_wait = !fetch(*reader.miss_, fetches);
+  }
+}
+
+// Brings records into memory. False if the next try must read the disks itself: because only it can
+// tell whether an error matters, or because the cache is too small to keep what it needs.
+bool Database::fetch(const Miss& miss, int& fetches) const {
+  constexpr int kMostFetches = 256;
+  if (++fetches > kMostFetches) return false;
+  if (miss.range.limit.empty()) return store_->get(miss.range.first).ok();
+  // Each try gets twice as far as the one before.
+  std::size_t left = 2 * miss.found + 1;
+  const auto pass = [&](std::string_view, std::string_view) {
+    return --left > 0 ? Step::kContinue : Step::kStop;
+  };
+  return store_->scan(miss.range, pass, miss.order).ok();
 }
 
 Reader Database::read_committed() {
@@ -151,11 +177,20 @@ Status Database::make_room(Intent intent) {
   return {};
 }
 
-Status Database::run(Intent intent, FunctionRef<Status(Transaction&)> work) {
-  for (;; intent = Intent::kKeep) {
+Status Database::run_from_memory(Intent intent, FunctionRef<bool(Transaction&)> work) {
+  std::optional<Miss> miss;
+  for (int fetches = 0;;) {
+    const bool may_wait = miss && !fetch(*miss, fetches);
     Transaction transaction = RSFS_TRY(begin(intent));
-    RSFS_TRY(work(transaction));
-    if (intent == Intent::kFree && !transaction.check_history_fits()) continue;
+    transaction.may_wait_ = may_wait;
+    const bool succeeded = work(transaction);
+    miss = std::move(transaction.miss_);
+    if (miss) continue;
+    if (!succeeded) return {};
+    if (intent == Intent::kFree && !transaction.check_history_fits()) {
+      intent = Intent::kKeep;
+      continue;
+    }
     transaction.finish();
     return {};
   }
@@ -235,9 +270,9 @@ Status Database::tidy() {
 }
 
 Status Database::write_batch() {
+  retire_empty_segments();
   std::unique_lock lock = exclude_others();
   mutex_.assume_held();  // Clang cannot follow a lock that a function returns.
-  retire_empty_segments();
   if (std::exchange(saved_next_inode_, next_inode_) != next_inode_) {
     open_.set(state_key(kNextInodeState), encode(Number{raw(next_inode_)}));
   }
@@ -262,17 +297,20 @@ Status Database::write_batch() {
 
 // A count that has gone wrong must not cost data, so the back-references have to agree.
 void Database::retire_empty_segments() {
-  const Reader reader(*this, {});
-  segments_.table().retire_empty([&](SegmentId segment) {
+  const auto is_referenced = [](const Reader& reader, SegmentId segment) -> Result<bool> {
     bool referenced = false;
-    const Status scanned =
+    RSFS_TRY(
         reader.scan(BackReference::keys_within(segment), [&](std::string_view, std::string_view) {
           referenced = true;
           return Step::kStop;
-        });
-    if (referenced)
+        }));
+    return referenced;
+  };
+  segments_.table().retire_empty([&](SegmentId segment) {
+    const Result<bool> referenced = read(is_referenced, segment);
+    if (referenced && *referenced)
       log(Priority::kError, "segment {:016x} is in use, though counted as empty", raw(segment));
-    return scanned && !referenced;
+    return referenced && !*referenced;
   });
 }
 

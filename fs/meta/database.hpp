@@ -34,14 +34,31 @@ class Database {
   // Commits, and leaves the logs sealed. No call may follow.
   Status close();
 
-  Reader read();
+  // Gives the Result of `look(reader, arguments...)`. No disk is read under the lock. If a record
+  // is not in memory, it is fetched without the lock, and `look` runs again from its start.
+  template <typename Look, typename... Arguments>
+  auto read(const Look& look, const Arguments&... arguments) {
+    std::optional<std::invoke_result_t<const Look&, const Reader&, const Arguments&...>> result;
+    read_from_memory([&](const Reader& reader) { result.emplace(look(reader, arguments...)); });
+    return std::move(*result);
+  }
+  // A reader that waits for disks with the lock held. For a pool that nobody is changing.
+  Reader read_alone();
   // The records as of the last commit. It holds no lock, and has no timeline.
   Reader read_committed();
-  // Fails if the pool takes no writes. Waits while the overlay is full.
+  // Gives the Result of `work(transaction)`, and finishes the transaction if that is a success.
+  // Fails if the pool takes no writes, and waits while the overlay is full. `work` may be undone
+  // and run again: as in read(), and if it was to free space but only moves records to a snapshot's
+  // history, which needs room as any change does.
+  template <typename Work>
+  auto run(Intent intent, const Work& work) -> std::invoke_result_t<const Work&, Transaction&> {
+    std::optional<std::invoke_result_t<const Work&, Transaction&>> result;
+    RSFS_TRY(run_from_memory(
+        intent, [&](Transaction& transaction) { return result.emplace(work(transaction)).ok(); }));
+    return std::move(*result);
+  }
+  // Begins a transaction that waits for disks with the lock held. For one that reads no record.
   Result<Transaction> begin(Intent intent);
-  // Runs and finishes a transaction. One that was to free space, and only moves records to a
-  // snapshot's history, needs room as any change does: `work` then runs a second time.
-  Status run(Intent intent, FunctionRef<Status(Transaction&)> work);
 
   // Makes every finished transaction durable, and then frees the segments that they emptied.
   Status commit();
@@ -83,10 +100,13 @@ class Database {
   Database(pool::Pool& pool, mirror::LogStore& logs, segment::SegmentStore& segments);
 
   Status load();
+  void read_from_memory(FunctionRef<void(const Reader&)> look);
+  Status run_from_memory(Intent intent, FunctionRef<bool(Transaction&)> work);
+  bool fetch(const Miss& miss, int& fetches) const;
   Status make_room(Intent intent);
   void note_change() RSFS_REQUIRES(mutex_);
   Status write_batch() RSFS_REQUIRES(commit_mutex_);
-  void retire_empty_segments() RSFS_REQUIRES(mutex_);
+  void retire_empty_segments() RSFS_REQUIRES(commit_mutex_);
   std::unique_lock<SharedMutex> exclude_others();
   std::optional<Duration> commit_when_due();
 

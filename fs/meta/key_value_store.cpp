@@ -244,12 +244,28 @@ Result<std::optional<std::string>> KeyValueStore::get(std::string_view key,
 
 Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order,
                            const Frozen& when) const {
-  if (lost_) {
-    return lost_->scan(range, visit, order, [&](const KeyRange& known, Visitor visit_known) {
-      return Cursor(*db_, when.get(), true).scan(known, visit_known, order);
-    });
-  }
-  if (when) return Cursor(*db_, when.get()).scan(range, visit, order);
+  rocksdb::ReadOptions options;
+  options.snapshot = when.get();
+  if (!lost_) return Cursor(*db_, options).scan(range, visit, order);
+  options.table_filter = std::not_fn(is_stand_in);
+  return lost_->scan(range, visit, order, [&](const KeyRange& known, Visitor visit_known) {
+    return Cursor(*db_, options).scan(known, visit_known, order);
+  });
+}
+
+Result<std::optional<std::string>> KeyValueStore::get_from_memory(std::string_view key) const {
+  RSFS_ASSERT(!lost_);
+  std::string value;
+  const rocksdb::Status status = db_->Get(in_memory_only(), key, &value);
+  if (status.IsNotFound()) return std::nullopt;
+  RSFS_TRY(checked(status));
+  // This is how RocksDB 7 says that it would have to open a table.
+  if (value.empty()) return fail(ErrorKind::kTryAgain);
+  return value;
+}
+
+Status KeyValueStore::scan_in_memory(const KeyRange& range, Visitor visit, Order order) const {
+  RSFS_ASSERT(!lost_);
   return cursor_->scan(*db_, range, visit, order);
 }
 

@@ -36,6 +36,9 @@ class KeyValueStore {
 
   Result<std::optional<std::string>> get(std::string_view key, const Frozen& when = {}) const;
   Status scan(const KeyRange& range, Visitor visit, Order order, const Frozen& when = {}) const;
+  // These two never wait for a disk. Where they would have to, they fail with kTryAgain.
+  Result<std::optional<std::string>> get_from_memory(std::string_view key) const;
+  Status scan_in_memory(const KeyRange& range, Visitor visit, Order order) const;
   Status scan_prefix(std::string_view prefix,
                      FunctionRef<Status(std::string_view key, std::string_view value)> visit) const;
 

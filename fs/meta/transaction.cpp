@@ -100,11 +100,11 @@ Result<std::optional<std::string>> Reader::get(std::string_view key) const {
     const auto change = overlay->changes().find(key);
     if (change != overlay->changes().end()) return change->second.value;
   }
-  if (timeline().snapshots.empty()) return database_->store_->get(key);
+  if (timeline().snapshots.empty()) return get_stored(key);
   for (const auto& [recent_key, value] : recent_) {
     if (recent_key == key) return value;
   }
-  std::optional<std::string> value = RSFS_TRY(database_->store_->get(key));
+  std::optional<std::string> value = RSFS_TRY(get_stored(key));
   recent_.at(reads_++ % recent_.size()) = {std::string(key), value};
   return value;
 }
@@ -117,8 +117,27 @@ Status Reader::scan(const KeyRange& range, Visitor visit, Order order) const {
   const auto visit_stored = [&](std::string_view key, std::string_view value) {
     return merger.visit_up_to(key, value);
   };
-  RSFS_TRY(database_->store_->scan(range, visit_stored, order));
+  RSFS_TRY(scan_stored(range, visit_stored, order));
   return merger.visit_rest();
+}
+
+Result<std::optional<std::string>> Reader::get_stored(std::string_view key) const {
+  if (may_wait_) return database_->store_->get(key);
+  auto value = database_->store_->get_from_memory(key);
+  if (value.is(ErrorKind::kTryAgain) && !miss_) miss_ = Miss{{std::string(key), ""}};
+  return value;
+}
+
+Status Reader::scan_stored(const KeyRange& range, Visitor visit, Order order) const {
+  if (may_wait_) return database_->store_->scan(range, visit, order);
+  std::size_t found = 0;
+  const auto count = [&](std::string_view key, std::string_view value) {
+    ++found;
+    return visit(key, value);
+  };
+  Status scanned = database_->store_->scan_in_memory(range, count, order);
+  if (scanned.is(ErrorKind::kTryAgain) && !miss_) miss_ = Miss{range, order, found};
+  return scanned;
 }
 
 const Timeline& Reader::timeline() const {
@@ -196,6 +215,7 @@ Result<InodeId> Transaction::new_inode() {
 }
 
 void Transaction::finish() {
+  if (undo_.empty() && on_finish_.empty()) return exclusive_.unlock();
   for (const std::function<void()>& action : on_finish_) action();
   overlay().settle(undo_);
   undo_.clear();

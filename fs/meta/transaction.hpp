@@ -28,6 +28,13 @@ struct Timeline {
   }
 };
 
+// Records that were needed under the lock, and were not in memory.
+struct Miss {
+  KeyRange range;  // For a single record, its key is `first`, and `limit` is empty.
+  Order order = Order::kAscending;
+  std::size_t found = 0;  // How many of the range's records were in memory.
+};
+
 // The records as they are now, committed or not. They cannot change while a Reader exists, so
 // keep it briefly, and never take a second one or a Transaction on the same thread.
 class Reader {
@@ -55,6 +62,12 @@ class Reader {
   Database* database_;
 
  private:
+  Result<std::optional<std::string>> get_stored(std::string_view key) const;
+  Status scan_stored(const KeyRange& range, Visitor visit, Order order) const;
+
+  // Unless it may wait for a disk, a read that needs one fails, and is noted in `miss_`.
+  bool may_wait_ = true;
+  mutable std::optional<Miss> miss_;
   std::shared_lock<SharedMutex> shared_;
   KeyValueStore::Frozen frozen_;
   // A cache of the last few records read from RocksDB. A record is read to be changed, and again to

@@ -1,37 +1,51 @@
 #include "fs/meta/versions.hpp"
 
+#include <deque>
+
 namespace rsfs::meta {
 namespace {
 
-using Found = std::optional<std::pair<std::string, std::string>>;
+// Live records that a snapshot sees, in the order of the scan.
+using SeenRecords = std::deque<std::pair<std::string, std::string>>;
 
 std::string in_history(std::string_view key) {
   return static_cast<char>(Table::kHistory) + std::string(key);
 }
 
-// The part of `range` that a scan has yet to reach, once it has been at `key`. No key is the
-// start of another, so this holds for the keys with a death after them too.
-void step_past(KeyRange& range, const std::string& key, Order order) {
+// Cuts off the part of `range` that a scan has been through once it is at `key`, and gives that
+// part. No key is the start of another, so this holds for the keys with a death after them too.
+KeyRange cut_through(KeyRange& range, std::string_view key, Order order) {
+  KeyRange part = range;
   if (order == Order::kAscending) {
-    range.first = keys_with_prefix(key).limit;
+    part.limit = range.first = keys_with_prefix(key).limit;
   } else {
-    range.limit = key;
+    part.first = range.limit = key;
   }
+  return part;
 }
 
-// The first record in history that the snapshot sees.
-Result<Found> first_in_history(const Reader& reader, Generation snapshot, const KeyRange& range,
-                               Order order) {
-  Found found;
-  const auto visit = [&](std::string_view key, std::string_view value) -> Result<Step> {
-    const PastKey past = RSFS_TRY(parse_history_key(key));
-    if (past.key < range.first || past.key >= range.limit) return Step::kContinue;
-    if (past.death <= snapshot || RSFS_TRY(birth_of(value)) > snapshot) return Step::kContinue;
-    found.emplace(past.key, value);
-    return Step::kStop;
+// Visits the records of history within `part` that the snapshot sees, and `live` between them.
+Result<Step> merge_with_history(const Reader& reader, Generation snapshot, const KeyRange& part,
+                                SeenRecords live, Visitor visit, Order order) {
+  Step step = Step::kContinue;
+  const auto visit_live_before = [&](std::optional<std::string_view> key) -> Status {
+    for (; step == Step::kContinue && !live.empty(); live.pop_front()) {
+      if (key && (live.front().first < *key) != (order == Order::kAscending)) break;
+      step = RSFS_TRY(visit(live.front().first, live.front().second));
+    }
+    return {};
   };
-  RSFS_TRY(reader.scan({in_history(range.first), in_history(range.limit)}, visit, order));
-  return found;
+  const auto visit_past = [&](std::string_view key, std::string_view value) -> Result<Step> {
+    const PastKey past = RSFS_TRY(parse_history_key(key));
+    if (past.key < part.first || past.key >= part.limit) return step;
+    RSFS_TRY(visit_live_before(past.key));
+    const bool is_seen = past.death > snapshot && RSFS_TRY(birth_of(value)) <= snapshot;
+    if (is_seen && step == Step::kContinue) step = RSFS_TRY(visit(past.key, value));
+    return step;
+  };
+  RSFS_TRY(reader.scan({in_history(part.first), in_history(part.limit)}, visit_past, order));
+  RSFS_TRY(visit_live_before(std::nullopt));
+  return step;
 }
 
 }  // namespace
@@ -50,26 +64,28 @@ Result<std::optional<std::string>> View::get_bytes(std::string_view key) const {
   return past;
 }
 
-// Goes from one record in history to the next, visiting the live ones between them.
+// Takes a few live records at a time, and then the history between them. So neither table is read
+// much further than the visitor goes.
 Status View::scan_bytes(const KeyRange& range, Visitor visit, Order order) const {
   if (snapshot_ == kLive) return reader_.scan(range, visit, order);
-  Step step = Step::kContinue;
-  const auto visit_live = [&](std::string_view key, std::string_view value) -> Result<Step> {
-    if (RSFS_TRY(birth_of(value)) <= snapshot_) step = RSFS_TRY(visit(key, value));
-    return step;
-  };
-  for (KeyRange rest = range; step == Step::kContinue;) {
-    const Found past = RSFS_TRY(first_in_history(reader_, snapshot_, rest, order));
-    KeyRange before = rest;
-    if (past)
-      step_past(before, past->first,
-                order == Order::kAscending ? Order::kDescending : Order::kAscending);
-    RSFS_TRY(reader_.scan(before, visit_live, order));
-    if (!past || step == Step::kStop) break;
-    step = RSFS_TRY(visit(past->first, past->second));
-    step_past(rest, past->first, order);
+  constexpr std::size_t kLargestBatch = 256;
+  KeyRange rest = range;
+  for (std::size_t batch = 4;; batch = std::min(2 * batch, kLargestBatch)) {
+    SeenRecords live;
+    std::string last_key;
+    std::size_t left = batch;
+    const auto collect = [&](std::string_view key, std::string_view value) -> Result<Step> {
+      if (RSFS_TRY(birth_of(value)) <= snapshot_) live.emplace_back(key, value);
+      if (--left > 0) return Step::kContinue;
+      last_key = key;
+      return Step::kStop;
+    };
+    RSFS_TRY(reader_.scan(rest, collect, order));
+    const KeyRange part = left > 0 ? rest : cut_through(rest, last_key, order);
+    const Step step =
+        RSFS_TRY(merge_with_history(reader_, snapshot_, part, std::move(live), visit, order));
+    if (step == Step::kStop || left > 0) return {};
   }
-  return {};
 }
 
 Status preserve(Transaction& transaction, std::string_view key) {

@@ -42,8 +42,7 @@ Status Compactor::count_shared_bytes(jobs::JobContext& job) {
   segment::SegmentTable& table = segments_.table();
   if (table.totals().inexact == 0) return {};
   Status status;
-  const auto count = [&](SegmentId id) -> Status {
-    const meta::Reader reader = database_.read();
+  const auto count = [&](const meta::Reader& reader, SegmentId id) -> Status {
     const auto references =
         RSFS_TRY(tree::find_back_references(reader, meta::BackReference::keys_within(id)));
     table.change_usage(id, [&](segment::Usage& usage) {
@@ -52,7 +51,7 @@ Status Compactor::count_shared_bytes(jobs::JobContext& job) {
     return {};
   };
   table.for_each([&](const segment::SegmentInfo& info) {
-    if (!info.usage.exact) status = count(info.segment.id);
+    if (!info.usage.exact) status = database_.read(count, info.segment.id);
     if (status && !info.usage.exact) status = job.rest_if_due();
     return status.ok();
   });
@@ -131,9 +130,8 @@ std::uint64_t Compactor::estimate() const {
 // end.
 Result<std::vector<ExtentCopier::Run>> Compactor::scattered_runs(InodeId file,
                                                                  std::uint64_t& offset) {
-  const auto extents =
-      RSFS_TRY(tree::find_extents(database_.read(), tree::node_id(file), offset,
-                                  meta::kMaxFileBytes, tree::kExtentsPerTransaction));
+  const auto extents = RSFS_TRY(database_.read(tree::find_extents, tree::node_id(file), offset,
+                                               meta::kMaxFileBytes, tree::kExtentsPerTransaction));
   offset = meta::kMaxFileBytes;
   std::vector<ExtentCopier::Run> runs;
   std::size_t breaks = 0;

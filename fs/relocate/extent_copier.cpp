@@ -9,7 +9,7 @@ namespace rsfs::relocate {
 namespace {
 
 constexpr std::uint64_t kChunkBytes = kMiB;
-constexpr std::size_t kRunsPerTransaction = 128;
+constexpr std::size_t kRunsPerBatch = 128;
 // Padding is dead space. Were there enough of it, compaction would never be done.
 constexpr std::uint64_t kBytesPerPadding = 512 * kKiB;
 
@@ -54,7 +54,7 @@ Status ExtentCopier::move(std::span<const Run> runs) {
     previous = &run;
     const Result<bool> copied = copy(next);
     if (copied && *copied) copies.push_back(std::move(next));
-    if (!copied || copies.size() == kRunsPerTransaction) RSFS_TRY(repoint(copies));
+    if (!copied || copies.size() == kRunsPerBatch) RSFS_TRY(repoint(copies));
     RSFS_TRY(copied);
   }
   return repoint(copies);
@@ -100,11 +100,11 @@ Status ExtentCopier::repoint(std::vector<Copy>& copies) {
     }
     RSFS_TRY(state_.save());
   }
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
   for (const Copy& copy : copies) {
-    RSFS_TRY(tree::repoint(transaction, copy.run.range, copy.appended.ranges, copy.continues_file));
+    RSFS_TRY(database_.run(meta::Intent::kFree, [&](meta::Transaction& transaction) {
+      return tree::repoint(transaction, copy.run.range, copy.appended.ranges, copy.continues_file);
+    }));
   }
-  transaction.finish();
   copies.clear();
   return {};
 }

@@ -19,14 +19,13 @@ class PurgeJob final : public jobs::Job {
   }
 
   Status run(jobs::JobContext& job) override {
-    RSFS_TRY(tree_.orphans.retry());
+    Status reaped = tree_.orphans.retry([&] { return job.rest_if_due(); });
+    if (!reaped && !reaped.is_full()) return reaped;
     for (bool is_first = true; RSFS_TRY(tree_.snapshots.purge_some()); is_first = false) {
       if (is_first) job.begin(name(), 0);
       RSFS_TRY(job.rest());
     }
-    if (!tree_.orphans.has_overdue()) return {};
-    return fail(ErrorKind::kPoolFull,
-                "the pool is full, and a snapshot holds what is being deleted");
+    return reaped;
   }
 
  private:

@@ -5,7 +5,8 @@ namespace rsfs::relocate {
 Result<bool> Reclaimer::free_some(FunctionRef<bool()> enough, jobs::JobContext& job) {
   // Deleted files and snapshots need no copying to be freed.
   for (bool more = true; more;) {
-    RSFS_TRY(tree_.orphans.retry());
+    const Status reaped = tree_.orphans.retry([&] { return job.rest_if_due(); });
+    if (!reaped.is_full()) RSFS_TRY(reaped);
     more = RSFS_TRY(tree_.snapshots.purge_some());
     RSFS_TRY(database_.commit_and_free());
     if (enough()) return repairer_.finish_open().ok();

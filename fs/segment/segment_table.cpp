@@ -167,15 +167,17 @@ void SegmentTable::change_usage(SegmentId id, FunctionRef<void(Usage&)> change) 
 
 void SegmentTable::retire_empty(FunctionRef<bool(SegmentId)> confirm) {
   Lock lock(mutex_);
+  const auto is_unused = [this](SegmentId id) RSFS_REQUIRES(mutex_) {
+    return empty_.contains(id) && entries_.at(id).pins == 0;
+  };
   for (const SegmentId id : std::set<SegmentId>(empty_)) {
-    if (entries_.at(id).pins > 0) continue;
+    if (!is_unused(id)) continue;
     lock.unlock();
     const bool confirmed = confirm(id);
     lock.lock();
-    Entry& entry = entries_.at(id);
-    if (entry.pins > 0) continue;
+    if (!is_unused(id)) continue;
     empty_.erase(id);
-    entry.dead = confirmed;
+    entries_.at(id).dead = confirmed;
     if (confirmed) changed_.insert(id);
   }
 }

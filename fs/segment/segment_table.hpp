@@ -63,9 +63,10 @@ class SegmentTable {
   void for_each(FunctionRef<bool(const SegmentInfo&)> visit, SegmentId first = {}) const;
   [[nodiscard]] std::vector<std::shared_ptr<OpenSegment>> open_segments() const;
 
-  // These two are called under the metadata's lock, as extents come and go.
+  // Called under the metadata's lock, as extents come and go.
   void change_usage(SegmentId id, FunctionRef<void(Usage&)> change);
-  // Offers each segment that nothing points at or pins, and marks it dead if `confirm` agrees.
+  // Offers each segment that nothing points at or pins, and marks it dead if `confirm` agrees. Such
+  // a segment can gain no extent, so this needs no other lock.
   void retire_empty(FunctionRef<bool(SegmentId)> confirm);
   void set_layout(SegmentId id, const Layout& layout);
 

@@ -56,6 +56,18 @@ Result<bool> adopt_acl(meta::Inode& inode, std::string_view name, std::string_vi
   return !acl.is_minimal();
 }
 
+Result<std::vector<std::string>> find_xattr_names(const meta::Reader& reader, NodeId node) {
+  std::vector<std::string> names;
+  if (RSFS_TRY(load_inode(reader, node)).xattrs == 0) return names;
+  const auto collect = [&](std::string_view key, std::string_view) -> Result<meta::Step> {
+    names.emplace_back(meta::name_in(key));
+    return meta::Step::kContinue;
+  };
+  const meta::View view(reader, snapshot_of(node));
+  RSFS_TRY(view.scan_bytes(meta::keys_of(meta::Table::kXattr, inode_of(node)), collect));
+  return names;
+}
+
 // Runs `edit` on the node, with its ctime set, in a transaction of its own.
 Result<meta::Inode> edit_node(meta::Database& database, meta::Intent intent, NodeId id,
                               FunctionRef<Status(meta::Transaction&, Node&)> edit) {
@@ -72,9 +84,7 @@ Result<meta::Inode> edit_node(meta::Database& database, meta::Intent intent, Nod
 
 }  // namespace
 
-Result<meta::Inode> Attributes::get(NodeId node) const {
-  return load_inode(database_.read(), node);
-}
+Result<meta::Inode> Attributes::get(NodeId node) const { return database_.read(load_inode, node); }
 
 Result<meta::Inode> Attributes::set(NodeId node, const AttributeChange& change) {
   const auto edit = [&](meta::Transaction& transaction, Node& edited) {
@@ -91,24 +101,16 @@ Result<meta::Inode> Attributes::set(NodeId node, const AttributeChange& change) 
 
 Result<std::string> Attributes::get_xattr(NodeId node, std::string_view name) const {
   RSFS_TRY(check_xattr_name(name));
-  const meta::Reader reader = database_.read();
-  const Node owner{node, RSFS_TRY(load_inode(reader, node))};
-  auto value = RSFS_TRY(find_xattr(reader, owner, name));
-  if (!value) return fail(ENODATA);
-  return std::move(*value);
+  return database_.read([&](const meta::Reader& reader) -> Result<std::string> {
+    const Node owner{node, RSFS_TRY(load_inode(reader, node))};
+    auto value = RSFS_TRY(find_xattr(reader, owner, name));
+    if (!value) return fail(ENODATA);
+    return std::move(*value);
+  });
 }
 
 Result<std::vector<std::string>> Attributes::list_xattrs(NodeId node) const {
-  const meta::Reader reader = database_.read();
-  std::vector<std::string> names;
-  if (RSFS_TRY(load_inode(reader, node)).xattrs == 0) return names;
-  const auto collect = [&](std::string_view key, std::string_view) -> Result<meta::Step> {
-    names.emplace_back(meta::name_in(key));
-    return meta::Step::kContinue;
-  };
-  const meta::View view(reader, snapshot_of(node));
-  RSFS_TRY(view.scan_bytes(meta::keys_of(meta::Table::kXattr, inode_of(node)), collect));
-  return names;
+  return database_.read(find_xattr_names, node);
 }
 
 Status Attributes::set_xattr(NodeId node, std::string_view name, std::string_view value,

@@ -23,11 +23,9 @@ Status check_range(std::uint64_t offset, std::uint64_t length) {
   return {};
 }
 
-Status finish_change(meta::Transaction& transaction, NodeId file, meta::Inode& inode) {
+Status save_changed(meta::Transaction& transaction, NodeId file, meta::Inode& inode) {
   inode.mtime = inode.ctime = Timestamp::now();
-  RSFS_TRY(save_inode(transaction, file, inode));
-  transaction.finish();
-  return {};
+  return save_inode(transaction, file, inode);
 }
 
 // The extents between two offsets, clipped, and joined where they also adjoin in their segment.
@@ -58,7 +56,7 @@ Result<std::uint64_t> reach(const meta::Reader& reader, NodeId file, std::uint64
 Status walk(meta::Database& database, NodeId file, std::uint64_t first, std::uint64_t limit,
             FunctionRef<meta::Step(const Mapping&)> visit) {
   for (std::size_t most = 1;; most = std::min(8 * most, kExtentsPerTransaction)) {
-    const auto extents = RSFS_TRY(find_extents(database.read(), file, first, limit, most));
+    const auto extents = RSFS_TRY(database.read(find_extents, file, first, limit, most));
     for (const Mapping& extent : extents) {
       if (visit(extent.clipped(first, limit)) == meta::Step::kStop) return {};
     }
@@ -67,20 +65,50 @@ Status walk(meta::Database& database, NodeId file, std::uint64_t first, std::uin
   }
 }
 
+Result<std::uint64_t> share_extents(meta::Transaction& transaction, NodeId source,
+                                    std::uint64_t source_offset, NodeId target,
+                                    std::uint64_t target_offset, std::uint64_t length) {
+  const std::uint64_t source_size = RSFS_TRY(regular(load_inode(transaction, source))).size;
+  meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, target)));
+  length = std::min(length, minus_or_zero(source_size, source_offset));
+  if (length == 0) return length;
+  RSFS_TRY(check_range(target_offset, length));
+  if (source == target && source_offset < target_offset + length &&
+      target_offset < source_offset + length) {
+    return fail(EINVAL);
+  }
+  length =
+      RSFS_TRY(reach(transaction, source, source_offset, source_offset + length)) - source_offset;
+  length =
+      RSFS_TRY(reach(transaction, target, target_offset, target_offset + length)) - target_offset;
+
+  const auto runs = RSFS_TRY(find_runs(transaction, source, source_offset, source_offset + length));
+  RSFS_TRY(unmap(transaction, target, inode, target_offset, target_offset + length));
+  for (const Mapping& run : runs) {
+    RSFS_TRY(map(transaction, target, inode, target_offset + (run.file_offset - source_offset),
+                 run.range, true));
+  }
+  inode.size = std::max(inode.size, target_offset + length);
+  RSFS_TRY(save_changed(transaction, target, inode));
+  return length;
+}
+
 }  // namespace
 
 Result<std::size_t> Files::read(NodeId file, std::uint64_t offset, MutableBytes out) {
   segments_.note_user_request();
   std::vector<Mapping> runs;
   std::vector<segment::Pin> pins;
-  {
-    const meta::Reader reader = database_.read();
+  std::size_t count = 0;
+  RSFS_TRY(database_.read([&](const meta::Reader& reader) -> Status {
     const meta::Inode inode = RSFS_TRY(regular(load_inode(reader, file)));
-    out = out.first(std::min<std::uint64_t>(out.size(), minus_or_zero(inode.size, offset)));
-    runs = RSFS_TRY(find_runs(reader, file, offset, offset + out.size()));
+    count = std::min<std::uint64_t>(out.size(), minus_or_zero(inode.size, offset));
+    runs = RSFS_TRY(find_runs(reader, file, offset, offset + count));
     pins.reserve(runs.size());
     for (const Mapping& run : runs) pins.push_back(RSFS_TRY(segments_.pin(run.range.segment)));
-  }
+    return {};
+  }));
+  out = out.first(count);
   std::size_t done = 0;
   for (std::size_t i = 0; i < runs.size(); ++i) {
     const std::size_t start = runs[i].file_offset - offset;
@@ -97,7 +125,7 @@ Result<std::size_t> Files::read(NodeId file, std::uint64_t offset, MutableBytes 
 void Files::prefetch(NodeId file, std::uint64_t offset, std::uint64_t length) {
   if (!check_range(offset, length)) return;
   const auto runs =
-      find_runs(database_.read(), file, offset, offset + length, kExtentsPerTransaction);
+      database_.read(find_runs, file, offset, offset + length, kExtentsPerTransaction);
   if (!runs) return;
   for (const Mapping& run : *runs) {
     if (run.range.length >= kLargeBytes) segments_.prefetch(run.range);
@@ -115,16 +143,17 @@ Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
   RSFS_TRY(append(file, offset, bytes, appended));
   if (reserved > 0) reservations_.use(inode_of(file), written);
 
-  meta::Transaction transaction =
-      RSFS_TRY(database_.begin(reserved > 0 ? meta::Intent::kKeep : meta::Intent::kGrow));
-  meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
-  if (offset != inode.size && offset >= kLargeBytes && bytes.size() < kLargeBytes)
-    note_scattered(inode_of(file));
-  for (const SegmentRange& range : appended.ranges) {
-    RSFS_TRY(map(transaction, file, inode, offset, range, false));
-    offset += range.length;
-  }
-  return finish_change(transaction, file, inode);
+  const meta::Intent intent = reserved > 0 ? meta::Intent::kKeep : meta::Intent::kGrow;
+  return database_.run(intent, [&](meta::Transaction& transaction) -> Status {
+    meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
+    if (offset != inode.size && offset >= kLargeBytes && bytes.size() < kLargeBytes)
+      note_scattered(inode_of(file));
+    for (std::uint64_t next = offset; const SegmentRange& range : appended.ranges) {
+      RSFS_TRY(map(transaction, file, inode, next, range, false));
+      next += range.length;
+    }
+    return save_changed(transaction, file, inode);
+  });
 }
 
 Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Appended& out) {
@@ -159,8 +188,7 @@ Status Files::allocate(NodeId file, std::uint64_t offset, std::uint64_t length, 
         RSFS_TRY(unmap(transaction, file, inode, offset, end));
       }
       if (!mode.keep_size) inode.size = std::max(inode.size, end);
-      inode.mtime = inode.ctime = Timestamp::now();
-      return save_inode(transaction, file, inode);
+      return save_changed(transaction, file, inode);
     };
     RSFS_TRY(database_.run(mode.clear ? meta::Intent::kFree : meta::Intent::kKeep, step));
   }
@@ -169,7 +197,7 @@ Status Files::allocate(NodeId file, std::uint64_t offset, std::uint64_t length, 
 
 Status Files::reserve_holes(NodeId file, Reservations::Range range) {
   if (snapshot_of(file) != meta::kLive) return fail(EROFS);
-  RSFS_TRY(regular(load_inode(database_.read(), file)));
+  RSFS_TRY(regular(database_.read(load_inode, file)));
   std::vector<Reservations::Range> holes{range};
   RSFS_TRY(walk(database_, file, range.first, range.limit, [&](const Mapping& extent) {
     holes.back().limit = extent.file_offset;
@@ -182,7 +210,7 @@ Status Files::reserve_holes(NodeId file, Reservations::Range range) {
 }
 
 Result<std::uint64_t> Files::seek(NodeId file, std::uint64_t offset, Seek what) const {
-  const std::uint64_t size = RSFS_TRY(regular(load_inode(database_.read(), file))).size;
+  const std::uint64_t size = RSFS_TRY(regular(database_.read(load_inode, file))).size;
   if (offset >= size) return fail(ENXIO);
   std::optional<std::uint64_t> data;
   std::uint64_t hole = offset;
@@ -199,30 +227,9 @@ Result<std::uint64_t> Files::seek(NodeId file, std::uint64_t offset, Seek what) 
 
 Result<std::uint64_t> Files::clone(NodeId source, std::uint64_t source_offset, NodeId target,
                                    std::uint64_t target_offset, std::uint64_t length) {
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kGrow));
-  const std::uint64_t source_size = RSFS_TRY(regular(load_inode(transaction, source))).size;
-  meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, target)));
-  length = std::min(length, minus_or_zero(source_size, source_offset));
-  if (length == 0) return length;
-  RSFS_TRY(check_range(target_offset, length));
-  if (source == target && source_offset < target_offset + length &&
-      target_offset < source_offset + length) {
-    return fail(EINVAL);
-  }
-  length =
-      RSFS_TRY(reach(transaction, source, source_offset, source_offset + length)) - source_offset;
-  length =
-      RSFS_TRY(reach(transaction, target, target_offset, target_offset + length)) - target_offset;
-
-  const auto runs = RSFS_TRY(find_runs(transaction, source, source_offset, source_offset + length));
-  RSFS_TRY(unmap(transaction, target, inode, target_offset, target_offset + length));
-  for (const Mapping& run : runs) {
-    RSFS_TRY(map(transaction, target, inode, target_offset + (run.file_offset - source_offset),
-                 run.range, true));
-  }
-  inode.size = std::max(inode.size, target_offset + length);
-  RSFS_TRY(finish_change(transaction, target, inode));
-  return length;
+  return database_.run(meta::Intent::kGrow, [&](meta::Transaction& transaction) {
+    return share_extents(transaction, source, source_offset, target, target_offset, length);
+  });
 }
 
 void Files::note_scattered(InodeId file) {

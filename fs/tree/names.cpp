@@ -8,46 +8,45 @@
 namespace rsfs::tree {
 
 Result<Node> Names::lookup(NodeId directory, std::string_view name) const {
-  return look_up(database_.read(), directory, name);
+  return database_.read(look_up, directory, name);
 }
 
 Result<std::vector<DirectoryItem>> Names::list(NodeId directory, std::uint64_t cookie,
                                                std::size_t limit, bool with_inodes) const {
-  const meta::Reader reader = database_.read();
-  auto items = RSFS_TRY(list_items(reader, directory, cookie, limit));
+  auto items = RSFS_TRY(database_.read(list_items, directory, cookie, limit));
   for (DirectoryItem& item : items) {
     if (!with_inodes || item.cookie < meta::kFirstCookie) continue;
     // One inode that cannot be read must not hide the other names. A lookup reports its error.
-    if (auto inode = load_inode(reader, item.id)) item.inode = inode.take();
+    if (auto inode = database_.read(load_inode, item.id)) item.inode = inode.take();
   }
   return items;
 }
 
 Result<Node> Names::create(NodeId directory, std::string_view name, const NewNode& node,
                            const Caller& caller) {
-  auto transaction = RSFS_TRY(database_.begin(meta::Intent::kGrow));
-  auto parent = RSFS_TRY(Directory::open(transaction, directory, Timestamp::now()));
-  RSFS_TRY(parent.check_unused(name));
-  Node created = RSFS_TRY(parent.make_node(node, caller));
-  RSFS_TRY(parent.add(name, created));
-  RSFS_TRY(parent.save());
-  transaction.finish();
-  return created;
+  return database_.run(meta::Intent::kGrow, [&](meta::Transaction& transaction) -> Result<Node> {
+    auto parent = RSFS_TRY(Directory::open(transaction, directory, Timestamp::now()));
+    RSFS_TRY(parent.check_unused(name));
+    Node created = RSFS_TRY(parent.make_node(node, caller));
+    RSFS_TRY(parent.add(name, created));
+    RSFS_TRY(parent.save());
+    return created;
+  });
 }
 
 Result<Node> Names::link(NodeId node, NodeId directory, std::string_view name) {
-  auto transaction = RSFS_TRY(database_.begin(meta::Intent::kGrow));
-  auto parent = RSFS_TRY(Directory::open(transaction, directory, Timestamp::now()));
-  RSFS_TRY(parent.check_unused(name));
-  Node linked{node, RSFS_TRY(load_for_change(transaction, node))};
-  if (S_ISDIR(linked.inode.mode)) return fail(EPERM);
-  if (linked.inode.links == 0) return fail(ENOENT);
-  if (linked.inode.links >= kMaxLinks) return fail(EMLINK);
-  ++linked.inode.links;
-  RSFS_TRY(parent.add(name, linked));
-  RSFS_TRY(parent.save());
-  transaction.finish();
-  return linked;
+  return database_.run(meta::Intent::kGrow, [&](meta::Transaction& transaction) -> Result<Node> {
+    auto parent = RSFS_TRY(Directory::open(transaction, directory, Timestamp::now()));
+    RSFS_TRY(parent.check_unused(name));
+    Node linked{node, RSFS_TRY(load_for_change(transaction, node))};
+    if (S_ISDIR(linked.inode.mode)) return fail(EPERM);
+    if (linked.inode.links == 0) return fail(ENOENT);
+    if (linked.inode.links >= kMaxLinks) return fail(EMLINK);
+    ++linked.inode.links;
+    RSFS_TRY(parent.add(name, linked));
+    RSFS_TRY(parent.save());
+    return linked;
+  });
 }
 
 Status Names::unlink(NodeId directory, std::string_view name) {
@@ -76,19 +75,18 @@ Status Names::rename(NodeId from_directory, std::string_view from_name, NodeId t
                      std::string_view to_name, RenameFlags flags, const Caller& caller) {
   if (flags.exchange && (flags.no_replace || flags.whiteout)) return fail(EINVAL);
   const auto intent = flags.whiteout ? meta::Intent::kGrow : meta::Intent::kKeep;
-  auto transaction = RSFS_TRY(database_.begin(intent));
-  const Timestamp now = Timestamp::now();
-  auto from = RSFS_TRY(Directory::open(transaction, from_directory, now));
-  std::optional<Directory> other;
-  if (to_directory != from_directory) {
-    other = RSFS_TRY(Directory::open(transaction, to_directory, now));
-  }
-  Rename change{transaction, orphans_, from, other ? *other : from, flags, caller, now};
-  if (!RSFS_TRY(change.run(from_name, to_name))) return {};
-  RSFS_TRY(from.save());
-  if (other) RSFS_TRY(other->save());
-  transaction.finish();
-  return {};
+  return database_.run(intent, [&](meta::Transaction& transaction) -> Status {
+    const Timestamp now = Timestamp::now();
+    auto from = RSFS_TRY(Directory::open(transaction, from_directory, now));
+    std::optional<Directory> other;
+    if (to_directory != from_directory) {
+      other = RSFS_TRY(Directory::open(transaction, to_directory, now));
+    }
+    Rename change{transaction, orphans_, from, other ? *other : from, flags, caller, now};
+    if (!RSFS_TRY(change.run(from_name, to_name))) return {};
+    RSFS_TRY(from.save());
+    return other ? other->save() : Status();
+  });
 }
 
 }  // namespace rsfs::tree

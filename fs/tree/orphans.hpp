@@ -20,19 +20,23 @@ class Orphans {
     const Lock lock(mutex_);
     return snapshot_of(node) == meta::kLive && in_use_.contains(inode_of(node));
   }
-  // Says that nobody uses the node any more. Deletes it if it is an orphan; cheap if it is not.
+  // Says that nobody uses the node any more. Deletes it if it is an orphan; cheap if it is not. A
+  // file of very many extents is only begun, and is then overdue.
   Status release(NodeId node);
-  // Deletes the orphans that could not be deleted when they were released.
-  Status retry();
+  // Is called between the steps of a deletion, with no lock held. An error ends the deletion.
+  using Pause = FunctionRef<Status()>;
+  // Deletes the overdue orphans. ENOSPC if the only ones left are waiting for room.
+  Status retry(Pause pause);
   bool has_overdue() {
     const Lock lock(mutex_);
     return !overdue_.empty();
   }
-  // Deletes every orphan: at mount and at unmount, when none can be in use.
+  // Releases every orphan: at mount and at unmount, when none can be in use. Only a few are deleted
+  // at once.
   Status release_all();
 
  private:
-  Status reap(InodeId inode);
+  Status reap(InodeId inode, Pause pause);
 
   meta::Database& database_;
   Mutex mutex_;

@@ -9,6 +9,39 @@ namespace {
 
 using meta::Step;
 
+// A batch is one transaction. It is small, because each record that is not in memory restarts it.
+constexpr std::size_t kRecordsPerBatch = 128;
+constexpr int kBatchesPerStep = 16;
+
+Status add_snapshot(meta::Transaction& transaction, std::string_view name) {
+  if (RSFS_TRY(transaction.get(meta::snapshot_key(name)))) {
+    return fail(EEXIST,
+                "a snapshot named '{}' exists already: choose another name, or delete that one",
+                name);
+  }
+  meta::Timeline timeline = transaction.timeline();
+  if (raw(timeline.current) + 1 >= 1U << meta::kGenerationBits) {
+    return fail(EOVERFLOW, "the pool has used up its snapshot numbers");
+  }
+  transaction.put(meta::snapshot_key(name),
+                  meta::encode(meta::Snapshot{timeline.current, Timestamp::now()}));
+  timeline.snapshots.insert(std::exchange(timeline.current, successor(timeline.current)));
+  transaction.set_timeline(std::move(timeline));
+  return {};
+}
+
+Status drop_snapshot(meta::Transaction& transaction, std::string_view name) {
+  const auto snapshot = RSFS_TRY(transaction.load<meta::Snapshot>(meta::snapshot_key(name)));
+  if (!snapshot)
+    return fail(ENOENT, "there is no snapshot named '{}': see rsfs snapshot list", name);
+  meta::Timeline timeline = transaction.timeline();
+  timeline.snapshots.erase(snapshot->generation);
+  transaction.set_timeline(std::move(timeline));
+  transaction.erase(meta::snapshot_key(name));
+  transaction.put(meta::purge_key(snapshot->generation), "");
+  return {};
+}
+
 Result<std::optional<Generation>> first_purge(const meta::Reader& reader) {
   std::optional<Generation> found;
   RSFS_TRY(
@@ -55,45 +88,39 @@ Status Snapshots::create(std::string_view name) {
         "'{}' cannot name a snapshot: a name has 1 to 255 bytes and no slash, and is not . or ..",
         name);
   }
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kGrow));
-  if (RSFS_TRY(transaction.get(meta::snapshot_key(name)))) {
-    return fail(EEXIST,
-                "a snapshot named '{}' exists already: choose another name, or delete that one",
-                name);
-  }
-  meta::Timeline timeline = transaction.timeline();
-  if (raw(timeline.current) + 1 >= 1U << meta::kGenerationBits) {
-    return fail(EOVERFLOW, "the pool has used up its snapshot numbers");
-  }
-  transaction.put(meta::snapshot_key(name),
-                  meta::encode(meta::Snapshot{timeline.current, Timestamp::now()}));
-  timeline.snapshots.insert(std::exchange(timeline.current, successor(timeline.current)));
-  transaction.set_timeline(std::move(timeline));
-  transaction.finish();
+  RSFS_TRY(database_.run(meta::Intent::kGrow, [&](meta::Transaction& transaction) {
+    return add_snapshot(transaction, name);
+  }));
   return database_.commit();
 }
 
 Status Snapshots::remove(std::string_view name) {
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
-  const auto snapshot = RSFS_TRY(transaction.load<meta::Snapshot>(meta::snapshot_key(name)));
-  if (!snapshot)
-    return fail(ENOENT, "there is no snapshot named '{}': see rsfs snapshot list", name);
-  meta::Timeline timeline = transaction.timeline();
-  timeline.snapshots.erase(snapshot->generation);
-  transaction.set_timeline(std::move(timeline));
-  transaction.erase(meta::snapshot_key(name));
-  transaction.put(meta::purge_key(snapshot->generation), "");
-  transaction.on_finish([this] { may_have_purges_ = true; });
-  transaction.finish();
+  RSFS_TRY(database_.run(meta::Intent::kFree, [&](meta::Transaction& transaction) {
+    transaction.on_finish([this] { may_have_purges_ = true; });
+    return drop_snapshot(transaction, name);
+  }));
   return database_.commit();
 }
 
 Result<bool> Snapshots::purge_some() {
-  if (!may_have_purges_) return false;
   const Lock lock(purge_mutex_);
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
+  const auto purge = [this](meta::Transaction& transaction) {
+    purge_mutex_.assume_held();
+    return purge_batch(transaction);
+  };
+  for (int batches = 0; batches < kBatchesPerStep; ++batches) {
+    if (may_have_purges_) RSFS_TRY(database_.run(meta::Intent::kFree, purge));
+    if (!may_have_purges_) return batches > 0;
+  }
+  return true;
+}
+
+Status Snapshots::purge_batch(meta::Transaction& transaction) {
   const std::optional<Generation> snapshot = RSFS_TRY(first_purge(transaction));
-  if (!snapshot) return may_have_purges_ = false;
+  if (!snapshot) {
+    may_have_purges_ = false;
+    return {};
+  }
   meta::KeyRange range = deaths_after(*snapshot, transaction.timeline());
   if (*snapshot == purging_) range.first = purge_position_;
 
@@ -105,17 +132,19 @@ Result<bool> Snapshots::purge_some() {
         const Generation death = RSFS_TRY(meta::parse_death_key(key)).death;
         if (!transaction.timeline().sees(RSFS_TRY(meta::birth_of(value)), death))
           unseen.emplace_back(key);
-        if (++visited < kExtentsPerTransaction) return Step::kContinue;
+        if (++visited < kRecordsPerBatch) return Step::kContinue;
         position = meta::key_after(key);
         return Step::kStop;
       }));
   for (const std::string& key : unseen)
     RSFS_TRY(forget(transaction, RSFS_TRY(meta::parse_death_key(key))));
   if (position.empty()) transaction.erase(meta::purge_key(*snapshot));
-  transaction.finish();
-  purging_ = *snapshot;
-  purge_position_ = std::move(position);
-  return true;
+  transaction.on_finish([this, snapshot, position] {
+    purge_mutex_.assume_held();
+    purging_ = *snapshot;
+    purge_position_ = position;
+  });
+  return {};
 }
 
 }  // namespace rsfs::tree

@@ -22,13 +22,15 @@ class Snapshots {
   // Both are durable when they return.
   Status create(std::string_view name);
   Status remove(std::string_view name);
-  Result<std::vector<NamedSnapshot>> list() const { return list_snapshots(database_.read()); }
+  Result<std::vector<NamedSnapshot>> list() const { return database_.read(list_snapshots); }
 
   // Frees a bounded part of what only deleted snapshots held. False when nothing was left to do.
   Result<bool> purge_some();
   [[nodiscard]] bool may_have_purges() const { return may_have_purges_; }
 
  private:
+  Status purge_batch(meta::Transaction& transaction) RSFS_REQUIRES(purge_mutex_);
+
   meta::Database& database_;
   std::atomic<bool> may_have_purges_ = true;  // Saves an idle pool from scanning for purges.
   Mutex purge_mutex_;
