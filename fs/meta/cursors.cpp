@@ -5,6 +5,9 @@ namespace rsfs::meta {
 Cursor::Cursor(rocksdb::DB& db, rocksdb::ReadOptions options) {
   options.iterate_lower_bound = &first_;
   options.iterate_upper_bound = &limit_;
+  // We delete no ranges. While RocksDB 7.8 looks for such deletions, it takes a failure to read the
+  // start of a table for the end of that table's level, and the scan silently misses records.
+  options.ignore_range_deletions = true;
 
   iterator_.reset(db.NewIterator(options));
 }
