@@ -16,7 +16,7 @@ _rsfs() {
   elif [[ $current == -* ]]; then
     words=$(awk '/^  -/ { gsub(",", " ", $1); print $1 }' <<<"$help")
   elif [[ ${COMP_WORDS[COMP_CWORD - 1]} == -o ]]; then
-    words="ro force follow nonempty allow_other noallow_other wait= timeout= hook= log="
+    words="ro force follow nonempty allow_other noallow_other wait= timeout= cache= hook= log="
     compopt -o nospace 2>/dev/null
   else
     return 0 # The shell completes a path.

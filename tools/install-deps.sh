@@ -14,7 +14,7 @@ for group in "$@"; do
   case $group in
     test)
       packages+=(acl attr bindfs btrfs-progs e2fsprogs fio git jq procps rsync sqlite3
-        stress-ng xfsprogs xz-utils)
+        stress-ng util-linux-extra xfsprogs xz-utils)
       ;;
     extended) packages+=(iproute2 openssh-sftp-server samba smbclient socat sshfs) ;;
     checks)

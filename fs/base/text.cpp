@@ -4,6 +4,10 @@
 
 #include <array>
 #include <bit>
+#include <boost/algorithm/string/case_conv.hpp>
+#include <boost/algorithm/string/trim.hpp>
+#include <charconv>
+#include <cmath>
 
 namespace rsfs {
 namespace {
@@ -39,6 +43,25 @@ std::string printable(std::string_view bytes) {
     bytes.remove_prefix(std::max<std::size_t>(length, 1));
   }
   return text;
+}
+
+std::optional<std::uint64_t> parse_bytes(std::string_view text) {
+  const std::string lowered = boost::to_lower_copy(boost::trim_copy(std::string(text)));
+  const std::string_view size = lowered;
+  double value = 0;
+  const auto [end, error] = std::from_chars(size.begin(), size.end(), value);
+  std::string unit = boost::trim_copy(std::string(end, size.end()));
+  for (const std::string_view ending : {"ib", "b"}) {
+    if (unit.ends_with(ending)) unit.resize(unit.size() - ending.size());
+  }
+  constexpr std::string_view kUnits = "kmgt";
+  if (unit.size() == 1 && kUnits.find(unit) != std::string_view::npos) {
+    value = std::ldexp(value, 10 * static_cast<int>(kUnits.find(unit) + 1));
+    unit.clear();
+  }
+  if (error != std::errc() || !unit.empty() || !(value == 0 || (value >= 1 && value < 1e18)))
+    return std::nullopt;
+  return static_cast<std::uint64_t>(value);
 }
 
 std::string format_bytes(std::uint64_t bytes) {

@@ -106,6 +106,7 @@ class Daemon {
                           .force = options_.force,
                           .on_event = [this](const Event& event) { alerts_->post(event); }};
     options.dead_after = options_.timeout.value_or(options.dead_after);
+    options.cache_bytes = options_.cache_bytes.value_or(options.cache_bytes);
     control::Reached reached = RSFS_TRY(control::reach(location_, options));
     if (reached.host && is_unmounted(reached.host->host()) &&
         reached.host->closes_within(kUnmountedDaemonWait)) {

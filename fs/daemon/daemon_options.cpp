@@ -6,6 +6,8 @@
 #include <boost/algorithm/string/trim.hpp>
 #include <charconv>
 
+#include "fs/base/bytes.hpp"
+#include "fs/base/text.hpp"
 #include "fs/os/paths.hpp"
 
 namespace rsfs::daemon {
@@ -43,6 +45,12 @@ Result<std::string> parse_path(const std::string& name, const std::string& value
               value);
 }
 
+Result<std::uint64_t> parse_cache(const std::string& value) {
+  const std::optional<std::uint64_t> bytes = parse_bytes(value);
+  if (bytes && *bytes >= 8 * kMiB && *bytes <= 1024 * kGiB) return *bytes;
+  return fail(EINVAL, "mount option cache={}: give a size from 8M to 1T, as in cache=2G", value);
+}
+
 // These two are false for a name that they do not know.
 
 Result<bool> apply_setting(MountOptions& options, const std::string& name,
@@ -51,6 +59,8 @@ Result<bool> apply_setting(MountOptions& options, const std::string& name,
     options.wait = RSFS_TRY(parse_seconds(name, value, 0));
   } else if (name == "timeout") {
     options.timeout = RSFS_TRY(parse_seconds(name, value, 1));
+  } else if (name == "cache") {
+    options.cache_bytes = RSFS_TRY(parse_cache(value));
   } else if (name == "hook") {
     options.hook = RSFS_TRY(parse_path(name, value));
   } else if (name == "log") {
@@ -92,10 +102,11 @@ Status apply(MountOptions& options, const std::string& option, UnknownOptions un
                 "mount option remount: unmount the pool, and mount it with the new options");
   }
   if (unknown == UnknownOptions::kIgnore) return {};
-  return fail(EINVAL,
-              "unknown mount option '{}'; rsfs has ro, force, nonempty, wait=SECONDS, "
-              "timeout=SECONDS, hook=PROGRAM, log=FILE and the others in `man mount.rsfs`",
-              boost::trim_copy(option));
+  return fail(
+      EINVAL,
+      "unknown mount option '{}'; rsfs has ro, force, nonempty, wait=SECONDS, "
+      "timeout=SECONDS, cache=SIZE, hook=PROGRAM, log=FILE and the others in `man mount.rsfs`",
+      boost::trim_copy(option));
 }
 
 }  // namespace

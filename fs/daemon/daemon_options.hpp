@@ -18,6 +18,7 @@ struct MountOptions {
   std::optional<bool> allow_other;  // Unset: only if root mounts.
   Duration wait{};                  // How long to wait for absent members.
   std::optional<Duration> timeout;  // How long a member may hang before it is marked out.
+  std::optional<std::uint64_t> cache_bytes;
   std::string hook;
   std::string log;
   std::vector<std::string> kernel;  // Flags that libfuse takes, such as noexec.

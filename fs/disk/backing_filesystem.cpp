@@ -5,6 +5,7 @@
 #include <sys/ioctl.h>
 #include <sys/statvfs.h>
 #include <sys/sysmacros.h>
+#include <unistd.h>
 
 #include <fstream>
 
@@ -67,6 +68,10 @@ bool BackingFilesystem::is_tmpfs() const { return type_ == TMPFS_MAGIC; }
 
 bool BackingFilesystem::is_known_local() const {
   return type_ == EXT4_SUPER_MAGIC || type_ == XFS_SUPER_MAGIC || type_ == BTRFS_SUPER_MAGIC;
+}
+
+bool BackingFilesystem::suits_direct_writes() const {
+  return (type_ == EXT4_SUPER_MAGIC || type_ == XFS_SUPER_MAGIC) && ::getpagesize() == kBlockBytes;
 }
 
 bool BackingFilesystem::is_read_only(const struct statfs& now) const {

@@ -23,6 +23,8 @@ class BackingFilesystem {
   // Whether the filesystem is ext4, XFS or btrfs. On those, a read of no bytes costs no I/O and
   // fails once the filesystem has shut down, and a read can be told not to wait.
   [[nodiscard]] bool is_known_local() const;
+  // Whether it is ext4 or XFS, and a page of memory is one block.
+  [[nodiscard]] bool suits_direct_writes() const;
   [[nodiscard]] bool is_read_only(const struct statfs& now) const;
 
  private:

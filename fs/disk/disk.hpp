@@ -3,6 +3,7 @@
 #include <compare>
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -54,6 +55,15 @@ class Disk {
   virtual Status create(const std::string& name) = 0;
   // The file must exist.
   virtual Status write(const std::string& name, std::uint64_t offset, Bytes bytes) = 0;
+  // Writes whole blocks that will not be read soon, one piece after another.
+  virtual Status write_uncached(const std::string& name, std::uint64_t offset,
+                                std::span<const Bytes> pieces) {
+    for (const Bytes piece : pieces) {
+      RSFS_TRY(write(name, offset, piece));
+      offset += piece.size();
+    }
+    return {};
+  }
   // After a failure, nothing is known of what was written since the last success.
   virtual Status sync(const std::string& name) = 0;
   // Takes up space for an existing file, without giving its bytes a meaning.
@@ -72,7 +82,8 @@ class Disk {
   // Fills less than `out` only at the end of the file.
   virtual Result<std::size_t> read(const std::string& name, std::uint64_t offset,
                                    MutableBytes out) = 0;
-  // Fills all of `out` from memory, and gives true; or gives false, without waiting for the medium.
+  // Fills all of `out` from memory, and gives true; or gives false, within a fraction of a
+  // millisecond whatever the medium does.
   virtual bool read_cached(const std::string& /*name*/, std::uint64_t /*offset*/,
                            MutableBytes /*out*/) {
     return false;

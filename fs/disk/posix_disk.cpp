@@ -12,20 +12,23 @@
 #include <atomic>
 #include <boost/filesystem/operations.hpp>
 
+#include "fs/base/clock.hpp"
 #include "fs/disk/answers.hpp"
 #include "fs/disk/backing_filesystem.hpp"
 #include "fs/disk/deletion_watch.hpp"
 #include "fs/disk/disk.hpp"
 #include "fs/disk/file_cache.hpp"
 #include "fs/disk/member_lock.hpp"
+#include "fs/disk/prefetcher.hpp"
 
 namespace rsfs::disk {
 namespace {
 
 constexpr std::uint64_t kWritebackBytes = 2 * kMiB;
 constexpr std::uint64_t kLeastToWakeBytes = 128 * kKiB;
-// The kernel cuts a longer hint down to its readahead window.
-constexpr std::uint64_t kPrefetchStepBytes = 128 * kKiB;
+
+constexpr std::uint64_t kSmallReadBytes = 32 * kKiB;
+constexpr Duration kSsdAnswers = std::chrono::microseconds(200);
 
 off_t as_offset(std::uint64_t offset) { return static_cast<off_t>(offset); }
 
@@ -71,6 +74,31 @@ class PosixDisk final : public Disk {
     }
     if (!filesystem_.is_tmpfs()) keep_busy(*file, offset, bytes.size());
     return {};
+  }
+
+  // This spares a copy and the filling of pages. It also keeps the disk's queue short for readers.
+  Status write_uncached(const std::string& name, std::uint64_t offset,
+                        std::span<const Bytes> pieces) override {
+    const auto is_aligned = [](Bytes piece) {
+      return reinterpret_cast<std::uintptr_t>(piece.data()) % kBlockBytes == 0;
+    };
+    if (!filesystem_.suits_direct_writes() || !std::ranges::all_of(pieces, is_aligned))
+      return Disk::write_uncached(name, offset, pieces);
+    std::vector<iovec> parts;
+    ssize_t size = 0;
+    for (const Bytes piece : pieces) {
+      parts.push_back({const_cast<std::byte*>(piece.data()), piece.size()});
+      size += std::ssize(piece);
+    }
+    const auto file = RSFS_TRY(open_file(name, true));
+    file->mark_dirty();
+    if (const Result<Descriptor> direct = open(name, O_WRONLY | O_DIRECT)) {
+      const ssize_t count =
+          ::pwritev(direct->get(), parts.data(), static_cast<int>(parts.size()), as_offset(offset));
+      if (count == size) return {};
+      if (count < 0 && errno != EINVAL && errno != EINTR) return failure(name);
+    }
+    return Disk::write_uncached(name, offset, pieces);
   }
 
   Status sync(const std::string& name) override {
@@ -134,9 +162,16 @@ class PosixDisk final : public Disk {
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) override {
     const bool is_tmpfs = filesystem_.is_tmpfs();
     const auto file = is_tmpfs || filesystem_.is_known_local() ? files_.find(name, false) : nullptr;
+    if (!file) return false;
+    // A miss starts the read. An SSD answers a small one sooner than a thread can be woken for it.
+    const Instant deadline =
+        Clock::now() + (out.size() <= kSmallReadBytes ? kSsdAnswers : Duration{});
     const iovec buffer{out.data(), out.size()};
-    return file && ::preadv2(file->fd(), &buffer, 1, as_offset(offset),
-                             is_tmpfs ? 0 : RWF_NOWAIT) == std::ssize(out);
+    while (::preadv2(file->fd(), &buffer, 1, as_offset(offset), is_tmpfs ? 0 : RWF_NOWAIT) !=
+           std::ssize(out)) {
+      if (Clock::now() >= deadline) return false;
+    }
+    return true;
   }
 
   Result<std::size_t> read_direct(const std::string& name, std::uint64_t block,
@@ -212,12 +247,12 @@ class PosixDisk final : public Disk {
 
   void prefetch(const std::string& name, std::uint64_t offset, std::uint64_t bytes) override {
     if (filesystem_.is_tmpfs()) return;
-    const auto file = open_file(name, false);
+    const auto file = open_file(name, false);  // This also lets read_cached() find it.
     if (!file) return;
-    for (std::uint64_t done = 0; done < bytes; done += kPrefetchStepBytes) {
-      const std::uint64_t step = std::min(kPrefetchStepBytes, bytes - done);
-      ::posix_fadvise((*file)->fd(), as_offset(offset + done), as_offset(step),
-                      POSIX_FADV_WILLNEED);
+    if (!filesystem_.is_known_local() || !prefetcher_.should_read_through(bytes)) {
+      Prefetcher::queue((*file)->fd(), offset, bytes);
+    } else if (const Result<Descriptor> own = open(name, O_RDONLY)) {
+      prefetcher_.read_through(own->get(), offset, bytes);
     }
   }
 
@@ -339,6 +374,7 @@ class PosixDisk final : public Disk {
   MemberLock lock_;
   DeletionWatch deletions_;
   FileCache files_;
+  Prefetcher prefetcher_;
   std::atomic<bool> exclusive_ = false;
   std::atomic<bool> just_synced_ = false;
   std::atomic<int> last_written_ = -1;

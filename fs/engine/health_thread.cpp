@@ -40,6 +40,7 @@ void HealthThread::run_once(pool::Retry retry) {
   if (!pool_.writable()) return;
 
   if (pool_.options().background_jobs) (void)state_.save_news();
+  logs_.save_names();
   // A commit costs each disk several seeks, so a stream of writes is spared those that can wait.
   const bool can_wait =
       database_.will_commit() && segments_.table().open_segments().size() < kMostOpenSegments;
@@ -57,7 +58,7 @@ void HealthThread::warn_if_nearly_full() {
     capacity = segments_.allocator().capacity();
     total = capacity.used_bytes + capacity.available_bytes;
     // It takes a little more room to end the warning than to start it.
-    return capacity.available_bytes <= total / (nearly_full_ ? 8 : 10);
+    return capacity.available_bytes + capacity.unsynced_bytes <= total / (nearly_full_ ? 8 : 10);
   };
   if (is_nearly_full() == nearly_full_) return;
   segments_.allocator().refresh();

@@ -111,7 +111,7 @@ class Extraction {
   std::optional<Item> next_item() {
     Level& level = stack_.back();
     while (level.pending.empty() && !level.listed) {
-      const auto batch = tree_.names.list(level.node, level.cookie, kListBatch, false);
+      const auto batch = tree_.names.list(level.node, level.cookie, kListBatch);
       level.listed = !batch || batch->empty();
       if (!batch && !add_surviving_names(level)) {
         add_problem("", fail(EIO, "not all names can be read: {}", batch.error().text()));

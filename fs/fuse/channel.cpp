@@ -100,9 +100,11 @@ Part Message::part_at(std::size_t offset) const {
   return part;
 }
 
-bool Message::is_afterthought() const {
+bool Message::may_take_long() const {
+  constexpr std::size_t kLongWriteBytes = 64 * kKiB;
   const std::uint32_t opcode = part_at<fuse_in_header>(0).opcode;
-  return opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET || opcode == FUSE_RELEASE;
+  return opcode == FUSE_READ || opcode == FUSE_FSYNC || opcode == FUSE_FSYNCDIR ||
+         size_ >= kLongWriteBytes;
 }
 
 bool Message::forfeits_set_id() const {

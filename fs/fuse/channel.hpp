@@ -25,8 +25,8 @@ class Message {
   // The message that this thread is handling.
   static Message& current();
 
-  // Whether no program waits for it: the kernel is letting go of a handle or a node.
-  [[nodiscard]] bool is_afterthought() const;
+  // Whether it is likely to take longer than waking another thread does.
+  [[nodiscard]] bool may_take_long() const;
   // Whether the request was already waiting when it was read, so that more are probably queued.
   [[nodiscard]] bool was_queued() const { return was_queued_; }
   // For a write: whether its caller may not keep set-id bits. libfuse does not pass this on.

@@ -12,6 +12,8 @@ constexpr std::size_t kMaxThreads = kMaxBackgroundRequests + 16;
 // A slow request delays the others by at most twice this.
 constexpr Duration kWatchInterval = std::chrono::milliseconds(1);
 
+constexpr Duration kLongRequest = std::chrono::microseconds(500);
+
 }  // namespace
 
 Status Dispatcher::run(FunctionRef<void()> on_started) {
@@ -55,8 +57,8 @@ void Dispatcher::work() {
     lock.unlock();
     const Result<bool> received = channel_.receive(message);
     const bool heard = received && *received;
-    const bool crowded =
-        heard && message.was_queued() && !message.is_afterthought() && channel_.has_backlog();
+    const bool crowded = heard && message.was_queued() &&
+                         (message.may_take_long() || last_took_long_) && channel_.has_backlog();
     lock.lock();
     if (!heard) {
       if (!received) outcome_ = received.error();
@@ -80,7 +82,11 @@ void Dispatcher::serve_one(Message& message) {
   if (phase_ != Phase::kServing) return channel_.refuse(message);
   ++received_;
   if (!std::exchange(watching_, true)) stall_timer_.wake();
-  run_busy([&] { channel_.handle(message); });
+  run_busy([&] {
+    const Instant began = Clock::now();
+    channel_.handle(message);
+    last_took_long_ = Clock::now() - began > kLongRequest;
+  });
 }
 
 void Dispatcher::run_busy(FunctionRef<void()> action) {

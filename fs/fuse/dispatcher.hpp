@@ -11,8 +11,8 @@
 namespace rsfs::fuse {
 
 // The threads that serve a channel. Waking a thread costs more than most requests do, so one
-// thread listens and handles what it hears. Another is called in when requests queue up, or when
-// one takes longer than a moment. Thread-safe.
+// thread listens and handles what it hears. Another is called in when long requests queue up, or
+// when one takes longer than a moment. Thread-safe.
 class Dispatcher {
  public:
   explicit Dispatcher(Channel& channel) : channel_(channel) {}
@@ -37,6 +37,8 @@ class Dispatcher {
 
   Channel& channel_;
   Worker stall_timer_;
+
+  std::atomic<bool> last_took_long_ = false;  // Said of the request that ended last.
 
   Mutex mutex_;
   Condition called_;

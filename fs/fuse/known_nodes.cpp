@@ -6,6 +6,10 @@ void KnownNodes::remember(tree::NodeId node) {
   if (tree::snapshot_of(node) == meta::kLive) counts_.add(tree::inode_of(node));
 }
 
+bool KnownNodes::is_known(tree::NodeId node) const {
+  return tree::snapshot_of(node) == meta::kLive && counts_.contains(tree::inode_of(node));
+}
+
 Status KnownNodes::forget(tree::NodeId node, std::uint64_t count) {
   if (tree::snapshot_of(node) != meta::kLive) return {};
   if (!counts_.subtract(tree::inode_of(node), count)) return {};

@@ -13,6 +13,7 @@ class KnownNodes {
   explicit KnownNodes(tree::Orphans& orphans) : orphans_(orphans) {}
 
   void remember(tree::NodeId node);
+  [[nodiscard]] bool is_known(tree::NodeId node) const;
   // Deletes the node, if it has no name and this was the last of its count.
   Status forget(tree::NodeId node, std::uint64_t count);
 

@@ -11,6 +11,8 @@ namespace {
 
 using tree::NodeId;
 
+constexpr std::uint64_t kLargeDirectory = 1000;
+
 Status finish_change(Request& request) {
   return request.adapter.dirsync ? request.commit() : Status{};
 }
@@ -123,14 +125,22 @@ void open_directory(fuse_req_t request, fuse_ino_t /*directory*/, fuse_file_info
   fuse_reply_err(request, ENOSYS);
 }
 
+// Samba lists a whole directory for each new file in it. So far into a large one, the kernel is not
+// told again of the files that it knows.
+bool is_worth_describing(Request& request, const tree::DirectoryItem& item) {
+  return item.cookie >= meta::kFirstCookie &&
+         (item.cookie < kLargeDirectory || !request.adapter.nodes.is_known(item.id));
+}
+
 // The kernel is always told to ask for attributes with the names.
 Status list(Request& request, NodeId directory, std::size_t size, off_t cookie,
             fuse_file_info* /*info*/) {
   const auto buffer = borrow_buffer(size);
   const MutableBytes room = buffer->bytes().first(size);
   const std::size_t shortest = fuse_add_direntry_plus(request.get(), nullptr, 0, ".", nullptr, 0);
+
   const auto items = RSFS_TRY(request.tree.names.list(directory, static_cast<std::uint64_t>(cookie),
-                                                      room.size() / shortest, true));
+                                                      room.size() / shortest));
   std::size_t used = 0;
   for (const tree::DirectoryItem& item : items) {
     const char* name = item.name.c_str();
@@ -139,7 +149,11 @@ Status list(Request& request, NodeId directory, std::size_t size, off_t cookie,
     fuse_entry_param entry{};
     entry.attr.st_ino = raw(item.id);
     entry.attr.st_mode = item.type;
-    if (item.inode) entry = hand_out(request, directory, item.id, *item.inode);
+    if (is_worth_describing(request, item)) {
+      // One inode that cannot be read must not hide the other names. A lookup reports its error.
+      const Result<meta::Inode> inode = request.tree.attributes.get(item.id);
+      if (inode) entry = hand_out(request, directory, item.id, *inode);
+    }
     used += fuse_add_direntry_plus(request.get(), reinterpret_cast<char*>(&room[used]), needed,
                                    name, &entry, static_cast<off_t>(item.cookie));
   }

@@ -37,6 +37,11 @@ Status JobContext::rest(std::uint64_t bytes) {
   return check();
 }
 
+bool JobContext::shares_disks() const {
+  return scheduler_.executor_.now() <
+         scheduler_.segments_.last_user_request() + kLongestRestForUsers;
+}
+
 Status JobContext::rest_if_due() {
   return scheduler_.executor_.now() > step_began_ + kLongStep ? rest() : check();
 }

@@ -44,6 +44,10 @@ class JobContext {
   // For a command that moves on to another phase. It rests too.
   Status set_urgency(Urgency urgency);
 
+  // Whether users have read or written lately. A job then reads nothing ahead, or their reads
+  // would queue behind it.
+  [[nodiscard]] bool shares_disks() const;
+
   // What `rsfs jobs` and `rsfs status` show.
   void begin(std::string name, std::uint64_t total_bytes);
   void advance(std::uint64_t bytes);

@@ -54,7 +54,7 @@ Status PersistentState::load_record(std::string_view key, std::string_view value
           in.varint()};
       break;
     case Note::kScrubPosition:
-      scrub_position_ = {in.fixed<SegmentId>(), {in.signed_varint()}};
+      scrub_position_ = {in.fixed<SegmentId>(), {in.signed_varint()}, std::string(in.rest())};
       break;
     case Note::kLosses: {
       const auto segment = name.fixed<SegmentId>();
@@ -93,8 +93,9 @@ std::map<std::string, std::string> PersistentState::records() {
     all[key_of(Note::kLastScrub).take()] = out.varint(last_scrub_->repaired_blocks).take();
   }
   if (scrub_position_) {
-    all[key_of(Note::kScrubPosition).take()] =
-        Encoder().fixed(scrub_position_->next).signed_varint(scrub_position_->saved.seconds).take();
+    Encoder out;
+    out.fixed(scrub_position_->next).signed_varint(scrub_position_->saved.seconds);
+    all[key_of(Note::kScrubPosition).take()] = out.raw(scrub_position_->record).take();
   }
   std::erase_if(losses_,
                 [this](const auto& each) { return !segments_.table().contains(each.first); });

@@ -16,6 +16,7 @@ class PersistentState {
   struct ScrubPosition {
     SegmentId next{};
     Timestamp saved;
+    std::string record;  // How far the check of the metadata has come. Empty before it.
   };
 
   PersistentState(pool::Pool& pool, segment::SegmentStore& segments, meta::Database& database)

@@ -1,5 +1,7 @@
 #include "fs/meta/database.hpp"
 
+#include <algorithm>
+
 #include "fs/blocks/unknown_files.hpp"
 
 namespace rsfs::meta {
@@ -116,21 +118,22 @@ Reader Database::read_alone() {
 
 void Database::read_from_memory(FunctionRef<void(const Reader&)> look) {
   bool may_wait = store_->has_lost_tables();
-  for (int fetches = 0;;) {
+  for (std::vector<Miss> fetched;;) {
     Reader reader = read_alone();
     reader.may_wait_ = may_wait;
     look(reader);
     if (!reader.miss_) return;
     reader.shared_.unlock();
-    may_wait = !fetch(*reader.miss_, fetches);
+    may_wait = !fetch(*reader.miss_, fetched);
   }
 }
 
 // Brings records into memory. False if the next try must read the disks itself: because only it can
 // tell whether an error matters, or because the cache is too small to keep what it needs.
-bool Database::fetch(const Miss& miss, int& fetches) const {
-  constexpr int kMostFetches = 256;
-  if (++fetches > kMostFetches) return false;
+bool Database::fetch(const Miss& miss, std::vector<Miss>& fetched) const {
+  constexpr std::size_t kMostFetches = 256;
+  if (fetched.size() >= kMostFetches || std::ranges::count(fetched, miss) > 1) return false;
+  fetched.push_back(miss);
   if (miss.range.limit.empty()) return store_->get(miss.range.first).ok();
   // Each try gets twice as far as the one before.
   std::size_t left = 2 * miss.found + 1;
@@ -179,8 +182,8 @@ Status Database::make_room(Intent intent) {
 
 Status Database::run_from_memory(Intent intent, FunctionRef<bool(Transaction&)> work) {
   std::optional<Miss> miss;
-  for (int fetches = 0;;) {
-    const bool may_wait = miss && !fetch(*miss, fetches);
+  for (std::vector<Miss> fetched;;) {
+    const bool may_wait = miss && !fetch(*miss, fetched);
     Transaction transaction = RSFS_TRY(begin(intent));
     transaction.may_wait_ = may_wait;
     const bool succeeded = work(transaction);

@@ -102,7 +102,7 @@ class Database {
   Status load();
   void read_from_memory(FunctionRef<void(const Reader&)> look);
   Status run_from_memory(Intent intent, FunctionRef<bool(Transaction&)> work);
-  bool fetch(const Miss& miss, int& fetches) const;
+  bool fetch(const Miss& miss, std::vector<Miss>& fetched) const;
   Status make_room(Intent intent);
   void note_change() RSFS_REQUIRES(mutex_);
   Status write_batch() RSFS_REQUIRES(commit_mutex_);

@@ -99,14 +99,20 @@ class OneKindPerTable final : public rocksdb::SstPartitioner {
   }
 };
 
-rocksdb::BlockBasedTableOptions table_options() {
+rocksdb::BlockBasedTableOptions table_options(std::uint64_t cache_bytes) {
   rocksdb::BlockBasedTableOptions table;
   // Pinned, since the format of tables is part of the format of the pool.
   table.format_version = 5;
   table.checksum = rocksdb::kXXH3;
-  table.block_cache = rocksdb::NewLRUCache(32 * kMiB, 2);
+  table.block_cache = rocksdb::NewLRUCache(cache_bytes, 2);
+  // In pieces, so that a lookup costs the same when not all indexes and filters fit in the cache.
+  table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
+  table.partition_filters = true;
   table.cache_index_and_filter_blocks = true;
   table.pin_l0_filter_and_index_blocks_in_cache = true;
+  // What has just been written is often read next.
+  table.prepopulate_block_cache =
+      rocksdb::BlockBasedTableOptions::PrepopulateBlockCache::kFlushOnly;
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   return table;
 }
@@ -118,7 +124,8 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   options.fail_if_options_file_error = false;
   options.info_log = std::make_shared<SilentLogger>();
 
-  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table_options()));
+  options.table_factory.reset(
+      rocksdb::NewBlockBasedTableFactory(table_options(pool.options().cache_bytes)));
   options.compression = rocksdb::kLZ4Compression;
   options.writable_file_max_buffer_size = 64 * kKiB;  // A log gathers its bytes by itself.
   // The logs have been cut after a whole batch, so anything less is damage.
@@ -246,6 +253,7 @@ Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order,
                            const Frozen& when) const {
   rocksdb::ReadOptions options;
   options.snapshot = when.get();
+  options.fill_cache = when == nullptr;  // A job's long scan must not push out what users need.
   if (!lost_) return Cursor(*db_, options).scan(range, visit, order);
   options.table_filter = std::not_fn(is_stand_in);
   return lost_->scan(range, visit, order, [&](const KeyRange& known, Visitor visit_known) {

@@ -37,6 +37,8 @@ inline constexpr std::string_view kNextInodeState = "next-inode";
 struct KeyRange {
   std::string first;
   std::string limit;
+
+  bool operator==(const KeyRange&) const = default;
 };
 
 KeyRange keys_with_prefix(std::string_view prefix);

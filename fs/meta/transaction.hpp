@@ -33,6 +33,8 @@ struct Miss {
   KeyRange range;  // For a single record, its key is `first`, and `limit` is empty.
   Order order = Order::kAscending;
   std::size_t found = 0;  // How many of the range's records were in memory.
+
+  bool operator==(const Miss&) const = default;
 };
 
 // The records as they are now, committed or not. They cannot change while a Reader exists, so

@@ -48,6 +48,8 @@ class Log {
   void keep_cached_copy(bool keep);
 
   std::atomic<bool> needs_repair = false;
+  // When a copy was last written. The minimum if that was before this mount.
+  std::atomic<Instant> written_at = Instant::min();
   // Whether load() found that frames which had been synced are lost.
   bool lost_its_end = false;
 

@@ -37,7 +37,9 @@ class Persister {
     for (const LogCopy& copy : record_->copies) {
       if (std::ranges::count(copies, copy) == 0) leftovers_.push_back({copy.member, name_of(copy)});
     }
-    if (stored_ != ended_ || copies != record_->copies) log_.set_copies(std::move(copies), ended_);
+    if (stored_ == ended_ && copies == record_->copies) return {};
+    log_.written_at = pool_.executor().now();
+    log_.set_copies(std::move(copies), ended_);
     return {};
   }
 

@@ -115,7 +115,7 @@ Status LogStore::remove(const std::string& name) {
   const Lock writing(write_mutex_);
   if (!find(name)) return fail(ENOENT, "no metadata log is named {}", name);
   replace(name, nullptr);
-  write_through(nullptr);
+  has_unsaved_names_ = true;
   return {};
 }
 
@@ -134,6 +134,7 @@ void LogStore::give_up(const LogRecord& record) {
 
 void LogStore::sync(Log& log) {
   const Lock writing(write_mutex_);
+  if (has_unsaved_names_) write_through(nullptr);  // What is appended may name a new table.
   log.end_append();
   if (log.listed()) write_through(&log);
 }
@@ -153,7 +154,8 @@ Status LogStore::seal(const std::string& name, bool optional) {
     }
     attached_ = stored.ok();
   }
-  write_through(optional ? nullptr : log.get());
+  if (optional) has_unsaved_names_ = true;
+  if (!optional) write_through(log.get());
   return {};
 }
 
@@ -211,6 +213,7 @@ Status LogStore::save_catalogue(bool closing) {
     saved_location_ = std::move(location);
   }
   saved_logs_ = std::move(catalogue);
+  has_unsaved_names_ = false;
   for (const Leftover& leftover : std::exchange(leftovers_, {})) {
     blocks::remove_in_background(pool_.member(leftover.member), leftover.name);
   }
@@ -262,6 +265,7 @@ bool LogStore::shed(const std::string& name, Log& log, std::size_t members) {
 }
 
 bool LogStore::shed_locked(std::size_t members) {
+  if (has_unsaved_names_) write_through(nullptr);
   pool::refresh_space(pool_);
   bool any = false;
   for (const auto& [name, log] : listed_logs()) any = shed(name, *log, members) || any;
@@ -331,6 +335,7 @@ bool LogStore::has_room() const {
 
 Status LogStore::make_durable() {
   const Lock writing(write_mutex_);
+  if (has_unsaved_names_) write_through(nullptr);
   // After any change among the members, the open logs start afresh on those now in use.
   while (!attached_ || spread_version_ != pool_.version()) {
     spread_version_ = pool_.version();
@@ -342,6 +347,12 @@ Status LogStore::make_durable() {
     has_recovered_ = true;
   }
   return pool_.publish_if_changed();
+}
+
+void LogStore::save_names() {
+  if (!has_unsaved_names_) return;
+  const Lock writing(write_mutex_);
+  write_through(nullptr);
 }
 
 void LogStore::detach() {

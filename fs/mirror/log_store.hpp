@@ -36,6 +36,9 @@ class LogStore {
   // Whether the recovery at this mount has become durable. Until then, a later mount with other
   // members could find a longer log.
   [[nodiscard]] bool has_recovered() const { return has_recovered_; }
+  // A compaction adds and removes many logs, and the catalogue is saved once for them all: by the
+  // next sync(), by make_durable(), or by this.
+  void save_names();
   void detach();
   // Seals every log, and has the superblock say that the pool is closed. No change may follow.
   Status close();
@@ -79,6 +82,7 @@ class LogStore {
 
   pool::Pool& pool_;
   std::atomic<bool> has_recovered_ = false;
+  std::atomic<bool> has_unsaved_names_ = false;
 
   // Held across every write to a log's copies.
   Mutex write_mutex_;

@@ -94,6 +94,9 @@ class Member {
   // Counts the times that the member was found to lack files, each of which outdates all earlier
   // listings.
   std::atomic<std::uint64_t> times_found_incomplete = 0;
+  // For a member that is incomplete only because it went out: the files that it got before this
+  // time were whole then. Otherwise the minimum.
+  std::atomic<Instant> whole_until = Instant::min();
   std::atomic<bool> has_ballast = false;
   std::atomic<bool> has_aside = false;
   // An admin has taken the member offline, so it must not be brought back automatically.

@@ -68,10 +68,14 @@ void MemberMonitor::check(Member& member, const Result<Signs>& signs) {
   const bool changed = std::exchange(watch.stamp, signs->stamp) != signs->stamp;
   if (!member.suspect.exchange(false) && !changed && !lost_files) return;
 
+  if (check_labels(pool_, member) && lost_files) pool_.note_lost_files(member);
+}
+
+bool check_labels(Pool& pool, Member& member) {
   const Result<Contents> contents = member.submit_read(read_contents).wait();
-  if (!contents) return pool_.mark_out(member, contents.error().text());
-  if (contents->latest() == nullptr) return pool_.mark_out(member, "its labels cannot be read");
-  if (lost_files) pool_.note_lost_files(member);
+  if (contents && contents->latest() != nullptr) return true;
+  pool.mark_out(member, contents ? "its labels cannot be read" : contents.error().text());
+  return false;
 }
 
 bool MemberMonitor::is_own(const Contents& contents, const Member& member) const {

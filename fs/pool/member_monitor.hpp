@@ -76,4 +76,7 @@ class MemberMonitor {
   std::map<std::string, Instant> shunned_until_ RSFS_GUARDED_BY(mutex_);
 };
 
+// Tells a dead disk from one with bad sectors. Marks the member out unless a label can be read.
+bool check_labels(Pool& pool, Member& member);
+
 }  // namespace rsfs::pool

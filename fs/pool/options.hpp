@@ -28,6 +28,9 @@ struct Shape {
 // This machine, as a superblock names it.
 std::string this_host();
 
+// 1/32 of this machine's memory, from 32 to 256 MiB.
+std::uint64_t default_cache_bytes();
+
 // Says how to open a pool.
 struct Options {
   // The members' directories, in any order. If only one is given, the others are looked for at
@@ -56,6 +59,9 @@ struct Options {
   Duration slow_after = std::chrono::seconds(1);
   // How long a member may be silent before it is marked out. A disk takes 10 s to spin up.
   Duration dead_after = std::chrono::seconds(30);
+
+  // The memory for metadata that has been read. Half as much again may hold shards' checksums.
+  std::uint64_t cache_bytes = default_cache_bytes();
 
   // Whether the pool starts jobs by itself. A command that opens the pool for one job turns this
   // off. Redundancy is still restored while that job runs.

@@ -216,6 +216,12 @@ Status Pool::check_write(Member& member, Status outcome) {
   return outcome;
 }
 
+// A disk that loses power may lose writes that it had confirmed, so the last minutes are in doubt.
+void Pool::note_departure(Member& member, MemberRecord& record) {
+  constexpr Duration kInDoubt = std::chrono::minutes(2);
+  if (std::exchange(record.complete, false)) member.whole_until = executor().now() - kInDoubt;
+}
+
 void Pool::mark_out(Member& member, const std::string& reason) {
   const Lock lock(mutex_);
   if (!member.online()) return;
@@ -223,7 +229,7 @@ void Pool::mark_out(Member& member, const std::string& reason) {
   member.set(Member::State::kFailed, queue, reason);
   queue->cancel();
   if (MemberRecord* record = superblock_.find(member.id())) {
-    record->complete = false;
+    note_departure(member, *record);
     notify(Event::Kind::kMemberLost, Priority::kError,
            fmt::format("{} is out of use: {}", record->path, reason), record->path);
   }
@@ -235,6 +241,7 @@ void Pool::mark_incomplete(MemberId id) {
   const Lock lock(mutex_);
   if (MemberRecord* record = superblock_.find(id)) record->complete = false;
   ++members_.at(id).times_found_incomplete;
+  members_.at(id).whole_until = Instant::min();
   published_version_ = 0;
 }
 
@@ -244,6 +251,7 @@ void Pool::note_lost_files(Member& member) {
   MemberRecord* record = superblock_.find(member.id());
   if (record == nullptr || !member.online()) return;
   record->complete = false;
+  member.whole_until = Instant::min();
   member.set(Member::State::kOnline, member.queue(), "");
   ++version_;
 }
@@ -252,9 +260,11 @@ void Pool::set_state(Member& member, Member::State state, Probe probe, std::stri
   const Lock lock(mutex_);
   MemberRecord* record = superblock_.find(member.id());
   if (record == nullptr) return;
+  if (member.online()) note_departure(member, *record);
   record->complete = false;
   if (state == Member::State::kOnline) {
     member.joining = probe.contents.latest() == nullptr;
+    if (member.joining) member.whole_until = Instant::min();
     record->path = probe.real_path();
     record->path_trusted = true;
     record->mountpoint = probe.queue->identity().mountpoint;

@@ -106,6 +106,7 @@ class Pool {
   Pool(Options options, PoolId id) : options_(std::move(options)), id_(id) {}
 
   void add_record(Probe probe);
+  void note_departure(Member& member, MemberRecord& record) RSFS_REQUIRES(mutex_);
   void update_writability() RSFS_REQUIRES(mutex_);
   [[nodiscard]] std::set<MemberId> online() const RSFS_REQUIRES(mutex_);
   [[nodiscard]] bool is_ready(MemberId id) const RSFS_REQUIRES(mutex_);

@@ -7,6 +7,8 @@
 namespace rsfs::relocate {
 namespace {
 
+using Shortlist = segment::SegmentTable::Shortlist;
+
 // The share of a segment that emptying it must free.
 constexpr double kLeastGain = 1e-6;  // Whatever segment::rows_to_gain() thinks worth it.
 constexpr double kGainWhenTight = 0.25;
@@ -40,7 +42,7 @@ Result<std::uint64_t> Compactor::step(Effort effort, jobs::JobContext& job) {
 // Where extents share bytes, dropping one leaves the count of live bytes too high.
 Status Compactor::count_shared_bytes(jobs::JobContext& job) {
   segment::SegmentTable& table = segments_.table();
-  if (table.totals().inexact == 0) return {};
+
   Status status;
   const auto count = [&](const meta::Reader& reader, SegmentId id) -> Status {
     const auto references =
@@ -50,9 +52,9 @@ Status Compactor::count_shared_bytes(jobs::JobContext& job) {
     });
     return {};
   };
-  table.for_each([&](const segment::SegmentInfo& info) {
-    if (!info.usage.exact) status = database_.read(count, info.segment.id);
-    if (status && !info.usage.exact) status = job.rest_if_due();
+  table.for_each_in(Shortlist::kInexact, [&](const segment::SegmentInfo& info) {
+    status = database_.read(count, info.segment.id);
+    if (status) status = job.rest_if_due();
     return status.ok();
   });
   return status;
@@ -60,7 +62,7 @@ Status Compactor::count_shared_bytes(jobs::JobContext& job) {
 
 bool Compactor::is_candidate(const segment::SegmentInfo& info) const {
   const auto tried = not_emptied_.find(info.segment.id);
-  return !info.open && info.usage.referenced_bytes > 0 &&
+  return !info.open && info.usage.referenced_bytes > 0 && copier_.may_move(*info.segment.layout) &&
          (tried == not_emptied_.end() || tried->second != info.usage.referenced_bytes);
 }
 
@@ -84,20 +86,27 @@ std::vector<segment::SegmentInfo> Compactor::choose(Effort effort) {
                      : roomy                     ? kGainWhenRoomy
                                                  : kGainWhenTight;
   std::vector<segment::SegmentInfo> best;
-  std::vector<segment::SegmentInfo> small;
-  std::uint64_t small_rows = 0;
-  segments_.table().for_each([&](const segment::SegmentInfo& info) {
-    if (!is_candidate(info)) return true;
+  segments_.table().for_each_in(Shortlist::kWasteful, [&](const segment::SegmentInfo& info) {
+    // The list is in order of this, which is the most that a segment can gain.
+    const double most = gain_of(info, info.segment.layout->shape.k);
+    if (most < best_gain || (most == best_gain && !best.empty())) return false;
     const double gain = gain_of(info, k);
-    const bool is_small = info.segment.rows < full_rows / 4 && small_rows < full_rows;
-    if ((gain < best_gain && !is_small) || !copier_.may_move(*info.segment.layout)) return true;
-    if (gain >= best_gain) std::tie(best_gain, best) = std::pair(gain, std::vector{info});
-    if (is_small) small.push_back(info);
-    if (is_small) small_rows += info.segment.rows;
+    if (gain >= best_gain && is_candidate(info))
+      std::tie(best_gain, best) = std::pair(gain, std::vector{info});
     return true;
   });
-  const bool merge = best.empty() && roomy && small.size() >= (effort == Effort::kThorough ? 2 : 4);
-  return merge ? small : best;
+  if (!best.empty() || !roomy) return best;
+
+  std::vector<segment::SegmentInfo> small;
+  std::uint64_t small_rows = 0;
+  segments_.table().for_each_in(Shortlist::kShort, [&](const segment::SegmentInfo& info) {
+    if (info.segment.rows >= full_rows / 4 || !is_candidate(info)) return true;
+    small.push_back(info);
+    small_rows += info.segment.rows;
+    return small_rows < full_rows;
+  });
+  if (small.size() < (effort == Effort::kThorough ? 2 : 4)) small.clear();
+  return small;
 }
 
 Status Compactor::run(jobs::JobContext& job) {
@@ -119,8 +128,8 @@ Status Compactor::run(jobs::JobContext& job) {
 std::uint64_t Compactor::estimate() const {
   const std::uint32_t k = segments_.allocator().shape().k;
   std::uint64_t bytes = 0;
-  segments_.table().for_each([&](const segment::SegmentInfo& info) {
-    if (!info.open && gain_of(info, k) >= kLeastGain) bytes += info.segment.data_bytes();
+  segments_.table().for_each_in(Shortlist::kWasteful, [&](const segment::SegmentInfo& info) {
+    if (gain_of(info, k) >= kLeastGain) bytes += info.segment.data_bytes();
     return true;
   });
   return bytes;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "fs/repair/name_tally.hpp"
 #include "fs/tree/extent_map.hpp"
 #include "fs/tree/snapshots.hpp"
 
@@ -14,20 +15,26 @@ using meta::Table;
 using meta::Versioned;
 
 // Where each record of one table has its partner in another, equal counts show that the other has
-// nothing more. So memory goes only to a word for each name.
+// nothing more.
 class ConsistencyChecker {
  public:
-  ConsistencyChecker(const meta::Reader& reader, jobs::JobContext& job)
-      : reader_(reader), live_(reader, meta::kLive), job_(job) {}
+  ConsistencyChecker(const meta::Reader& reader, std::string start,
+                     FunctionRef<Status(std::string)> save, jobs::JobContext& job)
+      : reader_(reader),
+        live_(reader, meta::kLive),
+        start_(std::move(start)),
+        save_(save),
+        job_(job) {}
 
   Result<std::vector<std::string>> run() {
+    // These three make lookups, and go in the order of their keys, so that a key is a position.
+    RSFS_TRY(check_extents());
+    RSFS_TRY(check_history());
     RSFS_TRY(check_listings());
     RSFS_TRY(check_xattrs());
-    RSFS_TRY(check_extents());
     RSFS_TRY(check_inodes());
-    RSFS_TRY(check_history());
+    if (tally_.choose_suspects()) RSFS_TRY(find_wrong_links());
     RSFS_TRY(check_segments());
-    check_reachability();
     return std::move(problems_);
   }
 
@@ -52,6 +59,20 @@ class ConsistencyChecker {
           return meta::Step::kContinue;
         }));
     return count;
+  }
+
+  // Whether the record at `key` has its partner in another table. Before the start, that is known.
+  Result<bool> has_partner(std::string_view key, FunctionRef<Result<bool>()> look_up) {
+    constexpr std::uint64_t kLookupsPerSave = 256;
+    if (key < start_) return true;
+    if (++lookups_ % kLookupsPerSave == 0 && problems_.empty()) RSFS_TRY(save_(std::string(key)));
+    return look_up();
+  }
+
+  Result<bool> has_partner(std::string_view key, const std::string& partner,
+                           const std::string& value) {
+    return has_partner(key,
+                       [&]() -> Result<bool> { return RSFS_TRY(reader_.get(partner)) == value; });
   }
 
   Result<std::uint64_t> count(Table table) {
@@ -81,29 +102,29 @@ class ConsistencyChecker {
     return inodes;
   }
 
-  static std::uint64_t name_word(InodeId inode, std::uint32_t mode) {
-    return raw(inode) << 4 | (mode & S_IFMT) >> 12;
-  }
-
   Status check_listings() {
     struct {
       std::uint64_t names = 0;
       std::uint64_t directories = 0;
       std::uint64_t last_cookie = 0;
     } seen;
+    std::uint64_t listings = 0;
     const auto visit = [&](std::string_view key, std::string_view value) -> Status {
       const meta::Listing listing = RSFS_TRY(meta::decode<Versioned<meta::Listing>>(value)).record;
       const InodeId directory = meta::inode_in(key);
-      const auto entry = RSFS_TRY(live_.get<meta::Entry>(meta::entry_key(directory, listing.name)));
       seen.last_cookie = meta::number_in(key);
-      expect(entry && entry->inode == listing.inode && entry->cookie == seen.last_cookie,
+      const auto has_entry = [&]() -> Result<bool> {
+        const auto entry =
+            RSFS_TRY(live_.get<meta::Entry>(meta::entry_key(directory, listing.name)));
+        return entry && entry->inode == listing.inode && entry->cookie == seen.last_cookie;
+      };
+      expect(RSFS_TRY(has_partner(key, has_entry)),
              "'{}' is listed in directory {}, but cannot be looked up", listing.name,
              raw(directory));
-      names_.push_back(name_word(listing.inode, listing.type));
+      tally_.add_name(directory, listing);
+      ++listings;
       ++seen.names;
-      if (!S_ISDIR(listing.type)) return {};
-      ++seen.directories;
-      parents_[listing.inode] = directory;
+      if (S_ISDIR(listing.type)) ++seen.directories;
       return {};
     };
     filled_directories_ =
@@ -113,9 +134,8 @@ class ConsistencyChecker {
                  "directory {} does not count its {} entries rightly", raw(id), seen.names);
           seen = {};
         }));
-    expect(RSFS_TRY(count(Table::kEntry)) == names_.size(),
+    expect(RSFS_TRY(count(Table::kEntry)) == listings,
            "the names and the listings differ in number");
-    std::ranges::sort(names_);
     return {};
   }
 
@@ -134,12 +154,13 @@ class ConsistencyChecker {
     return {};
   }
 
-  Result<tree::Mapping> check_extent(std::string_view key, std::string_view value,
-                                     Generation death) {
+  // `position` is the key under which the extent is stored, live or in history.
+  Result<tree::Mapping> check_extent(std::string_view position, std::string_view key,
+                                     std::string_view value, Generation death) {
     const tree::Mapping extent = RSFS_TRY(tree::decode_mapping(key, value));
     const meta::BackReference reference{extent.range, meta::inode_in(key), extent.file_offset,
                                         death};
-    expect(RSFS_TRY(reader_.get(reference.key())) == reference.value(),
+    expect(RSFS_TRY(has_partner(position, reference.key(), reference.value())),
            "the extent of inode {} at {} lacks its back-reference", raw(reference.inode),
            reference.file_offset);
     ++extents_;
@@ -150,7 +171,7 @@ class ConsistencyChecker {
     std::uint64_t mapped = 0;
     std::uint64_t end = 0;
     const auto visit = [&](std::string_view key, std::string_view value) -> Status {
-      const tree::Mapping extent = RSFS_TRY(check_extent(key, value, meta::kLive));
+      const tree::Mapping extent = RSFS_TRY(check_extent(key, key, value, meta::kLive));
       expect(extent.file_offset >= end, "extents of inode {} overlap", raw(meta::inode_in(key)));
       end = extent.file_end();
       mapped += extent.range.length;
@@ -167,7 +188,6 @@ class ConsistencyChecker {
 
   Status check_inodes() {
     const auto next = RSFS_TRY(reader_.load<meta::Number>(meta::state_key(meta::kNextInodeState)));
-    std::uint64_t names = 0;
     std::uint64_t orphans = 0;
     RSFS_TRY(scan(
         meta::keys_of(Table::kInode), [&](std::string_view key, std::string_view value) -> Status {
@@ -175,7 +195,8 @@ class ConsistencyChecker {
           const meta::Inode inode = RSFS_TRY(meta::decode<Versioned<meta::Inode>>(value)).record;
           expect(next && raw(id) < next->value,
                  "inode {} has a number that would be given out again", raw(id));
-          names += check_links(id, inode);
+          tally_.add_inode(id, inode);
+          if (S_ISDIR(inode.mode)) RSFS_TRY(check_directory(id, inode));
           if (S_ISDIR(inode.mode) && inode.size > 0) --filled_directories_;
           if (inode.xattrs > 0) --inodes_with_xattrs_;
           if (inode.mapped_bytes > 0) --filled_files_;
@@ -187,7 +208,7 @@ class ConsistencyChecker {
         }));
     expect(RSFS_TRY(reader_.get(meta::inode_key(meta::kRootInode))).has_value(),
            "the root directory is missing");
-    expect(names == names_.size(), "some names lead to no inode of their type");
+
     expect(RSFS_TRY(count(Table::kOrphan)) == orphans,
            "the orphans and the inodes without links differ in number");
     expect(filled_directories_ == 0, "some directory counts entries, and has none");
@@ -196,38 +217,48 @@ class ConsistencyChecker {
     return {};
   }
 
-  // Gives the number of its names.
-  std::uint64_t check_links(InodeId id, const meta::Inode& inode) {
-    const auto [first, end] =
-        std::equal_range(names_.begin(), names_.end(), name_word(id, inode.mode));
-    const auto names = static_cast<std::uint64_t>(end - first);
-    if (!S_ISDIR(inode.mode)) {
-      expect(inode.links == names, "inode {} has {} names, and counts {}", raw(id), names,
-             inode.links);
-    } else if (id == meta::kRootInode || inode.links == 0) {
-      expect(names == 0, "directory {} should have no name, and has", raw(id));
-    } else {
-      expect(names == 1 && parents_.at(id) == inode.parent,
-             "directory {} is not in its parent alone", raw(id));
+  // Every file is in a directory, so it is enough that no directory is its own ancestor. In such a
+  // circle, the one with the lowest number has only higher ones above it.
+  Status check_directory(InodeId id, const meta::Inode& inode) {
+    expect(inode.size > 0 || inode.links == 2 || inode.links == 0,
+           "empty directory {} counts {} links", raw(id), inode.links);
+    if (id == meta::kRootInode || inode.links == 0) return {};
+    std::set<InodeId> ancestors;
+    InodeId above = inode.parent;
+    while (above > id && ancestors.insert(above).second) {
+      const auto next = RSFS_TRY(live_.get<meta::Inode>(meta::inode_key(above)));
+      if (next) above = next->parent;
     }
-    if (S_ISDIR(inode.mode) && inode.size == 0) {
-      expect(inode.links == 2 || inode.links == 0, "empty directory {} counts {} links", raw(id),
-             inode.links);
-    }
-    return names;
+    expect(above != id, "directory {} cannot be reached from the root", raw(id));
+    return {};
   }
 
-  // Every file is in a directory, so it is enough that every directory leads up to the root.
-  void check_reachability() {
-    for (auto& [directory, parent] : parents_) {
-      for (std::size_t steps = 0; parent != meta::kRootInode && steps < parents_.size(); ++steps) {
-        const auto above = parents_.find(parent);
-        if (above == parents_.end() || parent == directory) break;
-        parent = above->second;
-      }
-      expect(parent == meta::kRootInode, "directory {} cannot be reached from the root",
-             raw(directory));
-    }
+  // Counts the names of the tally's suspects one by one.
+  Status find_wrong_links() {
+    std::multiset<NameTally::Name> names;
+    RSFS_TRY(scan(meta::keys_of(Table::kListing),
+                  [&](std::string_view key, std::string_view value) -> Status {
+                    const meta::Listing listing =
+                        RSFS_TRY(meta::decode<Versioned<meta::Listing>>(value)).record;
+                    if (tally_.is_suspect(listing.inode))
+                      names.insert(NameTally::name_of(meta::inode_in(key), listing));
+                    return {};
+                  }));
+    RSFS_TRY(scan(
+        meta::keys_of(Table::kInode), [&](std::string_view key, std::string_view value) -> Status {
+          const InodeId id = meta::inode_in(key);
+          if (!tally_.is_suspect(id)) return {};
+          const meta::Inode inode = RSFS_TRY(meta::decode<Versioned<meta::Inode>>(value)).record;
+          const std::size_t found = names.erase(NameTally::name_of(id, inode));
+          if (found == NameTally::count_names(id, inode)) return {};
+          expect(S_ISDIR(inode.mode), "inode {} has {} names, and counts {}", raw(id), found,
+                 inode.links);
+          expect(!S_ISDIR(inode.mode), "directory {} is not in its parent alone", raw(id));
+          return {};
+        }));
+    expect(names.empty(),
+           "some names lead to no inode of their type, or to a directory with another parent");
+    return {};
   }
 
   Status check_history() {
@@ -240,13 +271,13 @@ class ConsistencyChecker {
       const meta::PastKey past = RSFS_TRY(meta::parse_history_key(key));
       const Generation birth = RSFS_TRY(meta::birth_of(value));
       const std::uint64_t inode = raw(meta::inode_in(past.key));
-      expect(RSFS_TRY(reader_.get(meta::death_key(past.death, past.key))) ==
-                 meta::encode(meta::Number{raw(birth)}),
+      expect(RSFS_TRY(has_partner(key, meta::death_key(past.death, past.key),
+                                  meta::encode(meta::Number{raw(birth)}))),
              "a past record of inode {} is not in the index of history", inode);
       expect(purging || timeline.sees(birth, past.death),
              "no snapshot sees a past record of inode {}", inode);
       if (past.key.front() == static_cast<char>(Table::kExtent))
-        RSFS_TRY(check_extent(past.key, value, past.death));
+        RSFS_TRY(check_extent(key, past.key, value, past.death));
       return {};
     };
     const std::uint64_t records = RSFS_TRY(scan(meta::keys_of(Table::kHistory), visit));
@@ -283,10 +314,12 @@ class ConsistencyChecker {
 
   const meta::Reader& reader_;
   const meta::View live_;
+  const std::string start_;
+  const FunctionRef<Status(std::string)> save_;
   jobs::JobContext& job_;
   std::vector<std::string> problems_;
-  std::vector<std::uint64_t> names_;
-  std::map<InodeId, InodeId> parents_;
+  NameTally tally_;
+  std::uint64_t lookups_ = 0;
   std::uint64_t extents_ = 0;
   // Counted up from their records, and then down from their inodes.
   std::uint64_t filled_directories_ = 0;
@@ -296,9 +329,10 @@ class ConsistencyChecker {
 
 }  // namespace
 
-Result<std::vector<std::string>> check_consistency(const meta::Reader& reader,
+Result<std::vector<std::string>> check_consistency(const meta::Reader& reader, std::string start,
+                                                   FunctionRef<Status(std::string)> save,
                                                    jobs::JobContext& job) {
-  return ConsistencyChecker(reader, job).run();
+  return ConsistencyChecker(reader, std::move(start), save, job).run();
 }
 
 }  // namespace rsfs::repair

@@ -6,6 +6,7 @@
 
 #include "fs/blocks/unknown_files.hpp"
 #include "fs/pool/file_names.hpp"
+#include "fs/pool/member_monitor.hpp"
 #include "fs/repair/damaged_files.hpp"
 
 namespace rsfs::repair {
@@ -46,6 +47,11 @@ Repairer::Results Repairer::check_pinned(std::span<const segment::Pin> pins, boo
 
 // Checks again while the result is stale, since a scrub does not come back to a segment.
 CheckResult Repairer::settle(const segment::Pin& pin, bool repair, RepairResult result) {
+  // Disks that have just died are an outage, and no loss.
+  for (const MemberId id : pin.segment.layout->members) {
+    pool::Member& member = pool_.member(id);
+    if (!result.lost.empty() && member.online()) pool::check_labels(pool_, member);
+  }
   for (int readings = 1; is_stale(result) && readings < kMostReadings; ++readings) {
     const blocks::RepairCounts& first = result.counts;
     const blocks::RepairCounts done{first.bytes_read, first.repaired_blocks, first.repaired_blocks};
@@ -175,7 +181,7 @@ Status Repairer::repair_queued(jobs::JobContext& job) {
     segments_.reads().unqueue_repair(segment);
     // Checking it again would not help a pool that cannot be written.
     if (!info || (!repair && state_.losses().contains(segment))) continue;
-    uncache_segment(segments_.reads(), info->segment, true);
+    uncache_segment(segments_.reads(), info->segment, !job.shares_disks());
     const CheckResult result = check(segment, repair);
     if (!repair) record_losses(segment, result);
     repaired += result.counts.repaired_blocks;

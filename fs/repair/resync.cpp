@@ -6,6 +6,20 @@
 #include "fs/pool/file_names.hpp"
 
 namespace rsfs::repair {
+namespace {
+
+// Whether a member that has returned with these files has its copies of a log from before it left.
+bool has_kept(const pool::Member& member, const std::set<std::string>& files,
+              const mirror::Log& log) {
+  const std::shared_ptr<const mirror::LogRecord> record = log.record();
+  const auto is_missing = [&](const mirror::LogCopy& copy) {
+    return copy.member == member.id() && !files.contains(pool::log_file(record->id, copy.serial));
+  };
+  return record->sealed && log.written_at.load() < member.whole_until.load() &&
+         std::ranges::none_of(record->copies, is_missing);
+}
+
+}  // namespace
 
 std::vector<MemberId> Resync::incomplete_members() const {
   std::vector<MemberId> members;
@@ -41,7 +55,7 @@ Status Resync::rebuild(Survey& survey, jobs::JobContext& job) {
   Status outcome;
   for (std::size_t i = 0; i < segments.size(); ++i) {
     if (pool_.version() != version) return fail(ErrorKind::kTryAgain);
-    if (i + 1 < segments.size()) {
+    if (i + 1 < segments.size() && !job.shares_disks()) {
       const SegmentId next = segments[i + 1];
       segments_.prefetch({next, 0, bytes_of(next)}, missing_of(next));
     }
@@ -93,8 +107,16 @@ bool Resync::lacks_open_shard(MemberId member) const {
 
 // Says whether the member then has every log that it should.
 Result<bool> Resync::repair_logs_on(MemberId member, jobs::JobContext& job) {
+  const pool::Member& holder = pool_.member(member);
+  const auto list = [](disk::Disk& disk) { return disk.list(pool::kLogDirectory); };
+  std::set<std::string> files;
+  if (const auto names = holder.submit_read(list).wait()) {
+    for (const std::string& name : *names)
+      files.insert(fmt::format("{}/{}", pool::kLogDirectory, name));
+  }
   bool has_all = true;
   for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
+    if (has_kept(holder, files, *log)) continue;
     blocks::RepairCounts counts = RSFS_TRY(logs_.check_copies(*log, true, member));
     // A copy that there is no room for may be one that the log can do without.
     if (counts.repaired_blocks < counts.bad_blocks && logs_.shed_spare_copies()) {

@@ -127,7 +127,7 @@ Status Scrubber::scrub_segments() {
   const std::uint64_t version = pool_.version();
   std::optional<Survey> survey;
   std::vector<SegmentId> urgent;
-  SegmentId first{};
+
   if (repair_) {
     survey.emplace(RSFS_TRY(resync_.survey(Survey::Scope::kAll, job_)));
     for (const Survey::ListedMember& listed : survey->members()) {
@@ -141,7 +141,7 @@ Status Scrubber::scrub_segments() {
     const auto position = state_.scrub_position();
     report_.resumed =
         position && position->saved.seconds > Timestamp::now().seconds - kResumeSeconds;
-    if (report_.resumed) first = position->next;
+    if (report_.resumed) position_ = *position;
   }
   std::vector<SegmentId> sorted = urgent;
   std::ranges::sort(sorted);
@@ -151,7 +151,7 @@ Status Scrubber::scrub_segments() {
   segments_.table().for_each([&](const segment::SegmentInfo& info) {
     if (std::ranges::binary_search(sorted, info.segment.id)) {
       urgent_bytes += stored_bytes(info);
-    } else if (info.segment.id >= first) {
+    } else if (info.segment.id >= position_.next) {
       rest.push_back(info.segment.id);
       rest_bytes += stored_bytes(info);
     }
@@ -166,8 +166,10 @@ Status Scrubber::scrub_segments() {
   if (survey) RSFS_TRY(resync_.conclude(*survey, job_));
   if (!urgent.empty()) job_.begin("scrub", rest_bytes);
   RSFS_TRY(job_.set_urgency(usual_urgency()));
-  return scrub_in_order(rest, batching_for(false),
-                        [this](SegmentId segment, bool) { return save_position(segment); });
+  return scrub_in_order(rest, batching_for(false), [this](SegmentId segment, bool) {
+    position_.next = successor(segment);
+    return save_position();
+  });
 }
 
 // A scrub that rebuilds a member does the rebuild job's work, and so takes that job's urgency. One
@@ -180,9 +182,10 @@ Status Scrubber::hurry_if_rebuilding() {
   return job_.set_urgency(rebuilds ? jobs::Urgency::kRebuild : usual_urgency());
 }
 
-Status Scrubber::save_position(SegmentId done) {
+Status Scrubber::save_position() {
   if (!repair_) return {};
-  state_.set_scrub_position({{successor(done), Timestamp::now()}});
+  position_.saved = Timestamp::now();
+  state_.set_scrub_position(position_);
   if (pool_.executor().now() < last_saved_ + kSavePositionEvery) return {};
   last_saved_ = pool_.executor().now();
   for (const MemberId member : resync_.incomplete_members()) seen_incomplete_.insert(member);
@@ -197,7 +200,8 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching ba
     std::uint64_t bytes = 0;
     for (const SegmentId segment : batch) {
       const auto info = segments_.table().find(segment);
-      if (info) uncache_segment(segments_.reads(), info->segment, !limited_);
+      if (info)
+        uncache_segment(segments_.reads(), info->segment, !limited_ && !job_.shares_disks());
       if (info) bytes += stored_bytes(*info);
     }
     return std::pair(batch, bytes);
@@ -206,7 +210,8 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching ba
     // The disks read the next batch while this one is checked.
     const auto [batch, bytes] = std::exchange(next, next_batch());
     const std::uint64_t read_before = counts_.bytes_read;
-    Repairer::Results results = repairer_.check(batch, repair_, batching.side_by_side);
+    Repairer::Results results =
+        repairer_.check(batch, repair_, batching.side_by_side && !job_.shares_disks());
     for (const SegmentId segment : batch) {
       RSFS_TRY(after(segment, account_for(segment, std::move(results[segment]))));
     }
@@ -257,7 +262,12 @@ Status Scrubber::restore_redundancy() {
 }
 
 Status Scrubber::check_records() {
-  for (std::string& problem : RSFS_TRY(check_consistency(database_.read_committed(), job_))) {
+  const auto save = [this](std::string record) {
+    position_.record = std::move(record);
+    return save_position();
+  };
+  const meta::Reader reader = database_.read_committed();
+  for (std::string& problem : RSFS_TRY(check_consistency(reader, position_.record, save, job_))) {
     report_.problems.push_back(std::move(problem));
   }
   return {};

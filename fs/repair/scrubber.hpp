@@ -44,7 +44,7 @@ class Scrubber {
                         FunctionRef<Status(SegmentId, bool)> after);
   [[nodiscard]] Batching batching_for(bool rebuild) const;
   bool account_for(SegmentId segment, CheckResult result);
-  Status save_position(SegmentId done);
+  Status save_position();
   Status hurry_if_rebuilding();
   [[nodiscard]] jobs::Urgency usual_urgency() const {
     return is_for_rebuild_ ? jobs::Urgency::kRequested : jobs::Urgency::kScrub;
@@ -69,6 +69,7 @@ class Scrubber {
   Instant last_saved_ = pool_.executor().now();
   std::set<MemberId> seen_incomplete_;
   jobs::ScrubReport report_;
+  jobs::PersistentState::ScrubPosition position_;
   blocks::RepairCounts counts_;
   jobs::PersistentState::Losses losses_;
   std::uint64_t segments_in_doubt_ = 0;

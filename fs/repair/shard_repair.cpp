@@ -93,8 +93,8 @@ void ShardBuilder::take(segment::RowDecoder& decoder, pool::BlockMask good_on_di
                         std::size_t shards_in_pass) {
   segment::Slice& slice = decoder.slice(id.shard);
   record_checksums(slice, good_on_disk);
-  writer_.add(decoder.owner(id.shard), slice.bytes);
-  writes_.push_back(writer_.send());
+  writes_.push_back(
+      writer_.add(decoder.owner(id.shard), slice.bytes, segment::ShardWriter::Caching::kBypass));
   const std::size_t most =
       std::max<std::size_t>(2, kQueuedBytes / shards_in_pass / slice.bytes.size());
   for (; writes_.size() > most; writes_.pop_front()) writes_.front().wait_until(Instant::max());
@@ -108,8 +108,10 @@ bool ShardBuilder::is_useful_with_lost_rows() const {
 }
 
 void ShardBuilder::end() {
+  writes_.push_back(writer_.send());
   writer_.add_trailer(checksums_, segment_.nonce);
-  writes_.back().wait_until(Instant::max());  // The next pass has buffers of its own.
+  // The next pass has buffers of its own.
+  for (pool::Pending<Status>& write : writes_) write.wait_until(Instant::max());
 }
 
 void ShardBuilder::start_sync(const Status& lost_rows_allowed) {

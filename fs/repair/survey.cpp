@@ -30,14 +30,17 @@ Status Survey::take(Scope scope, jobs::JobContext& job) {
 }
 
 Status Survey::survey_member(ListedMember& listed, jobs::JobContext& job) {
+  pool::Member& member = *listed.member;
+  const Doubts doubts{segments_.table().written_since(member.whole_until)};
   std::vector<Shard> held;
   for (unsigned index = 0; index < pool::kShardDirectories; ++index) {
-    RSFS_TRY(list_directory(listed, pool::shard_directory(index), held));
+    RSFS_TRY(list_directory(listed, pool::shard_directory(index), doubts, held));
     RSFS_TRY(job.rest_if_due());
   }
   std::ranges::sort(held);
-  pool::Member& member = *listed.member;
+  const std::size_t missing_before = missing_.size();
   bool lacks_any = false;
+  bool lacks_old = false;
   segments_.table().for_each([&](const segment::SegmentInfo& info) {
     const std::vector<MemberId>& members = info.segment.layout->members;
     const auto place = std::ranges::find(members, member.id());
@@ -50,10 +53,18 @@ Status Survey::survey_member(ListedMember& listed, jobs::JobContext& job) {
       if (member.size_of(file) || !should_exist(shard, member.id())) return true;
     }
     lacks_any = true;
+    lacks_old = lacks_old || (!info.open && !doubts.include(shard.segment));
     missing_.push_back(shard);
     return job.rest_if_due().ok();
   });
   RSFS_TRY(job.check());
+  // Somebody has changed the disk while it was away, so no file can be taken on trust.
+  if (lacks_old && !listed.was_complete) {
+    member.whole_until = Instant::min();
+    missing_.resize(missing_before);
+    listed.unknown_files.clear();
+    return survey_member(listed, job);
+  }
   if (lacks_any && std::exchange(listed.was_complete, false)) pool_.mark_incomplete(member.id());
   survey_logs(listed);
   return {};
@@ -119,7 +130,7 @@ void Survey::note_failure(SegmentId segment) {
 }
 
 Status Survey::list_directory(ListedMember& listed, const std::string& directory,
-                              std::vector<Shard>& held) {
+                              const Doubts& doubts, std::vector<Shard>& held) {
   const pool::Member& member = *listed.member;
   auto names = member.submit_read([=](disk::Disk& disk) { return disk.list(directory); }).wait();
   if (names.is(ErrorKind::kNotFound)) return {};
@@ -134,8 +145,8 @@ Status Survey::list_directory(ListedMember& listed, const std::string& directory
       listed.unknown_files.push_back(file);
       continue;
     }
-    if (!listed.was_complete &&
-        should_exist(shard, member.id())) {  // It may be a copy from before the file was finished.
+    if (!listed.was_complete && (info->open || doubts.include(shard.segment)) &&
+        should_exist(shard, member.id())) {
       const auto size = member.size_of(file);
       if (info->open) note_if_doubtful(shard);
       if (info->open || !size || *size < segment::ShardGeometry(info->segment.rows).bytes())

@@ -51,8 +51,14 @@ class Survey {
   void note_failure(SegmentId segment);
 
  private:
+  // The closed segments whose files on a member may be from before they were finished.
+  struct Doubts {
+    std::optional<std::set<SegmentId>> only;  // Nothing stands for all of them.
+    [[nodiscard]] bool include(SegmentId segment) const { return !only || only->contains(segment); }
+  };
+
   Status survey_member(ListedMember& listed, jobs::JobContext& job);
-  Status list_directory(ListedMember& listed, const std::string& directory,
+  Status list_directory(ListedMember& listed, const std::string& directory, const Doubts& doubts,
                         std::vector<Shard>& held);
   [[nodiscard]] bool should_exist(const Shard& shard, MemberId member) const;
   void note_if_doubtful(const Shard& shard);

@@ -171,8 +171,12 @@ Capacity Allocator::capacity() const {
 
   const std::uint64_t reserved = reserved_bytes_;
   std::uint64_t unwritten = reserved;
-  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments())
-    unwritten += open->state().held_bytes;
+  std::uint64_t unsynced = 0;
+  for (const std::shared_ptr<OpenSegment>& open : table_.open_segments()) {
+    const OpenSegment::State state = open->state();
+    unwritten += state.held_bytes;
+    if (state.being_written) unsynced += std::min(state.held_bytes, state.waiting_bytes);
+  }
   const auto data_in = [&](const std::vector<pool::Room>& rooms) {
     const pool::Placement placement(pool_.policy(), budget, rooms);
     return data_that_fits(placement, placement.shape().k);
@@ -180,7 +184,7 @@ Capacity Allocator::capacity() const {
   const std::uint64_t fits = data_in(later);
   const std::uint64_t available = minus_or_zero(fits, unwritten);
   return {table_.totals().live_bytes + reserved, available,
-          std::min(available, minus_or_zero(fits, data_in(now)))};
+          std::min(available, minus_or_zero(fits, data_in(now))), unsynced};
 }
 
 bool Allocator::is_available(std::uint64_t bytes) {

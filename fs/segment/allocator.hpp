@@ -18,6 +18,9 @@ struct Capacity {
   std::uint64_t used_bytes = 0;         // Includes what fallocate has reserved.
   std::uint64_t available_bytes = 0;    // Includes the reclaimable bytes.
   std::uint64_t reclaimable_bytes = 0;  // Dead data that compaction would free.
+  // Data on its way to the disks. Where it has arrived, it has been taken from what is available
+  // twice.
+  std::uint64_t unsynced_bytes = 0;
 };
 
 // The bytes of files that fit in the placement's rooms, in segments with `k` data shards.

@@ -12,6 +12,8 @@ namespace {
 
 // A sync costs a disk a few seeks, so it is put off for as long as memory allows.
 constexpr std::uint64_t kSyncBytes = 64 * kMiB;
+// What comes in smaller pieces, such as a database's pages, is often read again soon.
+constexpr std::uint64_t kStreamingBytes = 32 * kKiB;
 constexpr std::array<std::byte, kBlockBytes> kPadding{};
 
 }  // namespace
@@ -70,6 +72,7 @@ SegmentRange OpenSegment::append(Bytes bytes, bool align) {
   if (align) fill(std::span(kPadding).first(round_up(tail_.end, kBlockBytes) - tail_.end));
   const SegmentRange range{id_, tail_.end,
                            std::min<std::uint64_t>(bytes.size(), capacity - tail_.end)};
+  if (bytes.size() < kStreamingBytes) caching_ = ShardWriter::Caching::kKeep;
   fill(bytes.first(range.length));
   if (tail_.end == capacity) {
     end_locked();
@@ -115,9 +118,10 @@ void OpenSegment::send_stripe(std::uint32_t rows) {
       checksums_[i][sent_rows_ + row] =
           shard_id.checksum_of(blocks_of(cell, row), sent_rows_ + row);
     }
-    if (shards_[i].writer) shards_[i].writer->add(owner, cell);
+    if (shards_[i].writer) shards_[i].writer->add(owner, cell, caching_);
   }
   sent_rows_ += rows;
+  caching_ = ShardWriter::Caching::kBypass;
 }
 
 OpenSegment::Outcomes OpenSegment::start_sync() {

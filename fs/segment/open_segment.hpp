@@ -101,6 +101,8 @@ class OpenSegment {
   std::vector<Checksums> checksums_;
   Tail tail_ RSFS_GUARDED_BY(mutex_);
   bool ended_ RSFS_GUARDED_BY(mutex_) = false;
+  ShardWriter::Caching caching_ RSFS_GUARDED_BY(mutex_) =
+      ShardWriter::Caching::kBypass;  // Of the last stripe.
   std::uint32_t nonce_ RSFS_GUARDED_BY(mutex_) = 0;
   std::uint32_t sent_rows_ RSFS_GUARDED_BY(mutex_) = 0;
   // A sync has been started for these rows.

@@ -146,6 +146,11 @@ void SegmentStore::record(const SegmentTable::Change& change, std::uint64_t open
   changes.emplace_back(segment_key(segment.id), record.encode());
 }
 
+void SegmentStore::note_user_request() {
+  user_requests_.fetch_add(1, std::memory_order_relaxed);
+  last_user_request_.store(pool_.executor().now(), std::memory_order_relaxed);
+}
+
 void SegmentStore::release() {
   Lock lock(mutex_);
   const std::vector<Segment> dead = std::exchange(dead_, {});

@@ -53,7 +53,8 @@ class SegmentStore {
   ReadContext& reads() { return reads_; }
 
   // Counts users' reads and writes, so that jobs can give way to them.
-  void note_user_request() { user_requests_.fetch_add(1, std::memory_order_relaxed); }
+  void note_user_request();
+  [[nodiscard]] Instant last_user_request() const { return last_user_request_; }
   [[nodiscard]] std::uint64_t user_requests() const { return user_requests_; }
 
  private:
@@ -63,11 +64,12 @@ class SegmentStore {
       RSFS_REQUIRES(mutex_);
 
   pool::Pool& pool_;
-  SegmentTable table_;
+  SegmentTable table_{pool_.executor()};
   Allocator allocator_;
   Appender appender_;
   ReadContext reads_;
   std::atomic<std::uint64_t> user_requests_ = 0;
+  std::atomic<Instant> last_user_request_ = Instant::min();
   bool load_begun_ = false;
   RecordLookup lookup_;
   RecordScan scan_;

@@ -49,26 +49,42 @@ std::shared_ptr<OpenSegment> SegmentTable::open_of(SegmentId id) const {
   return found == open_.end() ? nullptr : found->second;
 }
 
-void SegmentTable::count(const Entry& entry, int sign) {
+void SegmentTable::set_listed(const Listed& listed, int sign) {
+  if (sign > 0) {
+    shortlists_.insert(listed);
+  } else {
+    shortlists_.erase(listed);
+  }
+}
+
+void SegmentTable::count(SegmentId id, const Entry& entry, int sign) {
   add_or_take(totals_.segments, 1, sign);
   add_or_take(layouts_.at(*entry.layout), 1, sign);
-  count_usage(entry, sign);
+  count_usage(id, entry, sign);
   if (entry.rows == 0) return;
+  if (entry.rows < kMaxRows / 4) set_listed({Shortlist::kShort, 0, id}, sign);
   const std::uint64_t shard_bytes = ShardGeometry(entry.rows).bytes();
   for (const MemberId member : entry.layout->members) {
     add_or_take(closed_bytes_[member], shard_bytes, sign);
   }
 }
 
-void SegmentTable::count_usage(const Entry& entry, int sign) {
+void SegmentTable::count_usage(SegmentId id, const Entry& entry, int sign) {
   const std::uint64_t data_bytes = entry.rows * entry.layout->row_bytes();
   add_or_take(totals_.data_bytes, data_bytes, sign);
   add_or_take(totals_.dead_bytes, minus_or_zero(data_bytes, entry.live_bytes), sign);
   add_or_take(totals_.live_bytes, entry.live_bytes, sign);
   add_or_take(totals_.inexact, entry.exact ? 0 : 1, sign);
+  if (!entry.exact) set_listed({Shortlist::kInexact, 0, id}, sign);
 
   const Gain gain(*entry.layout, static_cast<std::uint32_t>(entry.rows), entry.live_bytes);
   if (gain == Gain()) return;
+  if (gain.by_compacting > 0) {
+    const std::uint64_t rows_kept = entry.rows - gain.by_compacting / kBlockBytes;
+    set_listed(
+        {Shortlist::kWasteful, static_cast<std::uint32_t>((rows_kept << 24) / entry.rows), id},
+        sign);
+  }
   Gain& sum = gains_[entry.layout];
   add_or_take(sum.by_deleting, gain.by_deleting, sign);
   add_or_take(sum.by_compacting, gain.by_compacting, sign);
@@ -92,7 +108,7 @@ void SegmentTable::insert(SegmentId id, const SegmentRecord& record,
   set_usage(entry, record.usage);
   const Lock lock(mutex_);
   entries_.emplace_hint(entries_.end(), id, entry);
-  count(entry, 1);
+  count(id, entry, 1);
   if (open) open_.emplace(id, std::move(open));
   if (entry.referenced_bytes == 0) empty_.insert(id);
   if (new_one) changed_.insert(id);
@@ -137,6 +153,39 @@ void SegmentTable::for_each(FunctionRef<bool(const SegmentInfo&)> visit, Segment
   }
 }
 
+void SegmentTable::for_each_in(Shortlist list, FunctionRef<bool(const SegmentInfo&)> visit) const {
+  Lock lock(mutex_);
+  for (auto next = shortlists_.lower_bound({list});
+       next != shortlists_.end() && next->list == list;) {
+    const Listed listed = *next;
+    const Entry& entry = entries_.at(listed.segment);
+    if (const SegmentInfo info = info_of(listed.segment, entry); !entry.dead) {
+      const Unlock unlocked(mutex_);
+      if (!visit(info)) return;
+    }
+    next = shortlists_.upper_bound(listed);
+  }
+}
+
+void SegmentTable::note_written(SegmentId id) {
+  constexpr std::size_t kMostRemembered = 1U << 16;
+  written_.emplace_back(executor_.now(), id);
+  if (written_.size() <= kMostRemembered) return;
+  forgotten_until_ = written_.front().first;
+  written_.pop_front();
+}
+
+std::optional<std::set<SegmentId>> SegmentTable::written_since(Instant time) const {
+  const Lock lock(mutex_);
+  if (time <= forgotten_until_) return std::nullopt;
+  std::set<SegmentId> segments;
+  for (const auto& [when, segment] : written_) {
+    if (when >= time) segments.insert(segment);
+  }
+  for (const auto& [segment, open] : open_) segments.insert(segment);
+  return segments;
+}
+
 std::vector<std::shared_ptr<OpenSegment>> SegmentTable::open_segments() const {
   const Lock lock(mutex_);
   std::vector<std::shared_ptr<OpenSegment>> all;
@@ -154,9 +203,9 @@ void SegmentTable::change_usage(SegmentId id, FunctionRef<void(Usage&)> change) 
   Entry& entry = found->second;
   Usage usage = info_of(id, entry).usage;
   change(usage);
-  count_usage(entry, -1);
+  count_usage(id, entry, -1);
   set_usage(entry, usage);
-  count_usage(entry, 1);
+  count_usage(id, entry, 1);
   changed_.insert(id);
   if (usage.referenced_bytes == 0) {
     empty_.insert(id);
@@ -186,9 +235,10 @@ void SegmentTable::set_layout(SegmentId id, const Layout& layout) {
   const Layout* interned = intern(layout);
   const Lock lock(mutex_);
   Entry& entry = entries_.at(id);
-  count(entry, -1);
+  count(id, entry, -1);
   entry.layout = interned;
-  count(entry, 1);
+  note_written(id);
+  count(id, entry, 1);
   changed_.insert(id);
 }
 
@@ -242,17 +292,18 @@ std::vector<SegmentTable::Change> SegmentTable::take_changes() {
 void SegmentTable::mark_closed(SegmentId id, std::uint32_t rows, std::uint32_t nonce) {
   const Lock lock(mutex_);
   Entry& entry = entries_.at(id);
-  count(entry, -1);
+  count(id, entry, -1);
   entry.rows = rows & (2 * kMaxRows - 1);
   entry.nonce = nonce;
-  count(entry, 1);
+  note_written(id);
+  count(id, entry, 1);
   open_.erase(id);
 }
 
 void SegmentTable::erase(SegmentId id) {
   const Lock lock(mutex_);
   RSFS_ASSERT(entries_.at(id).dead && entries_.at(id).pins == 0);
-  count(entries_.at(id), -1);
+  count(id, entries_.at(id), -1);
   entries_.erase(id);
   changed_.erase(id);
   empty_.erase(id);

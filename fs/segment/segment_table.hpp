@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <map>
 #include <set>
 
@@ -47,9 +48,11 @@ struct SegmentInfo {
 // if that is too few to pay for copying the rest.
 std::uint64_t rows_to_gain(std::uint64_t rows, std::uint64_t rows_needed);
 
-// Every segment of the pool, at 80 bytes each. Thread-safe.
+// Every segment of the pool, at 80 bytes each, and 48 more for each Shortlist. Thread-safe.
 class SegmentTable {
  public:
+  explicit SegmentTable(const Executor& executor) : executor_(executor) {}
+
   // Adds a segment: one from the metadata, or else a `new_one` for the next commit to record.
   void insert(SegmentId id, const SegmentRecord& record, std::shared_ptr<OpenSegment> open,
               bool new_one);
@@ -61,7 +64,17 @@ class SegmentTable {
   // Visits every segment from `first` on, in order, until the visitor gives false. The table is
   // not locked meanwhile, so what the visitor sees may be out of date.
   void for_each(FunctionRef<bool(const SegmentInfo&)> visit, SegmentId first = {}) const;
+  enum class Shortlist : std::uint8_t {
+    kWasteful,  // Those that compaction would shrink, by the share that it would free, largest
+                // first.
+    kShort,     // Closed ones of less than a quarter of the most rows, in order.
+    kInexact,   // Those whose live bytes need counting, in order.
+  };
+  // Like for_each(), at a cost that does not grow with the table.
+  void for_each_in(Shortlist list, FunctionRef<bool(const SegmentInfo&)> visit) const;
   [[nodiscard]] std::vector<std::shared_ptr<OpenSegment>> open_segments() const;
+  // The segments that have been open or moved since that time. Nothing if that is too long ago.
+  [[nodiscard]] std::optional<std::set<SegmentId>> written_since(Instant time) const;
 
   // Called under the metadata's lock, as extents come and go.
   void change_usage(SegmentId id, FunctionRef<void(Usage&)> change);
@@ -127,10 +140,24 @@ class SegmentTable {
   static SegmentInfo info_of(SegmentId id, const Entry& entry);
   static void set_usage(Entry& entry, const Usage& usage);
   [[nodiscard]] std::shared_ptr<OpenSegment> open_of(SegmentId id) const RSFS_REQUIRES(mutex_);
-  void count(const Entry& entry, int sign) RSFS_REQUIRES(mutex_);
-  void count_usage(const Entry& entry, int sign) RSFS_REQUIRES(mutex_);
+  void count(SegmentId id, const Entry& entry, int sign) RSFS_REQUIRES(mutex_);
+  void count_usage(SegmentId id, const Entry& entry, int sign) RSFS_REQUIRES(mutex_);
+  void note_written(SegmentId id) RSFS_REQUIRES(mutex_);
 
+  struct Listed {
+    Shortlist list{};
+    std::uint32_t rank = 0;
+    SegmentId segment{};
+
+    auto operator<=>(const Listed&) const = default;
+  };
+  void set_listed(const Listed& listed, int sign) RSFS_REQUIRES(mutex_);
+
+  const Executor& executor_;
   mutable Mutex mutex_;
+  std::set<Listed> shortlists_ RSFS_GUARDED_BY(mutex_);
+  std::deque<std::pair<Instant, SegmentId>> written_ RSFS_GUARDED_BY(mutex_);  // Oldest first.
+  Instant forgotten_until_ RSFS_GUARDED_BY(mutex_) = Instant::min();           // By `written_`.
   std::map<SegmentId, Entry> entries_ RSFS_GUARDED_BY(mutex_);
   std::map<SegmentId, std::shared_ptr<OpenSegment>> open_ RSFS_GUARDED_BY(mutex_);
   std::map<Layout, std::uint64_t> layouts_ RSFS_GUARDED_BY(mutex_);

@@ -24,8 +24,9 @@ struct ReadContext {
   [[nodiscard]] std::set<SegmentId> with_lost_rows() const;
 
   pool::Pool& pool;
-  // Only tables that were read whole. These cover 8 GiB of data, in 16 MiB.
-  LruCache<ShardKey, std::shared_ptr<const Checksums>> tables{512};
+  // Only tables that were read whole. Each covers up to 16 MiB of data, in 32 KiB.
+  LruCache<ShardKey, std::shared_ptr<const Checksums>> tables{pool.options().cache_bytes / 2 /
+                                                              (32 * kKiB)};
   // Blocks that inner parity has restored, which takes reading a whole shard file.
   LruCache<ShardKey, std::shared_ptr<const Blocks>> restored{64};
 

@@ -20,20 +20,23 @@ struct ShardWriter::File {
   std::atomic<bool> failed = false;
   Error error;  // Written once, before `failed`.
 
-  Status append(disk::Disk& disk, Bytes blocks) const {
-    return disk.write(name, (std::uint64_t{ShardGeometry::kFirstRow} + rows) * kBlockBytes, blocks);
+  [[nodiscard]] std::uint64_t end() const {
+    return (std::uint64_t{ShardGeometry::kFirstRow} + rows) * kBlockBytes;
   }
 
-  Status write(disk::Disk& disk, Bytes blocks) {
+  Status write(disk::Disk& disk, const Batch& batch) {
     if (rows == 0) {
       RSFS_TRY(disk.create(name));
       if (expected_bytes > 0) disk.preallocate(name, expected_bytes);
       RSFS_TRY(disk.write(name, 0, as_bytes(header)));
       encoder.emplace(kBlockBytes);
     }
-    encoder->add(blocks);
-    RSFS_TRY(append(disk, blocks));
-    rows += static_cast<std::uint32_t>(blocks.size() / kBlockBytes);
+    if (batch.caching == Caching::kBypass) RSFS_TRY(disk.write_uncached(name, end(), batch.cells));
+    for (const Bytes cell : batch.cells) {
+      encoder->add(cell);
+      if (batch.caching == Caching::kKeep) RSFS_TRY(disk.write(name, end(), cell));
+      rows += static_cast<std::uint32_t>(cell.size() / kBlockBytes);
+    }
     return {};
   }
 
@@ -48,7 +51,7 @@ struct ShardWriter::File {
 
   Status add_trailer(disk::Disk& disk, Checksums checksums, std::uint32_t nonce) {
     RSFS_ASSERT(checksums.size() == rows && rows > 0);
-    RSFS_TRY(append(disk, as_bytes(id.trailer(std::move(checksums), *encoder, nonce))));
+    RSFS_TRY(disk.write(name, end(), as_bytes(id.trailer(std::move(checksums), *encoder, nonce))));
     encoder.reset();
     if (expected_bytes > ShardGeometry(rows).bytes()) disk.trim(name);
     disk.begin_writeback(name);
@@ -96,17 +99,19 @@ pool::Pending<Status> ShardWriter::enqueue(F step) {
   return member_->submit_write(std::move(task), pool::IoQueue::Order::kInOrder);
 }
 
-void ShardWriter::add(std::shared_ptr<const void> owner, Bytes rows) {
-  held_back_.emplace_back(std::move(owner), rows);
-  if (held_back_.size() == kCellsAtOnce) send();
+pool::Pending<Status> ShardWriter::add(std::shared_ptr<const void> owner, Bytes rows,
+                                       Caching caching) {
+  held_back_.owners.push_back(std::move(owner));
+  held_back_.cells.push_back(rows);
+  if (caching == Caching::kKeep) held_back_.caching = caching;
+  return held_back_.cells.size() == kCellsAtOnce ? send() : health();
 }
 
 // A failure also shows in health(), and in whatever is asked for next.
 pool::Pending<Status> ShardWriter::send() {
-  if (held_back_.empty()) return health();
-  return enqueue([cells = std::exchange(held_back_, {})](File& file, disk::Disk& disk) -> Status {
-    for (const auto& [owner, rows] : cells) RSFS_TRY(file.write(disk, rows));
-    return {};
+  if (held_back_.cells.empty()) return health();
+  return enqueue([batch = std::exchange(held_back_, {})](File& file, disk::Disk& disk) {
+    return file.write(disk, batch);
   });
 }
 

@@ -19,12 +19,15 @@ class ShardWriter {
     kDraft,  // It takes the place of any file of the final name only once it is finished.
   };
 
+  // Whether rows should stay in the member's page cache.
+  enum class Caching { kKeep, kBypass };
+
   ShardWriter(pool::Member& member, const ShardId& id, const Layout& layout,
               std::uint32_t most_rows, Name name);
 
   // Adds the next rows, which `owner` keeps alive. They are held back until there are kCellsAtOnce
   // to wake the I/O thread for, or until one of the calls below.
-  void add(std::shared_ptr<const void> owner, Bytes rows);
+  pool::Pending<Status> add(std::shared_ptr<const void> owner, Bytes rows, Caching caching);
   pool::Pending<Status> send();
   pool::Pending<Status> sync();
   void add_trailer(Checksums checksums, std::uint32_t nonce);
@@ -39,13 +42,19 @@ class ShardWriter {
  private:
   struct File;
 
+  struct Batch {
+    std::vector<std::shared_ptr<const void>> owners;
+    std::vector<Bytes> cells;
+    Caching caching = Caching::kBypass;
+  };
+
   template <typename F>
   pool::Pending<Status> enqueue(F step);
 
   pool::Member* member_;
   std::uint64_t epoch_;
   std::uint32_t steps_ = 0;
-  std::vector<std::pair<std::shared_ptr<const void>, Bytes>> held_back_;
+  Batch held_back_;
   std::shared_ptr<File> file_;
 };
 

@@ -12,14 +12,8 @@ Result<Node> Names::lookup(NodeId directory, std::string_view name) const {
 }
 
 Result<std::vector<DirectoryItem>> Names::list(NodeId directory, std::uint64_t cookie,
-                                               std::size_t limit, bool with_inodes) const {
-  auto items = RSFS_TRY(database_.read(list_items, directory, cookie, limit));
-  for (DirectoryItem& item : items) {
-    if (!with_inodes || item.cookie < meta::kFirstCookie) continue;
-    // One inode that cannot be read must not hide the other names. A lookup reports its error.
-    if (auto inode = database_.read(load_inode, item.id)) item.inode = inode.take();
-  }
-  return items;
+                                               std::size_t limit) const {
+  return database_.read(list_items, directory, cookie, limit);
 }
 
 Result<Node> Names::create(NodeId directory, std::string_view name, const NewNode& node,

@@ -30,9 +30,8 @@ struct RenameFlags {
 struct DirectoryItem {
   std::string name;
   NodeId id{};
-  std::uint32_t type = 0;            // The S_IFMT bits.
-  std::uint64_t cookie = 0;          // Pass it to list() to go on after this item.
-  std::optional<meta::Inode> inode;  // If asked for and readable. Never for `.` and `..`.
+  std::uint32_t type = 0;    // The S_IFMT bits.
+  std::uint64_t cookie = 0;  // Pass it to list() to go on after this item.
 };
 
 // Directories. Permissions are the kernel's to check. Thread-safe.
@@ -43,8 +42,8 @@ class Names {
   // Also finds `.` of any node, `..` of a directory, and `.snapshots` in the root.
   Result<Node> lookup(NodeId directory, std::string_view name) const;
   // Up to `limit` items after `cookie`; 0 starts with `.` and `..`. None means the end.
-  Result<std::vector<DirectoryItem>> list(NodeId directory, std::uint64_t cookie, std::size_t limit,
-                                          bool with_inodes) const;
+  Result<std::vector<DirectoryItem>> list(NodeId directory, std::uint64_t cookie,
+                                          std::size_t limit) const;
 
   Result<Node> create(NodeId directory, std::string_view name, const NewNode& node,
                       const Caller& caller);

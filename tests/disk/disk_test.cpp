@@ -52,6 +52,32 @@ INSTANTIATE_TEST_SUITE_P(, AnyDisk, testing::Values("real", "simulated"),
 using RealDisk = AnyDisk;
 INSTANTIATE_TEST_SUITE_P(, RealDisk, testing::Values("real"));
 
+TEST_P(AnyDisk, CachedAndUncachedWritesMakeOneFile) {
+  std::vector<Buffer> buffers = Buffer::in_huge_pages(Buffer::kLargeBytes);
+  SeededDice dice;
+  must(disk_->create("file"));
+  disk_->preallocate("file", 8 * kMiB);
+  std::string expected;
+  for (int i = 0; i < 40; ++i) {
+    std::vector<Bytes> pieces;
+    const std::uint64_t offset = expected.size();
+    for (Buffer& buffer : std::span(buffers).first(1 + dice.below(3))) {
+      const std::size_t misalignment = dice.below(8) == 0 ? 64 : 0;
+      const MutableBytes piece =
+          buffer.bytes().subspan(misalignment, (1 + dice.below(40)) * kBlockBytes);
+      std::ranges::fill(piece, static_cast<std::byte>(1 + dice.below(255)));
+      expected += as_text(piece);
+      pieces.emplace_back(piece);
+    }
+    must(dice.below(3) == 0 ? disk_->write("file", offset, as_bytes(expected).subspan(offset))
+                            : disk_->write_uncached("file", offset, pieces));
+    if (dice.below(2) == 0) disk_->prefetch("file", 0, 8 * kMiB);
+    ASSERT_TRUE(read_all(*disk_, "file") == expected);
+  }
+  must(disk_->sync("file"));
+  EXPECT_TRUE(fails(disk_->write_uncached("absent", 0, {{buffers[0].bytes()}}), ENOENT));
+}
+
 TEST_P(RealDisk, ReportsAnswersDuringALongListingAndForEachDeletion) {
   const auto name_of = [](int i) { return fmt::format("{:0200}", i); };
   for (int i = 0; i < 1000; ++i) must(disk_->create(name_of(i)));

@@ -67,6 +67,7 @@ class Vandal {
     records.erase(meta::listing_key(meta::kRootInode, meta::kFirstCookie + 1));
     meta::insert(records, meta::entry_key(kInner, "outer"), meta::Entry{kOuter, 1});
     meta::insert(records, meta::listing_key(kInner, 1), meta::Listing{kOuter, S_IFDIR, "outer"});
+    set(kOuter, &meta::Inode::parent, kInner);
   }
 
   meta::Transaction& records;

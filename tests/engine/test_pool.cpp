@@ -106,7 +106,7 @@ std::vector<std::string> TestPool::fill(std::size_t file_bytes) {
 }
 
 testing::AssertionResult TestPool::holds_files(tree::Tree& tree) const {
-  const auto items = must(tree.names.list(tree::kRootNode, 2, files.size() + 1, false));
+  const auto items = must(tree.names.list(tree::kRootNode, 2, files.size() + 1));
   if (items.size() != files.size()) {
     return testing::AssertionFailure() << items.size() << " names, not " << files.size();
   }

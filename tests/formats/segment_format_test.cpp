@@ -4,6 +4,7 @@
 #include "fs/segment/segment_table.hpp"
 #include "fs/segment/shard_format.hpp"
 #include "tests/support/checks.hpp"
+#include "tests/support/simulated_executor.hpp"
 
 namespace rsfs::segment {
 namespace {
@@ -35,7 +36,8 @@ TEST(Segment, ParityIsSharedOnlyWithinOneKAndOneField) {
 }
 
 TEST(SegmentTable, ASegmentIsFreedOnceThoughItsBytesAreCountedMeanwhile) {
-  SegmentTable table;
+  const test::SimulatedExecutor executor;
+  SegmentTable table(executor);
   table.insert(SegmentId{1}, {.layout = {{1, 1}, 1, {MemberId{1}, MemberId{2}}}, .rows = 1},
                nullptr, false);
   table.retire_empty([](SegmentId) { return true; });

@@ -61,6 +61,31 @@ TEST_F(Namespace, MountTableShowsTheTypeAndTheSourceAsGiven) {
   EXPECT_EQ(mounts[std::filesystem::absolute("m")], "fuse.rsfs a,b\\ c");
 }
 
+TEST_F(Namespace, ALargeDirectoryIsListedWholeWhetherOrNotItsFilesAreKnown) {
+  constexpr std::size_t kFiles = 1500;
+  std::filesystem::create_directory("m/large");
+  for (std::size_t i = 0; i < kFiles; ++i)
+    put(fmt::format("m/large/{}", i), std::string(i % 7, 'x'));
+  const auto check_listing = [] {
+    std::size_t count = 0;
+    const Stream stream(::opendir("m/large"), ::closedir);
+    while (const dirent* entry = next_entry(stream)) {
+      if (entry->d_name[0] == '.') continue;
+      struct stat status {};
+      ok(::fstatat(::dirfd(stream.get()), entry->d_name, &status, 0));
+      EXPECT_EQ(std::tuple(entry->d_ino, entry->d_type), std::tuple(status.st_ino, DT_REG));
+      EXPECT_EQ(status.st_size, std::stoi(entry->d_name) % 7);
+      ++count;
+    }
+    return count;
+  };
+  EXPECT_EQ(check_listing(), kFiles);
+  pool().remount();
+  EXPECT_EQ(check_listing(), kFiles);
+  ok(::unlink("m/large/1400"));
+  EXPECT_EQ(check_listing(), kFiles - 1);
+}
+
 TEST_F(Namespace, HandlesOpenAfterARemountUnlessTheirFileIsGone) {
   std::filesystem::create_directories("m/a/b");
   put("m/a/b/kept", "kept");

@@ -133,7 +133,7 @@ class LostTable : public InScratchDirectory {
       if (found) ++readable;
     }
     // A listing must not bring back an old name either, nor leave one out in silence.
-    const auto items = tree.names.list(changed_folder_, 2, 1000, false);
+    const auto items = tree.names.list(changed_folder_, 2, 1000);
     if (items) {
       EXPECT_EQ(items->size(), kFilesEach + kFilesEach / 5);
       EXPECT_EQ(std::ranges::count(*items, "0", &tree::DirectoryItem::name), 0);
@@ -177,7 +177,7 @@ TEST_F(LostTable, DoesNotHideFromExtractWhatIsUnderTheDirectoriesThatItHeld) {
   int rootless = 0;
   for (const mirror::LogRecord& table : tables_) {
     OpenPool pool(on(without(table, Loss::kWhole), true));
-    if (pool.tree.names.list(tree::kRootNode, 0, kFolders, false)) continue;
+    if (pool.tree.names.list(tree::kRootNode, 0, kFolders)) continue;
     const Path output = top_ / std::to_string(raw(table.id));
     jobs::Progress progress;
     const auto report = must(extract::extract(pool.tree, {}, output.string(), progress));

@@ -56,6 +56,27 @@ spoil_block() {
   refused "Input/output error" cp "$1" /dev/null
 }
 
+cached_shard_bytes() {
+  find "${members[@]/%//segments}" -type f -exec fincore --bytes --noheadings --output RES {} + |
+    awk '{ sum += $1 } END { print sum }'
+}
+
+test_streams_bypass_the_members_cache_and_small_writes_do_not() {
+  (($(getconf PAGESIZE) == 4096)) || skip "a page is larger than a block"
+  ext4_disks 2 1024
+  exits 0 rsfs create "${members[@]}"
+  mount_pool
+  noise original $((16 * MiB))
+  dd if=original of=mnt/stream bs=1M conv=fsync status=none
+  holds "$(cached_shard_bytes) < 4 * MiB"
+  dd if=original of=mnt/pages bs=8K conv=fsync status=none
+  holds "$(cached_shard_bytes) > 24 * MiB"
+  remount_pool
+  cmp original mnt/stream
+  cmp original mnt/pages
+  scrub_is_clean
+}
+
 test_one_bad_sector_costs_one_block_and_is_repaired() {
   local shard file
   loop_disk xfs 1200 rsfs-bad-sector

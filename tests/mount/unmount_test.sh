@@ -14,10 +14,14 @@ pool_on_ext4() {
 # reports_a_failed_commit MOUNTPOINT COMMAND...: only a command that waits for the last commit can
 # know that it has failed.
 reports_a_failed_commit() {
-  echo first >"$1/file"
-  sync "$1/file"
+  rm -f "$1/file"
+  # The daemon may refuse writes as soon as the power is gone. So one must be under way by then.
+  dd if=/dev/zero of="$1/file" bs=1 status=none 2>/dev/null &
+  local writer=$!
+  eventually 30 test -s "$1/file"
   cut_power 0 1
-  echo doomed >"$1/file"
+  kill "$writer" 2>/dev/null || true
+  wait "$writer" || true
   exits 32 "${@:2}"
   says "last commit failed"
   if is_mounted; then fail "still mounted"; fi

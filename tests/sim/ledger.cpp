@@ -25,7 +25,7 @@ Status verify_file(tree::Tree& tree, tree::NodeId directory, const std::string& 
 
 std::vector<std::string> list_root(tree::Tree& tree) {
   std::vector<std::string> names;
-  if (const auto items = tree.names.list(tree::kRootNode, 2, SIZE_MAX, false)) {
+  if (const auto items = tree.names.list(tree::kRootNode, 2, SIZE_MAX)) {
     for (const tree::DirectoryItem& item : *items) names.push_back(item.name);
   }
   return names;

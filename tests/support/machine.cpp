@@ -117,8 +117,9 @@ class Machine::Handle final : public disk::Disk {
   }
 
   void prefetch(const std::string& /*name*/, std::uint64_t /*offset*/,
-                std::uint64_t /*bytes*/) override {
+                std::uint64_t bytes) override {
     const auto lock = enter();
+    bay_->traffic.bytes_prefetched += bytes;
   }
 
   void uncache(const std::string& name) override {
@@ -309,6 +310,7 @@ Traffic Machine::traffic() const {
     sum.changes += bay->traffic.changes;
     sum.bytes_read += bay->traffic.bytes_read;
     sum.bytes_written += bay->traffic.bytes_written;
+    sum.bytes_prefetched += bay->traffic.bytes_prefetched;
   }
   return sum;
 }

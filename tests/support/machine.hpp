@@ -31,6 +31,7 @@ struct Traffic {
   std::uint64_t changes = 0;
   std::uint64_t bytes_read = 0;
   std::uint64_t bytes_written = 0;
+  std::uint64_t bytes_prefetched = 0;
 };
 
 struct Drive {

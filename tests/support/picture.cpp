@@ -81,7 +81,7 @@ Result<Portrait> portrait_of(tree::Tree& tree, const tree::Node& node) {
 Result<std::map<std::string, tree::Node>> children_of(tree::Tree& tree, tree::NodeId directory) {
   std::map<std::string, tree::Node> children;
   for (std::uint64_t cookie = 0;;) {
-    const auto items = RSFS_TRY(tree.names.list(directory, cookie, kItemsPerListing, false));
+    const auto items = RSFS_TRY(tree.names.list(directory, cookie, kItemsPerListing));
     if (items.empty()) return children;
     cookie = items.back().cookie;
     for (const tree::DirectoryItem& item : items) {

@@ -35,7 +35,7 @@ test_the_manuals_name_the_commands_and_options_that_help_does() {
 test_every_mount_option_in_the_manual_is_accepted() {
   local option options
   options=$(section mount.rsfs.8 "MOUNT OPTIONS" | sed -n '/^\.TP/ { n; s/^\.[BIR]* //; p }' |
-    sed 's/", "//g; s/= SECONDS/=1/; s/= [A-Z]*/=\/path/')
+    sed 's/", "//g; s/= SECONDS/=1/; s/= SIZE/=64M/; s/= [A-Z]*/=\/path/')
   holds "$(wc -w <<<"$options") > 10"
   for option in $options; do exits 0 mount.rsfs -f pool mnt -o "$option"; done
   refused nofial mount.rsfs -f pool mnt -o defaults,nofial

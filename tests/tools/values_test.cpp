@@ -60,9 +60,16 @@ TEST(MountOptions, TheLaterOfTwoWinsAndAValueMayHoldAComma) {
   EXPECT_EQ(options.hook, "/B,c");
 }
 
-TEST(MountOptions, ABadOneIsRefusedByName) {
+TEST(MountOptions, ACacheSizeIsReadAsPeopleTypeIt) {
   for (const char* option :
-       {"nofial", "wait=soon", "timeout=0", "hook=relative", "ro=1", "remount"}) {
+       {"cache=1536M", "cache=1.5g", " Cache = 1.5 GiB\r", "cache=1610612736"}) {
+    EXPECT_EQ(daemon::parse_mount_options({option}).take().cache_bytes, 1536 * kMiB) << option;
+  }
+}
+
+TEST(MountOptions, ABadOneIsRefusedByName) {
+  for (const char* option : {"nofial", "wait=soon", "timeout=0", "hook=relative", "ro=1", "remount",
+                             "cache=512", "cache=lots", "cache=-1G", "cache=2T"}) {
     const auto options = daemon::parse_mount_options({fmt::format("rw,{}", option)});
     ASSERT_FALSE(options.ok()) << option;
     EXPECT_NE(options.error().text().find(option), std::string::npos) << options.error().text();

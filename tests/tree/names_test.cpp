@@ -39,7 +39,7 @@ TEST_F(Names, EveryTypeAndItsNumberLastAcrossAReopening) {
   for (std::size_t i = 0; i < wanted.size(); ++i) {
     EXPECT_EQ(listed[i].id, made[i].id);
     EXPECT_EQ(listed[i].type, wanted[i].mode);
-    EXPECT_EQ(listed[i].inode, made[i].inode);
+    EXPECT_EQ(must(attributes().get(listed[i].id)), made[i].inode);
     EXPECT_EQ(made[i].inode.device, wanted[i].device);
     EXPECT_EQ(made[i].inode.target, wanted[i].target);
   }
@@ -76,7 +76,7 @@ TEST_F(Names, FileIsNoDirectory) {
   EXPECT_EQ(find(file, "."), file);
   EXPECT_EQ(names().lookup(file, "..").code(), ENOTDIR);
   EXPECT_EQ(names().lookup(file, "x").code(), ENOTDIR);
-  EXPECT_EQ(names().list(file, 0, 9, false).code(), ENOTDIR);
+  EXPECT_EQ(names().list(file, 0, 9).code(), ENOTDIR);
   EXPECT_EQ(names().create(file, "x", {S_IFREG}, kAlice).code(), ENOTDIR);
   EXPECT_EQ(names().remove_directory(kRootNode, "file").code(), ENOTDIR);
 }

@@ -61,7 +61,7 @@ class TreeTest : public testing::Test {
 
   std::vector<tree::DirectoryItem> items(NodeId directory, std::uint64_t cookie = 0,
                                          std::size_t limit = SIZE_MAX) {
-    return must(names().list(directory, cookie, limit, true));
+    return must(names().list(directory, cookie, limit));
   }
   Strings listing(NodeId directory, std::uint64_t cookie = 0) {
     Strings listed;

@@ -7,7 +7,6 @@
 #include <boost/algorithm/string/replace.hpp>
 #include <boost/algorithm/string/trim.hpp>
 #include <charconv>
-#include <cmath>
 
 #include "fs/base/text.hpp"
 
@@ -62,24 +61,10 @@ Result<daemon::MountOptions> parse_given_options(const std::vector<std::string>&
 }
 
 Result<std::uint64_t> parse_rate(std::string_view text) {
-  const std::string lowered = boost::to_lower_copy(boost::trim_copy(std::string(text)));
-  const std::string_view rate = lowered;
-  double value = 0;
-  const auto [end, error] = std::from_chars(rate.begin(), rate.end(), value);
-  std::string unit = boost::trim_copy(std::string(end, rate.end()));
-  for (const std::string_view ending : {"/s", "ib", "b"}) {
-    if (unit.ends_with(ending)) unit.resize(unit.size() - ending.size());
-  }
-  constexpr std::string_view kUnits = "kmgt";
-  if (unit.size() == 1 && kUnits.find(unit) != std::string_view::npos) {
-    value = std::ldexp(value, 10 * static_cast<int>(kUnits.find(unit) + 1));
-    unit.clear();
-  }
-  if (error != std::errc() || !unit.empty() || !(value == 0 || (value >= 1 && value < 1e18))) {
-    return fail(ErrorKind::kUsage, "--limit {}: give bytes a second, such as 500K, 50M or 1G",
-                text);
-  }
-  return static_cast<std::uint64_t>(value);
+  std::string rate = boost::to_lower_copy(boost::trim_copy(std::string(text)));
+  if (rate.ends_with("/s")) rate.resize(rate.size() - 2);
+  if (const auto bytes = parse_bytes(rate)) return *bytes;
+  return fail(ErrorKind::kUsage, "--limit {}: give bytes a second, such as 500K, 50M or 1G", text);
 }
 
 std::string format_duration(std::chrono::seconds duration) {
