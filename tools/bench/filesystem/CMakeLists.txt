@@ -8,3 +8,7 @@ target_link_libraries(rsfs-segment-table PRIVATE rsfs-meta)
 add_executable(rsfs-slow-disk EXCLUDE_FROM_ALL slow_disk.cpp)
 target_compile_options(rsfs-slow-disk PRIVATE ${RSFS_WARNINGS})
 target_link_libraries(rsfs-slow-disk PRIVATE rsfs-base PkgConfig::FUSE)
+
+add_executable(rsfs-memory-fs EXCLUDE_FROM_ALL memory_fs.cpp)
+target_compile_options(rsfs-memory-fs PRIVATE ${RSFS_WARNINGS})
+target_link_libraries(rsfs-memory-fs PRIVATE rsfs-base PkgConfig::FUSE)
