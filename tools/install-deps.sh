@@ -21,7 +21,10 @@ for group in "$@"; do
       packages+=(ccache clang clang-format clang-tidy g++-aarch64-linux-gnu git jq libclang-rt-dev
         libisal-dev mypy qemu-user shellcheck)
       ;;
-    bench) packages+=(btrfs-progs e2fsprogs fio libisal-dev mergerfs python3 snapraid) ;;
+    bench)
+      packages+=(btrfs-progs e2fsprogs fio libisal-dev mergerfs python3 samba smbclient snapraid
+        sqlite3)
+      ;;
     system)
       packages+=(build-essential debhelper debootstrap e2fsprogs git lintian procps
         systemd-container)

@@ -15,7 +15,8 @@ def _text(x: float, y: float, words: str, attributes: str = "") -> str:
 def draw(results: Results) -> str:
     """Each group is scaled to its own fastest bar."""
     colours = dict(zip(results.columns(), (OURS, *PEERS)))
-    title = f"Six disks on {results.medium}. Longer is faster; mergerfs has no redundancy."
+    disks = "Six loop devices" if results.medium == "loop" else f"Six disks on {results.medium}"
+    title = f"{disks}. Longer is faster; mergerfs has no redundancy."
     parts, y = [_text(GAP, 24, title, 'font-size="14" font-weight="bold"')], 44
     for row in results.rows():
         if row.lower_wins:

@@ -50,6 +50,12 @@ def proc_field(path: str, name: str) -> str:
     return next((value.strip() for key, _, value in fields if key.strip() == name), "unknown")
 
 
+def processor_seconds(pid: int) -> float:
+    """Of a process, and of the children that it has waited for."""
+    after_name = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return sum(map(int, after_name[11:15])) / os.sysconf("SC_CLK_TCK")
+
+
 def describe() -> dict[str, str]:
     return {
         "processor": f"{proc_field('/proc/cpuinfo', 'model name')}, {os.cpu_count()} cores",
@@ -57,7 +63,7 @@ def describe() -> dict[str, str]:
         "kernel": os.uname().release,
         "rsfs": run("rsfs", "--version").strip(),
         "peers": run("dpkg-query", "--show", "--showformat=${Package} ${Version}, ",
-                     "mergerfs", "btrfs-progs", "snapraid").rstrip(", "),
+                     "mergerfs", "btrfs-progs", "snapraid", "samba", "sqlite3").rstrip(", "),
     }
 
 
@@ -70,6 +76,9 @@ class Loop:
         # No second cache under the filesystem's own. An older kernel's tmpfs refuses, and has none.
         run("losetup", "--direct-io=on", self.path, statuses=(0, 1))
         run("losetup", "--detach", self.path)
+
+    def is_direct(self) -> bool:
+        return Path(f"/sys/block/{Path(self.path).name}/loop/dio").read_text().strip() == "1"
 
     def close(self) -> None:
         self._holder.close()
@@ -93,6 +102,8 @@ class Site(ExitStack):
             disk.mkdir()
             if self.medium == "tmpfs":
                 self._mount(disk, "-t", "tmpfs", "-o", f"size={self.disk_bytes}", "tmpfs")
+            elif self.medium == "loop":
+                self._loop(disk)
             elif self.medium == "simulated":
                 self._simulate(disk)
         os.sync()
@@ -119,6 +130,12 @@ class Site(ExitStack):
         run("mount", *how, target)
         self.callback(run, "umount", "--lazy", target)
 
+    def _loop(self, disk: Path) -> None:
+        image = disk.with_suffix(".image")
+        run("truncate", f"--size={self.disk_bytes}", image)
+        if not self._mount_ext4(disk, image).is_direct():
+            raise Failure(f"{image} cannot be used with direct I/O. Choose another --directory.")
+
     def _simulate(self, disk: Path) -> None:
         image = disk.with_suffix(".drive")
         image.touch()
@@ -126,7 +143,12 @@ class Site(ExitStack):
         wait_until(lambda: image.stat().st_size > 0, f"rsfs-slow-disk to serve {image}")
         self.callback(drive.wait)
         self.callback(run, "umount", "--lazy", image)
+        self._mount_ext4(disk, image)
+
+    def _mount_ext4(self, disk: Path, image: Path) -> Loop:
+        """The image is all zeros, so neither mkfs nor the kernel has inode tables to clear."""
         loop = Loop(image)
         self.callback(loop.close)
         run("mkfs.ext4", "-q", "-m", "0", "-E", "nodiscard,assume_storage_prezeroed=1", loop.path)
         self._mount(disk, loop.path)
+        return loop

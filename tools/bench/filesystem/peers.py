@@ -1,14 +1,11 @@
 """The main table: rsfs beside mergerfs, btrfs raid6 and SnapRAID."""
 
 import os
-import tempfile
-from functools import cache
-from pathlib import Path
-from typing import IO
 
+from archive import archive_of
 from machine import K, KIB, M, MIB, run, seconds
 from systems import FILESYSTEMS, MERGERFS_SETTINGS, Btrfs, Rsfs, Snapraid, make
-from trial import Attempt, Row, Table, Trial, fio
+from trial import Attempt, Excerpt, Row, Table, Trial, fio
 
 
 def _large_file(attempt: Attempt) -> None:
@@ -68,35 +65,23 @@ def _small_writes(attempt: Attempt) -> None:
         attempt.record("random-write", speed.per_second)
 
 
-@cache
-def _archive(tree: Path) -> tuple[IO[bytes], int, int]:
-    """A tar file in memory, the number of names in it, and the bytes of its files."""
-    archive = tempfile.NamedTemporaryFile(dir="/dev/shm")
-    run("tar", "--create", "--file", archive.name, "--directory", tree, ".")
-    found = [line.split() for line in run("find", tree, "-printf", "%y %s\n").splitlines()]
-    return archive, len(found), sum(int(size) for kind, size in found if kind == "f")
-
-
 def _tree(attempt: Attempt) -> None:
-    archive, names, size = _archive(attempt.settings.tree)
+    archive = archive_of(attempt.settings.tree, attempt.settings.tree_names)
     system = make(attempt.variant, attempt.site)
     tree, empty = system.path / "tree", system.used_bytes()
     tree.mkdir()
-    took = seconds(lambda: run("tar", "--extract", "--file", archive.name, "--directory", tree))
-    attempt.record("untar", names / took)
+    archive.extract(tree)
     system.make_cold()
-    attempt.record("tree-space", (system.used_bytes() - empty) / size)
+    attempt.record("tree-space", (system.used_bytes() - empty) / archive.size)
     if attempt.wants("find"):
-        attempt.record("find", names / seconds(lambda: run("find", tree, "-fls", os.devnull)))
-        system.make_cold()
-    if attempt.wants("rm"):
-        attempt.record("rm", names / seconds(lambda: run("rm", "-rf", tree)))
+        took = seconds(lambda: run("find", tree, "-fls", os.devnull))
+        attempt.record("find", archive.names / took)
     if isinstance(system, Rsfs):
         attempt.record("tree-memory", system.peak_bytes() / MIB)
 
 
 _LARGE = ("write", "read", "random-read", "large-space")
-_TREE = ("untar", "find", "rm", "tree-space")
+_TREE = ("find", "tree-space")
 
 TABLE = Table(
     "peers", "Beside its peers",
@@ -107,8 +92,6 @@ TABLE = Table(
         Row("random-read", "4 KiB random read", "/s"),
         Row("random-write", "4 KiB random write", "/s"),
         Row("fsync", "4 KiB write and fsync", "/s"),
-        Row("untar", "untar", "files/s"),
-        Row("rm", "rm -rf", "files/s"),
         Row("find", "Cold find -ls", "files/s"),
         Row("scrub", "Scrub", "MiB/s"),
         Row("rebuild", "Rebuild of two disks", "MiB/s"),
@@ -125,5 +108,7 @@ TABLE = Table(
         Trial(dict.fromkeys(FILESYSTEMS, ("random-write", "fsync")), _small_writes),
         Trial({**dict.fromkeys(FILESYSTEMS, _TREE), "rsfs": (*_TREE, "tree-memory")}, _tree),
     ),
-    media=("tmpfs", "disk"),
+    media=("disk", "loop"),
+    excerpts={"loop": Excerpt(("rsfs", "mergerfs"),
+                              ("write", "read", "random-read", "random-write"))},
 )

@@ -8,7 +8,8 @@ import subprocess
 from abc import ABC, abstractmethod
 from pathlib import Path
 
-from machine import GIB, K, KIB, M, MIB, Loop, Site, proc_field, run, wait_until
+from machine import (GIB, K, KIB, M, MIB, Failure, Loop, Site, proc_field, processor_seconds, run,
+                     seconds, wait_until)
 
 _CACHED_NAMES = "cache.entry=3600,cache.attr=3600,cache.negative_entry=3600,readdirplus=true"
 _CACHED_FILES = "cache.files=auto-full,cache.writeback=true"
@@ -51,11 +52,16 @@ class Filesystem(ABC):
             self.unmount()
 
 
+def create_pool(site: Site) -> None:
+    run("rsfs", "create", "-k", K, "-m", M, *site.disks)
+
+
 class Rsfs(Filesystem):
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, create: bool = True) -> None:
         self.pool = ":".join(str(disk).replace(":", "\\:") for disk in site.disks)
         self._peak_bytes = 0
-        run("rsfs", "create", "-k", K, "-m", M, *site.disks)
+        if create:
+            create_pool(site)
         super().__init__(site)
 
     def mount(self) -> None:
@@ -64,6 +70,13 @@ class Rsfs(Filesystem):
     def unmount(self) -> None:
         self.peak_bytes()
         run("rsfs", "unmount", self.path)
+
+    def timed_unmount(self) -> float:
+        """In seconds. What the daemon needs while it stops counts towards its peak memory."""
+        pid = self._pid()
+        took = seconds(lambda: run("rsfs", "unmount", self.path))
+        self._peak_bytes = max(self._peak_bytes, os.wait4(pid, 0)[2].ru_maxrss * KIB)
+        return took
 
     def crash(self) -> None:
         self.peak_bytes()
@@ -87,9 +100,14 @@ class Rsfs(Filesystem):
 
     def peak_bytes(self) -> int:
         """The most memory that any of this pool's daemons has had."""
-        peak_kib = int(proc_field(f"/proc/{self._pid()}/status", "VmHWM").split()[0])
-        self._peak_bytes = max(self._peak_bytes, peak_kib * KIB)
+        if os.path.ismount(self.path):
+            peak_kib = int(proc_field(f"/proc/{self._pid()}/status", "VmHWM").split()[0])
+            self._peak_bytes = max(self._peak_bytes, peak_kib * KIB)
         return self._peak_bytes
+
+    def processor_seconds(self) -> float:
+        """Of the running daemon."""
+        return processor_seconds(self._pid())
 
     def written_bytes(self) -> int:
         """By the running daemon. Its replies to the kernel count too."""
@@ -118,14 +136,31 @@ class Mergerfs(Filesystem):
         self._daemon.wait()
 
 
+class MemoryFs(Filesystem):
+    """The limit for any FUSE daemon. It uses no disk, and its files end with its mount."""
+
+    def mount(self) -> None:
+        self._daemon = subprocess.Popen(["rsfs-memory-fs", self.path])
+        wait_until(lambda: os.path.ismount(self.path), "rsfs-memory-fs to mount")
+
+    def unmount(self) -> None:
+        super().unmount()
+        self._daemon.wait()
+
+    def make_cold(self) -> None:
+        raise Failure("rsfs-memory-fs cannot be made cold: it would lose its files")
+
+
 class Btrfs(Filesystem):
     """Data in raid6, and metadata in three copies, as its manual advises."""
 
     def __init__(self, site: Site) -> None:
         self._loops = []
         for disk in site.disks:
-            run("truncate", f"--size={site.disk_bytes}", disk / "image")
-            self._loops.append(Loop(disk / "image"))
+            # It brings loop devices of its own, which are not stacked on those of the medium.
+            image = disk.with_suffix(".btrfs") if site.medium == "loop" else disk / "image"
+            run("truncate", f"--size={site.disk_bytes}", image)
+            self._loops.append(Loop(image))
             site.callback(self._loops[-1].close)
         self._options = ["nodiscard"]
         run("mkfs.btrfs", "--quiet", "--nodiscard", "--data=raid6", "--metadata=raid1c3",
@@ -172,4 +207,6 @@ class Snapraid:
 def make(variant: str, site: Site) -> Filesystem:
     if variant in MERGERFS_SETTINGS:
         return Mergerfs(site, MERGERFS_SETTINGS[variant])
+    if variant == "limit":
+        return MemoryFs(site)
     return Rsfs(site) if variant == "rsfs" else Btrfs(site)

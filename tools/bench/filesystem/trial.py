@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,10 +13,13 @@ from machine import GIB, Site, run
 class Settings:
     size: int  # Of the large file.
     tree: Path  # What is untarred.
+    tree_names: int  # How much of the tree is taken.
     files: int  # At the larger scale.
     scale_size: int  # At the larger scale.
     snapshots: int
     pool_size: int  # Of the synthetic segment table.
+    lookup_files: int  # At the larger scale.
+    image_size: int  # At the larger scale.
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,16 @@ class Trial:
     variants: Mapping[str, Sequence[str]]
     measure: Callable[[Attempt], None]
     disk_bytes: Callable[[Settings], int] = lambda settings: max(4 * GIB, 2 * settings.size)
+    # The page cache that it needs beyond what every trial is left.
+    cache_bytes: Callable[[Settings], int] = lambda settings: 0
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A part of a table."""
+
+    columns: Collection[str]
+    rows: Collection[str]
 
 
 @dataclass(frozen=True)
@@ -62,7 +75,9 @@ class Table:
     trials: Sequence[Trial]
     media: Sequence[str]
     subject: str = "rsfs"  # The column that is compared with the others.
-    rounds: int = 3
+    rounds: int = 5
+    # By medium: all that is measured there, unless --media names the medium.
+    excerpts: Mapping[str, Excerpt] = field(default_factory=dict)
 
 
 def fsync(path: Path) -> None:
