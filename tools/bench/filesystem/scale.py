@@ -199,10 +199,11 @@ TABLES = (
                         _segments),),
           media=("disk",), subject=LARGE, rounds=1),
     Table("lookups", "Lookups among {lookup_files} files", _LOOKUP_ROWS,
-          trials=(Trial(dict.fromkeys((SMALL, LARGE), [row.name for row in _LOOKUP_ROWS]),
+          trials=(Trial(dict.fromkeys((SMALL, LARGE), tuple(row.name for row in _LOOKUP_ROWS)),
                         _lookups, cache_bytes=_lookup_bytes),),
           media=("disk",), subject=LARGE),
     Table("image", "An image of {image_size}, written in random pieces of 4 to 16 KiB", _IMAGE_ROWS,
-          trials=(Trial(dict.fromkeys((SMALL, LARGE), [row.name for row in _IMAGE_ROWS]), _image),),
+          trials=(Trial(dict.fromkeys((SMALL, LARGE), tuple(row.name for row in _IMAGE_ROWS)),
+                        _image),),
           media=("disk",), subject=LARGE),
 )

@@ -109,7 +109,7 @@ _ROWS = (
 
 TABLE = Table(
     "small", "Small files and many programs", _ROWS,
-    trials=(Trial(dict.fromkeys(("rsfs", "limit", "btrfs"), [row.name for row in _ROWS]),
+    trials=(Trial(dict.fromkeys(("rsfs", "limit", "btrfs"), tuple(row.name for row in _ROWS)),
                   _measure),),
     media=("disk",),
 )
