@@ -10,9 +10,10 @@
 namespace rsfs::codec {
 namespace {
 
-// Between them: each size of product and stripe, and passes of each radix, in both fields.
-constexpr std::array<Shape, 9> kShapes{
-    {{3, 1}, {5, 2}, {6, 3}, {7, 4}, {12, 8}, {40, 17}, {130, 3}, {260, 4}, {260, 17}}};
+// Between them: each size of product, convolution and stripe, the kernel for 4+2, and passes of
+// each radix, in both fields.
+constexpr std::array<Shape, 10> kShapes{
+    {{3, 1}, {4, 2}, {5, 2}, {6, 3}, {7, 4}, {12, 8}, {40, 17}, {130, 3}, {260, 4}, {260, 17}}};
 
 // Shards in which symbol s is codeword s mod 3: neighbouring lanes differ, at a small cost.
 class Sample {

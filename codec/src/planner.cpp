@@ -9,14 +9,15 @@ namespace {
 // Costs are for one symbol of each shard, in multiply-and-adds of a direct product.
 constexpr double kButterflyCost = 1.5;
 constexpr double kPassCost = 1.2;   // to take a row through working memory once
-constexpr double kLoopCost = 1.15;  // of a multiply-and-add in a product that is not unrolled
+constexpr double kLongCost = 1.15;  // of a multiply-and-add in a long product
+constexpr std::size_t kMaxShortColumns = 12;
 constexpr double kImpossible = std::numeric_limits<double>::infinity();
 
 double real(std::size_t count) { return static_cast<double>(count); }
 
 double direct_cost(const Shape& shape, std::size_t wanted) {
   const double rereads = 0.5 * real(divide_up(wanted, kMaxProductRows) - 1);
-  return real(shape.k) * (real(wanted) + rereads) * (shape.k > kMaxUnrolledColumns ? kLoopCost : 1);
+  return real(shape.k) * (real(wanted) + rereads) * (shape.k > kMaxShortColumns ? kLongCost : 1);
 }
 
 double transform_cost(std::size_t points) {

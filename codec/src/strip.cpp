@@ -52,6 +52,7 @@ Pass Strip::pass_for(const Block& block, std::size_t shift) const {
           .index = (shift + block.first) >> level.first_layer,
           .scale = {},
           .top_scale = {},
+          .weights = nullptr,
           .overwrite = false,
           .upcoming = nullptr,
           .upcoming_offset = 0};
@@ -144,21 +145,11 @@ void Strip::add_interpolation(const Window& window, std::size_t shift, Factor sc
 
 void Strip::interpolate_weighted(const Window& window, std::size_t shift, const Factor* weights,
                                  bool overwrite, Byte* rows) const {
-  const auto own_level = [&](const Block& block) {
-    const Pass pass = pass_for(block, shift);
-    kernels_for(block, pass).inverse(pass);
-  };
   const auto fill = [&](const Block& leaf) {
-    for (std::size_t i = 0; i < points_in(0); ++i) {
-      const std::size_t point = leaf.first + i;
-      Byte* const row = leaf.to + i * levels_[0].stride;
-      if (window.sources[point] == nullptr) {
-        std::memset(row, 0, window.bytes);
-      } else {
-        field_.weigh_in(row, weights[point], overwrite, sources_from(window, point));
-      }
-    }
-    own_level(leaf);
+    Pass pass = pass_for(leaf, shift);
+    pass.weights = weights + leaf.first;
+    pass.overwrite = overwrite;
+    kernels_for(leaf, pass).weighted_inverse(pass, sources_from(window, leaf.first));
   };
   const Block whole{depth_ - 1, 0, rows, rows};
   if (whole.level == 0) {
@@ -166,7 +157,8 @@ void Strip::interpolate_weighted(const Window& window, std::size_t shift, const 
     return;
   }
   inverse(whole, shift, window, fill);
-  own_level(whole);
+  const Pass top = pass_for(whole, shift);
+  kernels_for(whole, top).inverse(top);
 }
 
 void Strip::evaluate(const Byte* coefficients, std::size_t shift, Byte* work,
@@ -180,14 +172,9 @@ void Strip::evaluate(const Byte* coefficients, std::size_t shift, Byte* work,
 void Strip::evaluate_weighted(const Byte* coefficients, std::size_t shift, const Factor* weights,
                               Byte* work, const Window& window) const {
   forward({depth_ - 1, 0, coefficients, work}, shift, window.targets, [&](const Block& leaf) {
-    const Pass pass = pass_for(leaf, shift);
-    kernels_for(leaf, pass).forward(pass);
-    for (std::size_t i = 0; i < points_in(0); ++i) {
-      const std::size_t point = leaf.first + i;
-      if (window.targets[point] != nullptr) {
-        field_.weigh_out(leaf.to + i * pass.stride, weights[point], targets_from(window, point));
-      }
-    }
+    Pass pass = pass_for(leaf, shift);
+    pass.weights = weights + leaf.first;
+    kernels_for(leaf, pass).weighted_forward(pass, targets_from(window, leaf.first));
   });
 }
 

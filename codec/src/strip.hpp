@@ -32,7 +32,7 @@ class Strip {
                          Byte* work, Byte* sum) const;
 
   // rows = (Ψ^shift)^-1[weight ⋆ (sources + rows)], without the old rows when overwriting. Points
-  // with no source have the weight zero.
+  // with no source must have the weight zero.
   void interpolate_weighted(const Window& window, std::size_t shift, const Factor* weights,
                             bool overwrite, Byte* rows) const;
 

@@ -69,6 +69,22 @@ TEST_P(MethodTest, GroupEncoderRestoresAnyParity) {
   }
 }
 
+// These shapes have kernels of their own, which random shapes would seldom meet.
+TEST_P(MethodTest, EveryUnrolledShapeEncodes) {
+  for (std::size_t k = 1; k <= codec::kMaxUnrolledColumns + 1; ++k) {
+    for (std::size_t m = 1; m <= codec::kMaxProductRows; ++m) {
+      const Layout layout{k, m, 256};
+      const Setting setting = setting_for(layout);
+      const Indices parity = codec::shard_range(k, m);
+      const Indices last = {parity.back()};
+      expect_restores(layout, codec::make_group_encoder(setting, parity), parity);
+      expect_restores(layout, codec::make_group_encoder(setting, last), last);
+      expect_restores(layout, codec::make_direct(setting, codec::shard_range(0, k), parity),
+                      parity);
+    }
+  }
+}
+
 TEST_P(MethodTest, SyndromeDecoderRestoresDataFromAnyBlockOfParity) {
   for (int round = 0; round < 50; ++round) {
     const Layout layout = random_layout();

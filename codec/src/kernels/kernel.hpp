@@ -21,7 +21,9 @@ inline constexpr unsigned kMaxLogRadix = 3;
 inline constexpr std::size_t kMaxStripBytes = 4096;
 inline constexpr std::size_t kMaxProductRows = 4;
 inline constexpr std::size_t kMaxProductColumns = 32;
-inline constexpr std::size_t kMaxUnrolledColumns = 12;
+inline constexpr std::size_t kMaxUnrolledColumns = 20;
+inline constexpr unsigned kMaxLogConvolution = 2;
+inline constexpr std::size_t kMaxConvolvedGroups = 5;
 inline constexpr unsigned kMaxLogStripe = 4;
 inline constexpr std::size_t kMaxStripeData = 128;
 
@@ -53,7 +55,10 @@ struct Pass {
   // Only for the passes that sum.
   Factor scale;
   Factor top_scale;  // scale times the factor of the top layer
-  bool overwrite;    // the sum is zero so far, and `to` holds no value
+  // Only for the passes that weigh: one for each row.
+  const Factor* weights;
+  // For both: the rows that would be added hold no value yet.
+  bool overwrite;
   // Only for the passes from shards: as many other shards, to prefetch from `upcoming_offset` on.
   const Byte* const* upcoming;
   std::size_t upcoming_offset;
@@ -64,6 +69,12 @@ struct Product {
   const Factor* matrix;
   std::size_t columns;
   bool overwrite;
+};
+
+// A whole encoding in registers, for GF(2^8) and a few groups of M = 2 or 4. No source is null.
+struct Convolution {
+  const Factor* weights;  // M for each group
+  std::size_t data;       // k
 };
 
 // A whole encoding or decoding in registers, for GF(2^8) and groups of M >= 2.
@@ -85,6 +96,8 @@ struct PassKernels {
   void (*inverse_from_shards)(const Pass&, const Window&);
   void (*inverse_sum_from_shards)(const Pass&, const Window&);
   void (*forward_to_shards)(const Pass&, const Window&);
+  void (*weighted_inverse)(const Pass&, const Window&);  // to = Ψ^-1[weights ⋆ (sources + from)]
+  void (*weighted_forward)(const Pass&, const Window&);  // targets = weights ⋆ Ψ[from]
 };
 
 // Working memory holds GF(2^16) symbols as alternating vectors of low and of high bytes. The
@@ -93,10 +106,6 @@ struct FieldKernels {
   unsigned max_log_radix;
   PassKernels passes[kMaxLogRadix + 1];                             // by lg(radix)
   void (*product[kMaxProductRows])(const Product&, const Window&);  // by rows - 1
-  // row = weight·(source + row), or weight·source when overwriting
-  void (*weigh_in)(Byte* row, Factor weight, bool overwrite, const Window&);
-  // target = weight·row
-  void (*weigh_out)(const Byte* row, Factor weight, const Window&);
 };
 
 struct Kernel {
@@ -104,6 +113,9 @@ struct Kernel {
   FieldKernels narrow;                                              // GF(2^8)
   FieldKernels wide;                                                // GF(2^16)
   void (*stripe[kMaxLogStripe + 1])(const Stripe&, const Window&);  // by lg M; some are null
+  void (*convolve[kMaxLogConvolution + 1])(const Convolution&,
+                                           const Window&);  // by lg M; some are null
+  void (*encode_four_plus_two)(const Factor* omega, const Window&);
   void (*add)(Byte* to, const Byte* from, std::size_t bytes);
   void (*fence)();  // orders streamed stores before later ones
 };

@@ -17,7 +17,7 @@
 // Arrays of vectors stay in registers only if every call is inlined and every loop unrolled.
 #define RSFS_INLINE inline __attribute__((always_inline))
 #define RSFS_INLINE_LAMBDA __attribute__((always_inline))
-#define RSFS_UNROLL _Pragma("GCC unroll 16")
+#define RSFS_UNROLL _Pragma("GCC unroll 20")
 
 namespace rsfs::codec {
 

@@ -19,7 +19,9 @@ class Passes {
             .forward = in_memory<forward<false>>,
             .inverse_from_shards = inverse<true, false>,
             .inverse_sum_from_shards = inverse<true, true>,
-            .forward_to_shards = forward<true>};
+            .forward_to_shards = forward<true>,
+            .weighted_inverse = weighted_inverse,
+            .weighted_forward = weighted_forward};
   }
 
  private:
@@ -74,15 +76,68 @@ class Passes {
     butterflies.set(pass.omega, pass.index);
     for (std::size_t at = 0; at < pass.bytes; at += L::kBytes) {
       L x[kRadix];
-      RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) {
-        x[i].load(pass.from + at + i * pass.stride);
-      }
+      load(x, pass, at);
       butterflies.forward(x);
       if constexpr (ToShards) {
         write_wanted<kRadix>(x, window, at);
       } else {
         store(x, pass, at);
       }
+    }
+  }
+
+  static void weighted_inverse(const Pass& pass_argument, const Window& window) {
+    const Pass pass = pass_argument;
+    const Byte* sources[kRadix];
+    find_sources<kRadix>(window.sources, window.offset, sources);
+    const Byte* const old = pass.overwrite ? kZeros : pass.from;
+    const std::size_t old_stride = pass.overwrite ? 0 : pass.stride;
+    Butterflies<L, Log> butterflies;
+    butterflies.set(pass.omega, pass.index);
+    Multiplier weights[kRadix];
+    RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) { weights[i].set(pass.weights[i]); }
+    for (std::size_t at = 0; at < pass.bytes; at += L::kBytes) {
+      L x[kRadix];
+      butterflies.inverse(x, [&](std::size_t i, L& row) RSFS_INLINE_LAMBDA {
+        L sum;
+        L::prefetch(sources[i] + pass.bytes + at);  // the next strip
+        sum.read(sources[i] + at);
+        row.load(old + at + i * old_stride);
+        sum.add(row);
+        row.set_product(weights[i], sum);
+      });
+      store(x, pass, at);
+    }
+  }
+
+  static void weighted_forward(const Pass& pass_argument, const Window& window_argument) {
+    const Pass pass = pass_argument;
+    const Window window = window_argument;
+    Butterflies<L, Log> butterflies;
+    butterflies.set(pass.omega, pass.index);
+    Multiplier weights[kRadix];
+    RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) { weights[i].set(pass.weights[i]); }
+    for (std::size_t at = 0; at < pass.bytes; at += L::kBytes) {
+      L x[kRadix];
+      load(x, pass, at);
+      butterflies.forward(x);
+      RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) {
+        if (window.targets[i] != nullptr) {
+          Byte* const target = window.targets[i] + window.offset + at;
+          if (!window.stream) {
+            L::prefetch(target + pass.bytes);  // the next strip
+          }
+          L value;
+          value.set_product(weights[i], x[i]);
+          value.write(target, window.stream);
+        }
+      }
+    }
+  }
+
+  static RSFS_INLINE void load(L* x, const Pass& pass, std::size_t at) {
+    RSFS_UNROLL for (std::size_t i = 0; i < kRadix; ++i) {
+      x[i].load(pass.from + at + i * pass.stride);
     }
   }
 
@@ -105,41 +160,6 @@ class Passes {
     };
   }
 };
-
-template <class Isa, bool Wide>
-void weigh_in(Byte* row, Factor weight, bool overwrite, const Window& window) {
-  using L = LanesFor<Isa, Wide, 4>;
-  const Byte* const source = window.sources[0] + window.offset;
-  const Byte* const old = overwrite ? kZeros : row;
-  typename L::Multiplier multiplier;
-  multiplier.set(weight);
-  for (std::size_t at = 0, end = window.bytes; at < end; at += L::kBytes) {
-    L x;
-    L y;
-    L::prefetch(source + end + at);  // the next strip
-    x.read(source + at);
-    y.load(old + at);
-    x.add(y);
-    y.set_product(multiplier, x);
-    y.store(row + at);
-  }
-}
-
-template <class Isa, bool Wide>
-void weigh_out(const Byte* row, Factor weight, const Window& window) {
-  using L = LanesFor<Isa, Wide, 4>;
-  Byte* const target = window.targets[0] + window.offset;
-  const bool stream = window.stream;
-  typename L::Multiplier multiplier;
-  multiplier.set(weight);
-  for (std::size_t at = 0, end = window.bytes; at < end; at += L::kBytes) {
-    L x;
-    L y;
-    x.load(row + at);
-    y.set_product(multiplier, x);
-    y.write(target + at, stream);
-  }
-}
 
 template <class Isa>
 void add_rows(Byte* to, const Byte* from, std::size_t bytes) {

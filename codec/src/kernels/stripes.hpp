@@ -9,18 +9,10 @@
 
 namespace rsfs::codec {
 
-// With `Groups` not zero, encodes exactly that many groups, and the factors stay in registers too.
-template <class Isa, unsigned Log, std::size_t Groups = 0>
+template <class Isa, unsigned Log>
 class Stripes {
  public:
-  __attribute__((noinline)) static void run(const Stripe& stripe, const Window& window) {
-    if constexpr (Groups < kMaxUnrolledGroups) {
-      if (stripe.solution == nullptr && stripe.groups > Groups &&
-          stripe.groups <= kMaxUnrolledGroups) {
-        Stripes<Isa, Log, Groups + 1>::run(stripe, window);
-        return;
-      }
-    }
+  static void run(const Stripe& stripe, const Window& window) {
     Stripes self(stripe);
     // In pieces that kZeros can stand in for.
     for (std::size_t done = 0; done < window.bytes; done += kMaxStripBytes) {
@@ -34,16 +26,16 @@ class Stripes {
  private:
   static constexpr std::size_t kGroup = std::size_t{1} << Log;
   static constexpr std::size_t kHalf = kGroup / 2;
-  static constexpr std::size_t kMaxUnrolledGroups = Log <= 2 && kHasLineVectors<Isa> ? 5 : 0;
-  static constexpr std::size_t kMaxGroups = Groups != 0 ? Groups : kMaxStripeData / kGroup;
-  using L = LanesFor<Isa, false, Groups != 0 ? 4 * kGroup : 2 * kGroup>;
+  static constexpr std::size_t kMaxGroups = kMaxStripeData / kGroup;
+  using L = LanesFor<Isa, false, 2 * kGroup>;
   using Multiplier = typename L::Multiplier;
 
   RSFS_INLINE explicit Stripes(const Stripe& stripe)
-      : groups_(Groups != 0 ? Groups : stripe.groups),
-        unknowns_(Groups != 0 ? 0 : stripe.unknowns) {
+      : groups_(stripe.groups), unknowns_(stripe.unknowns) {
     prepare_group(stripe, 0);
-    for_later_groups([&](std::size_t g) RSFS_INLINE_LAMBDA { prepare_group(stripe, g); });
+    for (std::size_t g = 1; g < groups_; ++g) {
+      prepare_group(stripe, g);
+    }
     to_parity_.set(stripe.omega, stripe.shift);
     for (std::size_t j = 0; j < unknowns_; ++j) {
       RSFS_UNROLL for (std::size_t p = 0; p < kGroup; ++p) {
@@ -61,17 +53,6 @@ class Stripes {
     from_data_[g].set(stripe.omega, g * kGroup);
     scales_[g].set(stripe.scales[g]);
     top_scales_[g].set({static_cast<Byte>(products[0][t % 16] ^ products[1][t / 16]), 0, 0});
-  }
-
-  template <class Visit>
-  RSFS_INLINE void for_later_groups(const Visit& visit) const {
-    if constexpr (Groups != 0) {
-      RSFS_UNROLL for (std::size_t g = 1; g < Groups; ++g) { visit(g); }
-    } else {
-      for (std::size_t g = 1; g < groups_; ++g) {
-        visit(g);
-      }
-    }
   }
 
   RSFS_INLINE void run_piece(const Window piece) const {
@@ -93,9 +74,9 @@ class Stripes {
   // parity = Ψ^shift[Σ_g scale_g·(Ψ^g)^-1[group g]]
   RSFS_INLINE void encode(const Byte* const* sources, std::size_t at, L* parity) const {
     add_group<true>(0, sources, at, parity);
-    for_later_groups([&](std::size_t g) RSFS_INLINE_LAMBDA {
+    for (std::size_t g = 1; g < groups_; ++g) {
       add_group<false>(g, sources + g * kGroup, at, parity);
-    });
+    }
     RSFS_UNROLL for (std::size_t j = 0; j < kHalf; ++j) { parity[j + kHalf].add(parity[j]); }
     to_parity_.template forward<Log - 1, 0>(parity);
     to_parity_.template forward<Log - 1, kHalf>(parity);

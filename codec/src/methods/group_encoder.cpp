@@ -9,6 +9,58 @@
 namespace rsfs::codec {
 namespace {
 
+class FourPlusTwo final : public Method {
+ public:
+  FourPlusTwo(const Setting& setting, const ShardList& wanted)
+      : Method(shard_range(0, 4), by_position(setting.shape, wanted, 4, 2)),
+        kernel_(*setting.kernel) {}
+
+  void run(const Window& window, Buffer& /*rows*/) const override {
+    kernel_.encode_four_plus_two(omega_factors(), window);
+  }
+
+ private:
+  const Kernel& kernel_;
+};
+
+// The sum of the shares in parity 0 of the data at `first + i`, for each i with no bit outside t.
+Factor convolution_weight(const Shape& shape, std::size_t first, std::size_t t) {
+  Gf16 weight;
+  for (std::size_t i = 0; i <= t; ++i) {
+    if ((i & ~t) == 0) {
+      weight = weight + Gf16(1) / omega(shape.big_k() + first + i);
+    }
+  }
+  return to_factor(weight);
+}
+
+bool can_convolve(const Setting& setting, std::size_t group) {
+  return !setting.shape.wide() && setting.shape.k <= kMaxConvolvedGroups * group &&
+         lg(group) <= kMaxLogConvolution && setting.kernel->convolve[lg(group)] != nullptr;
+}
+
+class ConvolutionEncoder final : public Method {
+ public:
+  ConvolutionEncoder(const Setting& setting, const ShardList& wanted, std::size_t group)
+      : Method(shard_range(0, setting.shape.k),
+               by_position(setting.shape, wanted, setting.shape.big_k(), group)),
+        convolve_(setting.kernel->convolve[lg(group)]) {
+    for (std::size_t first = 0; first < setting.shape.k; first += group) {
+      for (std::size_t t = 0; t < group; ++t) {
+        weights_.push_back(convolution_weight(setting.shape, first, t));
+      }
+    }
+  }
+
+  void run(const Window& window, Buffer& /*rows*/) const override {
+    convolve_({weights_.data(), inputs().size()}, window);
+  }
+
+ private:
+  void (*convolve_)(const Convolution&, const Window&);
+  std::vector<Factor> weights_;
+};
+
 class GroupEncoder final : public Method {
  public:
   GroupEncoder(const Setting& setting, const ShardList& wanted, std::size_t parity,
@@ -58,7 +110,14 @@ class GroupEncoder final : public Method {
 
 MethodPtr make_group_encoder(const Setting& setting, const ShardList& wanted) {
   const std::size_t parity = wanted.back() + 1 - setting.shape.k;
-  return std::make_unique<GroupEncoder>(setting, wanted, parity, setting.shape.group_for(parity));
+  const std::size_t group = setting.shape.group_for(parity);
+  if (setting.shape.k == 4 && parity == 2 && !setting.shape.wide()) {
+    return std::make_unique<FourPlusTwo>(setting, wanted);
+  }
+  if (parity <= group && can_convolve(setting, group)) {
+    return std::make_unique<ConvolutionEncoder>(setting, wanted, group);
+  }
+  return std::make_unique<GroupEncoder>(setting, wanted, parity, group);
 }
 
 }  // namespace rsfs::codec
