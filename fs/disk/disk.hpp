@@ -55,14 +55,18 @@ class Disk {
   virtual Status create(const std::string& name) = 0;
   // The file must exist.
   virtual Status write(const std::string& name, std::uint64_t offset, Bytes bytes) = 0;
-  // Writes whole blocks that will not be read soon, one piece after another.
-  virtual Status write_uncached(const std::string& name, std::uint64_t offset,
-                                std::span<const Bytes> pieces) {
+  Status write_pieces(const std::string& name, std::uint64_t offset,
+                      std::span<const Bytes> pieces) {
     for (const Bytes piece : pieces) {
       RSFS_TRY(write(name, offset, piece));
       offset += piece.size();
     }
     return {};
+  }
+  // The same, for whole blocks that will not be read soon.
+  virtual Status write_uncached(const std::string& name, std::uint64_t offset,
+                                std::span<const Bytes> pieces) {
+    return write_pieces(name, offset, pieces);
   }
   // After a failure, nothing is known of what was written since the last success.
   virtual Status sync(const std::string& name) = 0;

@@ -83,7 +83,7 @@ class PosixDisk final : public Disk {
       return reinterpret_cast<std::uintptr_t>(piece.data()) % kBlockBytes == 0;
     };
     if (!filesystem_.suits_direct_writes() || !std::ranges::all_of(pieces, is_aligned))
-      return Disk::write_uncached(name, offset, pieces);
+      return write_pieces(name, offset, pieces);
     std::vector<iovec> parts;
     ssize_t size = 0;
     for (const Bytes piece : pieces) {
@@ -98,7 +98,7 @@ class PosixDisk final : public Disk {
       if (count == size) return {};
       if (count < 0 && errno != EINVAL && errno != EINTR) return failure(name);
     }
-    return Disk::write_uncached(name, offset, pieces);
+    return write_pieces(name, offset, pieces);
   }
 
   Status sync(const std::string& name) override {

@@ -1,5 +1,8 @@
 #include "fs/segment/shard_writer.hpp"
 
+#include <algorithm>
+#include <array>
+
 #include "fs/pool/file_names.hpp"
 
 namespace rsfs::segment {
@@ -25,16 +28,22 @@ struct ShardWriter::File {
   }
 
   Status write(disk::Disk& disk, const Batch& batch) {
+    std::vector<Bytes> pieces = batch.cells;
+    std::uint64_t offset = end();
+    // A header that was written apart would cost two seeks.
+    alignas(kBlockBytes) std::array<std::byte, kBlockBytes> aligned_header{};
     if (rows == 0) {
       RSFS_TRY(disk.create(name));
       if (expected_bytes > 0) disk.preallocate(name, expected_bytes);
-      RSFS_TRY(disk.write(name, 0, as_bytes(header)));
       encoder.emplace(kBlockBytes);
+      std::ranges::copy(as_bytes(header), aligned_header.begin());
+      pieces.insert(pieces.begin(), aligned_header);
+      offset = 0;
     }
-    if (batch.caching == Caching::kBypass) RSFS_TRY(disk.write_uncached(name, end(), batch.cells));
+    RSFS_TRY(batch.caching == Caching::kBypass ? disk.write_uncached(name, offset, pieces)
+                                               : disk.write_pieces(name, offset, pieces));
     for (const Bytes cell : batch.cells) {
       encoder->add(cell);
-      if (batch.caching == Caching::kKeep) RSFS_TRY(disk.write(name, end(), cell));
       rows += static_cast<std::uint32_t>(cell.size() / kBlockBytes);
     }
     return {};
