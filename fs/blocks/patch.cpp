@@ -47,6 +47,7 @@ Status Patch::apply(pool::Pool& pool, pool::Member& member) {
     return is_new ? disk.sync_directory(name.substr(0, name.rfind('/'))) : Status();
   };
   RSFS_TRY(pool.writable());
+  member.repaired_at = pool.executor().now();
   return pool.check_write(member, member.submit_write(std::move(write)).wait());
 }
 

@@ -38,7 +38,7 @@ class Dispatcher {
   Channel& channel_;
   Worker stall_timer_;
 
-  std::atomic<bool> last_took_long_ = false;  // Said of the request that ended last.
+  std::atomic<bool> last_took_long_ = false;  // Whether the latest request to end was slow.
 
   Mutex mutex_;
   Condition called_;

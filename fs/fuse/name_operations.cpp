@@ -125,8 +125,8 @@ void open_directory(fuse_req_t request, fuse_ino_t /*directory*/, fuse_file_info
   fuse_reply_err(request, ENOSYS);
 }
 
-// Samba lists a whole directory for each new file in it. So far into a large one, the kernel is not
-// told again of the files that it knows.
+// Samba lists a whole directory for each new file in it. To keep that cheap, a large directory's
+// later names come without attributes if the kernel already knows the file.
 bool is_worth_describing(Request& request, const tree::DirectoryItem& item) {
   return item.cookie >= meta::kFirstCookie &&
          (item.cookie < kLargeDirectory || !request.adapter.nodes.is_known(item.id));

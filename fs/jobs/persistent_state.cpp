@@ -122,7 +122,7 @@ Status PersistentState::save() {
   const Lock saving(save_mutex_);
   std::map<std::string, std::string> now = records();
   if (now == saved_) return {};
-  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kFree));
+  meta::Transaction transaction = RSFS_TRY(database_.begin(meta::Intent::kCleanUp));
   for (const auto& [key, value] : saved_) {
     if (!now.contains(key)) transaction.erase(key);
   }

@@ -128,8 +128,9 @@ void Database::read_from_memory(FunctionRef<void(const Reader&)> look) {
   }
 }
 
-// Brings records into memory. False if the next try must read the disks itself: because only it can
-// tell whether an error matters, or because the cache is too small to keep what it needs.
+// Brings records into memory. False if the next try must read under the lock. That is so if the
+// cache is too small to keep the records, and after an error, which may lie past what the try
+// needs.
 bool Database::fetch(const Miss& miss, std::vector<Miss>& fetched) const {
   constexpr std::size_t kMostFetches = 256;
   if (fetched.size() >= kMostFetches || std::ranges::count(fetched, miss) > 1) return false;
@@ -169,7 +170,7 @@ Status Database::make_room(Intent intent) {
   };
   if (fits()) return {};
   allocator.refresh();
-  if (intent == Intent::kFree) {
+  if (intent == Intent::kFree || intent == Intent::kCleanUp) {
     // Deletions take room too, until RocksDB has dropped them together with what they delete.
     if (!fits()) (void)tidy_if_due();
     return {};

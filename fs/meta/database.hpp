@@ -15,8 +15,8 @@ namespace rsfs::meta {
 enum class Intent {
   kGrow,  // Adds records: refused with ENOSPC in a full pool.
   kKeep,  // Changes records: refused only when the metadata's own reserve is reached.
-  // Frees space, or belongs to a background job: may use the last reserve, and is never refused.
-  kFree,
+  kFree,  // Deletes: may use the last reserve. Counts as kKeep if a snapshot holds what it deletes.
+  kCleanUp,  // Belongs to a job: may use the last reserve, and never waits for the reclaimer.
 };
 
 // The metadata: RocksDB, the changes that it does not have yet, and the commits that bring those

@@ -264,17 +264,24 @@ Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order,
 Result<std::optional<std::string>> KeyValueStore::get_from_memory(std::string_view key) const {
   RSFS_ASSERT(!lost_);
   std::string value;
-  const rocksdb::Status status = db_->Get(in_memory_only(), key, &value);
+  rocksdb::Status status;
+  if (!run_without_reads([&] { status = db_->Get(in_memory_only(), key, &value); }))
+    return fail(ErrorKind::kTryAgain);
   if (status.IsNotFound()) return std::nullopt;
   RSFS_TRY(checked(status));
-  // This is how RocksDB 7 says that it would have to open a table.
+  // RocksDB 7 gives an empty value if it would have to open a table. So a record whose value really
+  // is empty ends up being read under the lock, but from the cache.
   if (value.empty()) return fail(ErrorKind::kTryAgain);
   return value;
 }
 
 Status KeyValueStore::scan_in_memory(const KeyRange& range, Visitor visit, Order order) const {
   RSFS_ASSERT(!lost_);
-  return cursor_->scan(*db_, range, visit, order);
+  Status scanned;
+  if (run_without_reads([&] { scanned = cursor_->scan(*db_, range, visit, order); }))
+    return scanned;
+  cursor_->discard();
+  return fail(ErrorKind::kTryAgain);
 }
 
 Status KeyValueStore::scan_prefix(

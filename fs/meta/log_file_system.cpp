@@ -3,6 +3,7 @@
 #include <rocksdb/file_system.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "fs/meta/lost_tables.hpp"
 
@@ -50,6 +51,9 @@ class SequentialFile final : public rocksdb::FSSequentialFile {
   std::string_view rest_;
 };
 
+// Set while run_without_reads() runs, which learns from it of a refused read.
+thread_local bool* refused_read = nullptr;
+
 class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
  public:
   RandomAccessFile(std::shared_ptr<mirror::Log> log, bool salvaging)
@@ -63,6 +67,10 @@ class RandomAccessFile final : public rocksdb::FSRandomAccessFile {
 
   IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
                 IODebugContext*) const override {
+    if (refused_read != nullptr) {
+      *refused_read = true;
+      return IOStatus::IOError("not in memory");
+    }
     if (salvaging_ && failures_.is_hopeless(offset)) return as_io_status(LostRanges::error());
     const Result<std::size_t> count =
         log_->read(offset, std::as_writable_bytes(std::span(scratch, size)));
@@ -261,6 +269,14 @@ class LogFileSystem final : public rocksdb::FileSystem {
 };
 
 }  // namespace
+
+bool run_without_reads(FunctionRef<void()> work) {
+  bool refused = false;
+  bool* const outer = std::exchange(refused_read, &refused);
+  work();
+  refused_read = outer;
+  return !refused;
+}
 
 std::shared_ptr<rocksdb::FileSystem> make_log_file_system(mirror::LogStore& logs,
                                                           std::optional<Salvage> salvage) {

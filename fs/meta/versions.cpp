@@ -13,7 +13,7 @@ std::string in_history(std::string_view key) {
 }
 
 // Cuts off the part of `range` that a scan has been through once it is at `key`, and gives that
-// part. No key is the start of another, so this holds for the keys with a death after them too.
+// part. No key is the start of another, so this also cuts history, whose keys end in a generation.
 KeyRange cut_through(KeyRange& range, std::string_view key, Order order) {
   KeyRange part = range;
   if (order == Order::kAscending) {

@@ -144,6 +144,8 @@ Status LogStore::seal(const std::string& name, bool optional) {
   const std::shared_ptr<Log> log = find(name);
   if (!log) return fail(ENOENT, "no metadata log is named {}", name);
   if (log->record()->sealed) return {};
+  // This log may need the room of those that were removed.
+  if (has_unsaved_names_ && !leftovers_.empty()) write_through(nullptr);
   RSFS_TRY(log->seal());
   if (!optional) log->keep_cached_copy(true);
   if (optional && (attached_ || !trouble())) {

@@ -97,6 +97,9 @@ class Member {
   // For a member that is incomplete only because it went out: the files that it got before this
   // time were whole then. Otherwise the minimum.
   std::atomic<Instant> whole_until = Instant::min();
+  std::atomic<Instant> written_at = Instant::min();  // When it last confirmed a write.
+  std::atomic<Instant> repaired_at =
+      Instant::min();  // When an old file was last patched or rebuilt.
   std::atomic<bool> has_ballast = false;
   std::atomic<bool> has_aside = false;
   // An admin has taken the member offline, so it must not be brought back automatically.

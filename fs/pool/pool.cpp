@@ -205,8 +205,9 @@ void Pool::keep_unknown_files() {
 }
 
 Status Pool::check_write(Member& member, Status outcome) {
-  if (outcome) return outcome;
-  if (outcome.is(ErrorKind::kDiskFull)) {
+  if (outcome) {
+    member.written_at = executor().now();
+  } else if (outcome.is(ErrorKind::kDiskFull)) {
     ++overflows_;
     drop_ballast(member);
   } else if (member.online() && !outcome.is(ErrorKind::kMemberOffline)) {
@@ -216,10 +217,14 @@ Status Pool::check_write(Member& member, Status outcome) {
   return outcome;
 }
 
-// A disk that loses power may lose writes that it had confirmed, so the last minutes are in doubt.
+// A disk that loses power may lose writes that it had confirmed, so its last minutes of writing are
+// in doubt. Nothing lists the files that were repaired, or written before this mount.
 void Pool::note_departure(Member& member, MemberRecord& record) {
   constexpr Duration kInDoubt = std::chrono::minutes(2);
-  if (std::exchange(record.complete, false)) member.whole_until = executor().now() - kInDoubt;
+  if (!std::exchange(record.complete, false)) return;
+  const Instant written_at = member.written_at;
+  const bool is_listed = written_at > std::max(opened_at_, member.repaired_at.load()) + kInDoubt;
+  member.whole_until = is_listed ? written_at - kInDoubt : Instant::min();
 }
 
 void Pool::mark_out(Member& member, const std::string& reason) {

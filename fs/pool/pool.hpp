@@ -116,6 +116,7 @@ class Pool {
       RSFS_REQUIRES(publish_mutex_);
 
   const Options options_;
+  const Instant opened_at_ = executor().now();
   const PoolId id_;
   std::vector<std::string> warnings_;
   std::vector<MemberId> adopted_;

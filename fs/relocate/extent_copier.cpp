@@ -101,7 +101,7 @@ Status ExtentCopier::repoint(std::vector<Copy>& copies) {
     RSFS_TRY(state_.save());
   }
   for (const Copy& copy : copies) {
-    RSFS_TRY(database_.run(meta::Intent::kFree, [&](meta::Transaction& transaction) {
+    RSFS_TRY(database_.run(meta::Intent::kCleanUp, [&](meta::Transaction& transaction) {
       return tree::repoint(transaction, copy.run.range, copy.appended.ranges, copy.continues_file);
     }));
   }

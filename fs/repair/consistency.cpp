@@ -61,7 +61,8 @@ class ConsistencyChecker {
     return count;
   }
 
-  // Whether the record at `key` has its partner in another table. Before the start, that is known.
+  // Whether the record at `key` has its partner in another table. Records before `start_` were
+  // looked up before the check was interrupted.
   Result<bool> has_partner(std::string_view key, FunctionRef<Result<bool>()> look_up) {
     constexpr std::uint64_t kLookupsPerSave = 256;
     if (key < start_) return true;

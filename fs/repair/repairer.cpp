@@ -47,10 +47,11 @@ Repairer::Results Repairer::check_pinned(std::span<const segment::Pin> pins, boo
 
 // Checks again while the result is stale, since a scrub does not come back to a segment.
 CheckResult Repairer::settle(const segment::Pin& pin, bool repair, RepairResult result) {
-  // Disks that have just died are an outage, and no loss.
+  // If the rows seem lost because disks have just died, those must be marked out first.
   for (const MemberId id : pin.segment.layout->members) {
     pool::Member& member = pool_.member(id);
-    if (!result.lost.empty() && member.online()) pool::check_labels(pool_, member);
+    if (!result.lost.empty() && member.online() && !member.joining)
+      pool::check_labels(pool_, member);
   }
   for (int readings = 1; is_stale(result) && readings < kMostReadings; ++readings) {
     const blocks::RepairCounts& first = result.counts;

@@ -122,6 +122,7 @@ void ShardBuilder::start_sync(const Status& lost_rows_allowed) {
 
 Status ShardBuilder::await_sync() {
   Status built = allowed_ ? context_.pool.check_write(member, writes_.back().wait()) : allowed_;
+  member.repaired_at = context_.pool.executor().now();
   forget_cached();
   if (!built) blocks::remove_in_background(member, pool::draft_file(id.segment, id.shard));
   return built;

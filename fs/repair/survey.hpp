@@ -53,7 +53,7 @@ class Survey {
  private:
   // The closed segments whose files on a member may be from before they were finished.
   struct Doubts {
-    std::optional<std::set<SegmentId>> only;  // Nothing stands for all of them.
+    std::optional<std::set<SegmentId>> only;  // If not set, every segment is in doubt.
     [[nodiscard]] bool include(SegmentId segment) const { return !only || only->contains(segment); }
   };
 

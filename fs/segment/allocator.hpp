@@ -18,8 +18,8 @@ struct Capacity {
   std::uint64_t used_bytes = 0;         // Includes what fallocate has reserved.
   std::uint64_t available_bytes = 0;    // Includes the reclaimable bytes.
   std::uint64_t reclaimable_bytes = 0;  // Dead data that compaction would free.
-  // Data on its way to the disks. Where it has arrived, it has been taken from what is available
-  // twice.
+  // Data that is being written. The available bytes may be too low by this much, because a disk
+  // counts it as used before it is durable.
   std::uint64_t unsynced_bytes = 0;
 };
 

@@ -218,6 +218,7 @@ void OpenSegment::poll_writers() {
     shard.finished = shard.writer->finished();
     shard.rows = shard.writer->synced_rows();
     if (shard.finished || !health) shard.writer.reset();
+    if (shard.finished) shard.member->written_at = pool_.executor().now();
     if (shard.finished || health) continue;
     broken = true;
     // A full member is no reason to make do with less redundancy: its rows stay in the tail.

@@ -138,7 +138,8 @@ Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
   segments_.note_user_request();
   const Reservations::Range written{offset, offset + bytes.size()};
   const std::uint64_t reserved = reservations_.covered(inode_of(file), written);
-  RSFS_TRY(segments_.allocator().admit(bytes.size() - reserved));
+  RSFS_TRY(
+      retry_after_deletions([&] { return segments_.allocator().admit(bytes.size() - reserved); }));
   segment::Appended appended;
   RSFS_TRY(append(file, offset, bytes, appended));
   if (reserved > 0) reservations_.use(inode_of(file), written);
@@ -171,6 +172,14 @@ Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Ap
     Status status = segments_.appender().append(stream, bytes.subspan(out.bytes()), out);
     if (!status.is_full() || tries == kMostTries || !database_.reclaim(has_room)) return status;
   }
+}
+
+// The rest of a large deleted file may still be waiting for a job, and counts as used until then.
+Status Files::retry_after_deletions(FunctionRef<Status()> take_room) {
+  Status taken = take_room();
+  if (!taken.is_full() || !orphans_.has_overdue()) return taken;
+  database_.reclaim([this] { return !orphans_.has_overdue(); });
+  return take_room();
 }
 
 Status Files::allocate(NodeId file, std::uint64_t offset, std::uint64_t length, AllocateMode mode) {
@@ -206,7 +215,7 @@ Status Files::reserve_holes(NodeId file, Reservations::Range range) {
     return meta::Step::kContinue;
   }));
   if (holes.back().first == holes.back().limit) holes.pop_back();
-  return reservations_.add(inode_of(file), range, holes);
+  return retry_after_deletions([&] { return reservations_.add(inode_of(file), range, holes); });
 }
 
 Result<std::uint64_t> Files::seek(NodeId file, std::uint64_t offset, Seek what) const {

@@ -4,6 +4,7 @@
 #include "fs/meta/database.hpp"
 #include "fs/segment/segment_store.hpp"
 #include "fs/tree/node.hpp"
+#include "fs/tree/orphans.hpp"
 #include "fs/tree/reservations.hpp"
 
 namespace rsfs::tree {
@@ -19,8 +20,11 @@ struct AllocateMode {
 // The contents of regular files. Thread-safe; disks are read and written outside any lock.
 class Files {
  public:
-  Files(meta::Database& database, segment::SegmentStore& segments)
-      : database_(database), segments_(segments), reservations_(segments.allocator()) {}
+  Files(meta::Database& database, segment::SegmentStore& segments, Orphans& orphans)
+      : database_(database),
+        segments_(segments),
+        orphans_(orphans),
+        reservations_(segments.allocator()) {}
 
   // Fills less than `out` only at the end of the file. What cannot be recovered is EIO.
   Result<std::size_t> read(NodeId file, std::uint64_t offset, MutableBytes out);
@@ -47,11 +51,13 @@ class Files {
 
  private:
   Status append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Appended& out);
+  Status retry_after_deletions(FunctionRef<Status()> take_room);
   void note_scattered(InodeId file);
   Status reserve_holes(NodeId file, Reservations::Range range);
 
   meta::Database& database_;
   segment::SegmentStore& segments_;
+  Orphans& orphans_;
   Reservations reservations_;
   Mutex mutex_;
   std::set<InodeId> scattered_ RSFS_GUARDED_BY(mutex_);

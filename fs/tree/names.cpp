@@ -8,6 +8,8 @@
 namespace rsfs::tree {
 
 Result<Node> Names::lookup(NodeId directory, std::string_view name) const {
+  // An NFS handle must not open a file that is half deleted.
+  if (name == "." && orphans_.is_overdue(directory)) return fail(ESTALE);
   return database_.read(look_up, directory, name);
 }
 

@@ -103,7 +103,7 @@ Status Orphans::reap(InodeId inode, Pause pause) {
   const auto step = [inode](meta::Transaction& transaction) {
     return delete_some(transaction, inode);
   };
-  while (!RSFS_TRY(database_.run(meta::Intent::kFree, step))) RSFS_TRY(pause());
+  while (!RSFS_TRY(database_.run(meta::Intent::kCleanUp, step))) RSFS_TRY(pause());
   return {};
 }
 

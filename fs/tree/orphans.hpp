@@ -20,13 +20,17 @@ class Orphans {
     const Lock lock(mutex_);
     return snapshot_of(node) == meta::kLive && in_use_.contains(inode_of(node));
   }
-  // Says that nobody uses the node any more. Deletes it if it is an orphan; cheap if it is not. A
-  // file of very many extents is only begun, and is then overdue.
+  // Says that nobody uses the node any more. Deletes it if it is an orphan; cheap if it is not. Of
+  // a file with very many extents it deletes only a part, and leaves the rest to retry().
   Status release(NodeId node);
   // Is called between the steps of a deletion, with no lock held. An error ends the deletion.
   using Pause = FunctionRef<Status()>;
   // Deletes the overdue orphans. ENOSPC if the only ones left are waiting for room.
   Status retry(Pause pause);
+  bool is_overdue(NodeId node) {
+    const Lock lock(mutex_);
+    return snapshot_of(node) == meta::kLive && overdue_.contains(inode_of(node));
+  }
   bool has_overdue() {
     const Lock lock(mutex_);
     return !overdue_.empty();

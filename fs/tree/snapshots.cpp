@@ -109,7 +109,7 @@ Result<bool> Snapshots::purge_some() {
     return purge_batch(transaction);
   };
   for (int batches = 0; batches < kBatchesPerStep; ++batches) {
-    if (may_have_purges_) RSFS_TRY(database_.run(meta::Intent::kFree, purge));
+    if (may_have_purges_) RSFS_TRY(database_.run(meta::Intent::kCleanUp, purge));
     if (!may_have_purges_) return batches > 0;
   }
   return true;

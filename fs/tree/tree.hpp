@@ -15,7 +15,7 @@ struct Tree {
         orphans(database),
         names(database, orphans),
         attributes(database),
-        files(database, segments),
+        files(database, segments, orphans),
         snapshots(database) {}
 
   meta::Database& database;

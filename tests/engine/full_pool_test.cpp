@@ -63,6 +63,35 @@ TEST(FullPool, DeletingAllUnderASnapshotLeavesRoomToDeleteTheSnapshot) {
   EXPECT_TRUE(pool.intact());
 }
 
+TEST(FullPool, CompactionMovesWhatASnapshotHoldsHoweverLittleRoomIsLeft) {
+  TestPool pool(2, 1);
+  for (int i = 0; i < 24; ++i) {
+    pool.write(fmt::format("dead{}", i), 96 * kKiB);
+    pool.write(fmt::format("held{}", i), 32 * kKiB);
+    const tree::NodeId held = pool.find(fmt::format("held{}", i));
+    must(pool.tree().files.clone(held, 0, held, kMiB, 32 * kKiB));
+  }
+  for (int i = 0; i < 24; ++i) pool.remove(fmt::format("dead{}", i));
+  must(pool.tree().snapshots.create("s"));
+  for (int i = 0; i < 24; ++i) pool.remove(fmt::format("held{}", i));
+  pool.close();
+  const Drives before = pool.machine->drives();
+  int compacted = 0;
+  for (std::uint64_t left = kMiB; left <= 4 * kMiB; left += 256 * kKiB) {
+    Drives drives = before;
+    for (auto& [path, drive] : drives) drive.medium.fill(left);
+    pool.cut_power(drives);
+    must(pool.open());
+    const std::uint64_t stored = pool.stored_bytes("segments");
+    (void)pool.try_write("more", 4 * kMiB);
+    pool.files.clear();
+    (void)pool.run_until_idle();
+    if (pool.stored_bytes("segments") != stored) ++compacted;
+    EXPECT_EQ(pool.scrub({.dry_run = true}).outcome, Outcome::kClean);
+  }
+  EXPECT_GT(compacted, 0);
+}
+
 TEST(FullPool, DeletingWhatASnapshotHoldsIsRefusedOnlyAtTheReserve) {
   TestPool pool(2, 1);
   pool.write("held", 1000);

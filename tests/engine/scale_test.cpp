@@ -53,10 +53,13 @@ std::uint64_t bytes_read_by(TestPool& pool, FunctionRef<void()> work) {
 
 class ColdMetadata : public testing::Test {
  protected:
-  // Whether a record that is in memory can be changed while `cold_work` waits for the disks.
-  bool others_go_on_during(const std::function<void()>& cold_work) {
+  ColdMetadata() {
     pool_.options.background_jobs = false;
     pool_.remount();
+  }
+
+  // Whether a record that is in memory can be changed while `cold_work` waits for the disks.
+  bool others_go_on_during(const std::function<void()>& cold_work) {
     const auto touch = [&] { must(pool_.tree().attributes.set(tree::kRootNode, {.uid = 1})); };
     touch();
     must(pool_->commit());
@@ -76,6 +79,21 @@ class ColdMetadata : public testing::Test {
 };
 
 TEST_F(ColdMetadata, ALookupHoldsUpNobody) {
+  EXPECT_TRUE(
+      others_go_on_during([&] { must(pool_.tree().names.lookup(many_, scattered_name(1500))); }));
+}
+
+// The tables are open, but the parts of their indexes have been pushed out of the cache.
+TEST_F(ColdMetadata, ALookupInAnOpenTableHoldsUpNobody) {
+  constexpr std::uint64_t kFiles = 60'000;
+  for (std::uint64_t i = 3000; i < kFiles; ++i) {
+    must(pool_.tree().names.create(many_, scattered_name(i), {S_IFREG}, {}));
+    if (i % 5000 == 0) must(pool_.tree().database.tidy());
+  }
+  must(pool_.tree().database.tidy());
+  remount_with_cache(pool_, kMiB);
+  must(pool_.tree().names.lookup(many_, scattered_name(1500)));
+  must(pool_.tree().names.list(many_, 2, kFiles));
   EXPECT_TRUE(
       others_go_on_during([&] { must(pool_.tree().names.lookup(many_, scattered_name(1500))); }));
 }
@@ -194,16 +212,38 @@ TEST(LargeOrphan, IsDeletedInTheBackgroundAndHoldsUpNoMountOrUnmount) {
   must(pool.tree().orphans.release(file));
   pool.remount();
   EXPECT_GT(must(pool.tree().attributes.get(file)).size, 0U);
+  EXPECT_TRUE(fails(pool.tree().names.lookup(file, "."), ESTALE));
   must(pool.run_until_idle());
   EXPECT_TRUE(fails(pool.tree().attributes.get(file), ESTALE));
   EXPECT_EQ(pool.scrub().outcome, Outcome::kClean);
 }
 
+TEST(LargeOrphan, ItsRoomCanBeReservedAtOnce) {
+  TestPool pool({{1, 1}, {128 * kMiB, 128 * kMiB}});
+  const tree::NodeId file = make_fragments(pool, 0);
+  const std::uint64_t bytes = pool->space().available_bytes * 3 / 4;
+  must(pool.tree().names.create(tree::kRootNode, "next", {S_IFREG}, {}));
+  // Deletion begins at the end, so this part is left for later.
+
+  must(pool.tree().files.write(file, 0, as_bytes(std::string(bytes, 'x'))));
+  for (std::uint64_t i = 0; i < 18 * tree::kExtentsPerTransaction; ++i)
+    must(pool.tree().files.write(file, bytes + 2 * i, as_bytes("x")));
+  must(pool.tree().names.unlink(tree::kRootNode, "image"));
+  must(pool.tree().orphans.release(file));
+  ASSERT_TRUE(pool.tree().orphans.has_overdue());
+  must(pool.tree().files.allocate(pool.find("next"), 0, bytes, {}));
+}
+
 class ShortAbsence : public testing::Test {
  protected:
-  // `meanwhile` gets the disk while it is away. Gives what the disk then had to do.
-  static Traffic pull_and_return(TestPool& pool, FunctionRef<void(Medium&)> meanwhile) {
+  // After a `quiet` time, the pool is written to once more. An hour later a disk is pulled, and is
+  // given to `meanwhile`. Gives what the disk had to do on its return.
+  static Traffic pull_and_return(TestPool& pool, Duration quiet,
+                                 FunctionRef<void(Medium&)> meanwhile) {
     must(pool.run_until_idle());
+    pool.machine->executor().advance(quiet);
+    pool.write("last", 1);
+    must(pool->commit());
     pool.machine->executor().advance(1h);
     Medium medium = pool.machine->unplug("/0");
     pool.populate("missed");
@@ -224,7 +264,7 @@ TEST_F(ShortAbsence, CostsNoMoreInAPoolOfTenTimesTheSize) {
     for (std::uint64_t i = 0; i < segments; ++i) pool.write(std::to_string(i), 256 * kKiB);
     make_files(pool, 40 * segments);
     pool.remount();
-    return pull_and_return(pool, [](Medium&) {});
+    return pull_and_return(pool, 1h, [](Medium&) {});
   };
   const Traffic small = cost_with(30);
   const Traffic large = cost_with(300);
@@ -236,13 +276,34 @@ TEST_F(ShortAbsence, EveryFileIsLookedAtIfAnOldOneIsGone) {
   TestPool pool(1, 1);
   for (int i = 0; i < 8; ++i) pool.write(std::to_string(i), 256 * kKiB);
   pool.remount();
-  pull_and_return(pool, [](Medium& medium) {
+  pull_and_return(pool, 1h, [](Medium& medium) {
     const std::vector<std::string> shards = medium.files("segments");
     must(medium.remove(shards.at(0)));
     medium.put(shards.at(1), "cut short");
     for (const std::string& log : medium.files("logs")) must(medium.remove(log));
   });
   EXPECT_TRUE(pool.survives_losing(1));
+}
+
+TEST_F(ShortAbsence, WhatADiskGotJustBeforeItDiedIsLookedAt) {
+  enum class Way { kWritten, kWrittenBeforeTheMount, kRebuilt };
+  for (const Way way : {Way::kWritten, Way::kWrittenBeforeTheMount, Way::kRebuilt}) {
+    SCOPED_TRACE(static_cast<int>(way));
+    TestPool pool(1, 1);
+    pool.machine->executor().advance(1h);
+    for (int i = 0; i < 8; ++i) pool.write(std::to_string(i), 256 * kKiB);
+    must(pool.tree().database.close_segments());
+    if (way == Way::kWrittenBeforeTheMount) pool.remount();
+    std::string shard;
+    pool.machine->with("/0", [&](Drive& drive) { shard = drive.medium.files("segments").at(0); });
+    if (way == Way::kRebuilt) {
+      pool.machine->executor().advance(1h);
+      pool.machine->with("/0", [&](Drive& drive) { must(drive.medium.remove(shard)); });
+      ASSERT_EQ(pool.scrub().outcome, Outcome::kRepaired);
+    }
+    pull_and_return(pool, 1s, [&](Medium& medium) { medium.put(shard, "cut short"); });
+    EXPECT_EQ(pool.scrub({.dry_run = true}).outcome, Outcome::kClean);
+  }
 }
 
 TEST(Scrub, ReadsAheadOnlyWhileNobodyElseUsesTheDisks) {
