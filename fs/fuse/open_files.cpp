@@ -11,9 +11,11 @@ Handle& OpenFiles::open(tree::NodeId node, int flags, Bypass bypass) {
   if (access != O_WRONLY) file.opened_to_read = true;
   const bool wanted =
       bypass == Bypass::kAlways || (bypass == Bypass::kIfUnread && !file.opened_to_read);
-  // With O_DIRECT the kernel goes past its cache by itself.
-  const bool direct = wanted && (flags & O_DIRECT) == 0;
-  Handle& handle = file.handles.emplace_front(file, access == O_RDWR, direct);
+  // With O_DIRECT the kernel goes past its cache by itself. And nobody may read through the cache
+  // beside a direct writer: as the file grows, a read could return the zeros past its old end.
+  const bool direct = (wanted && (flags & O_DIRECT) == 0) || file.direct_writers > 0;
+  Handle& handle = file.handles.emplace_front(file, access != O_RDONLY, access == O_RDWR, direct);
+  if (handle.writes && handle.direct) ++file.direct_writers;
   handle.position = file.handles.begin();
   if (handle.mappable) ++file.mappable_handles;
   return handle;
@@ -24,6 +26,7 @@ void OpenFiles::close(tree::NodeId node, Handle& handle, FunctionRef<void()> on_
   OpenFile& file = handle.file;
   RSFS_ASSERT(!handle.mappable || file.mappable_handles > 0);
   if (handle.mappable) --file.mappable_handles;
+  if (handle.writes && handle.direct) --file.direct_writers;
   file.handles.erase(handle.position);
   if (!file.handles.empty()) return;
   files_.erase(node);

@@ -28,10 +28,11 @@ enum class Bypass {
 
 // One open file description.
 struct Handle {
-  Handle(OpenFile& its_file, bool may_map, bool is_direct)
-      : file(its_file), mappable(may_map), direct(is_direct) {}
+  Handle(OpenFile& its_file, bool may_write, bool may_map, bool is_direct)
+      : file(its_file), writes(may_write), mappable(may_map), direct(is_direct) {}
 
   OpenFile& file;
+  const bool writes;
   const bool mappable;  // It allows a shared, writable mapping.
   const bool direct;    // Its I/O goes past the kernel's cache, and past the kernel's checks.
   ReadPattern reads;
@@ -52,6 +53,7 @@ struct OpenFile {
   // OpenFiles::mutex_ guards the remaining fields, which an annotation here cannot express.
   bool opened_to_read = false;
   std::size_t mappable_handles = 0;
+  std::size_t direct_writers = 0;
   std::list<Handle> handles;
 };
 

@@ -54,7 +54,11 @@ Status PersistentState::load_record(std::string_view key, std::string_view value
           in.varint()};
       break;
     case Note::kScrubPosition:
-      scrub_position_ = {in.fixed<SegmentId>(), {in.signed_varint()}, std::string(in.rest())};
+      scrub_position_ = {in.fixed<SegmentId>(), {in.signed_varint()}};
+      if (in.at_end()) break;  // Release 1.0.0 wrote no more.
+      scrub_position_->skipped_a_member = in.varint(1) != 0;
+      scrub_position_->repaired_blocks = in.varint();
+      scrub_position_->record = in.rest();
       break;
     case Note::kLosses: {
       const auto segment = name.fixed<SegmentId>();
@@ -95,6 +99,7 @@ std::map<std::string, std::string> PersistentState::records() {
   if (scrub_position_) {
     Encoder out;
     out.fixed(scrub_position_->next).signed_varint(scrub_position_->saved.seconds);
+    out.varint(scrub_position_->skipped_a_member ? 1 : 0).varint(scrub_position_->repaired_blocks);
     all[key_of(Note::kScrubPosition).take()] = out.raw(scrub_position_->record).take();
   }
   std::erase_if(losses_,

@@ -16,6 +16,8 @@ class PersistentState {
   struct ScrubPosition {
     SegmentId next{};
     Timestamp saved;
+    bool skipped_a_member = false;  // One was out, so its files before `next` may be unchecked.
+    std::uint64_t repaired_blocks = 0;
     std::string record;  // How far the check of the metadata has come. Empty before it.
   };
 

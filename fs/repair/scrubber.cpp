@@ -78,12 +78,36 @@ Status Scrubber::scrub_all() {
     RSFS_TRY(hurry_if_rebuilding());
     RSFS_TRY(database_.close_segments());
     note(repairer_.finish_open());
+    resume();
   }
-  RSFS_TRY(scrub_labels());
-  RSFS_TRY(scrub_logs());
-  RSFS_TRY(scrub_segments());
+  const std::size_t problems = report_.problems.size();
+  RSFS_TRY(scrub_files());
+  // A member has come back, and some of its files have not been read. So start again, once.
+  if (position_.skipped_a_member && pool_.all_online()) {
+    position_ = {};
+    counts_.bad_blocks = counts_.repaired_blocks;
+    report_.problems.resize(problems);
+    report_.segments = segments_in_doubt_ = 0;
+    losses_.clear();
+    RSFS_TRY(scrub_files());
+  }
   if (repair_) RSFS_TRY(restore_redundancy());
   return check_records();
+}
+
+// Takes up an interrupted scrub, unless that is stale or has left out a member that is now back.
+void Scrubber::resume() {
+  const auto position = state_.scrub_position();
+  if (!position || position->saved.seconds <= Timestamp::now().seconds - kResumeSeconds) return;
+  counts_ += {0, position->repaired_blocks, position->repaired_blocks};
+  report_.resumed = !position->skipped_a_member || !pool_.all_online();
+  if (report_.resumed) position_ = *position;
+}
+
+Status Scrubber::scrub_files() {
+  RSFS_TRY(scrub_labels());
+  RSFS_TRY(scrub_logs());
+  return scrub_segments();
 }
 
 // Damage that a read finds is queued for repair. A dry run must not cause that.
@@ -98,6 +122,7 @@ Status Scrubber::scrub_dry() {
 }
 
 Status Scrubber::scrub_labels() {
+  note_absences();
   std::uint64_t bad = 0;
   for (pool::Member* member : pool_.members()) {
     if (member->online()) bad += pool_.count_bad_label_blocks(*member);
@@ -113,6 +138,7 @@ Status Scrubber::scrub_labels() {
 Status Scrubber::scrub_logs() {
   if (repair_) note(logs_.spread([this] { return job_.rest(); }));
   for (const std::shared_ptr<mirror::Log>& log : logs_.stored_logs()) {
+    note_absences();
     const Result<blocks::RepairCounts> counts = logs_.check_copies(*log, repair_);
     if (counts) counts_ += *counts;
     if (!counts) note(counts.error());
@@ -138,10 +164,6 @@ Status Scrubber::scrub_segments() {
     std::set<SegmentId> with_lost_rows = segments_.reads().with_lost_rows();
     for (const SegmentId segment : urgent) with_lost_rows.erase(segment);
     urgent.insert(urgent.end(), with_lost_rows.begin(), with_lost_rows.end());
-    const auto position = state_.scrub_position();
-    report_.resumed =
-        position && position->saved.seconds > Timestamp::now().seconds - kResumeSeconds;
-    if (report_.resumed) position_ = *position;
   }
   std::vector<SegmentId> sorted = urgent;
   std::ranges::sort(sorted);
@@ -185,6 +207,7 @@ Status Scrubber::hurry_if_rebuilding() {
 Status Scrubber::save_position() {
   if (!repair_) return {};
   position_.saved = Timestamp::now();
+  position_.repaired_blocks = counts_.repaired_blocks;
   state_.set_scrub_position(position_);
   if (pool_.executor().now() < last_saved_ + kSavePositionEvery) return {};
   last_saved_ = pool_.executor().now();
@@ -210,8 +233,10 @@ Status Scrubber::scrub_in_order(std::span<const SegmentId> segments, Batching ba
     // The disks read the next batch while this one is checked.
     const auto [batch, bytes] = std::exchange(next, next_batch());
     const std::uint64_t read_before = counts_.bytes_read;
+    note_absences();
     Repairer::Results results =
         repairer_.check(batch, repair_, batching.side_by_side && !job_.shares_disks());
+    note_absences();
     for (const SegmentId segment : batch) {
       RSFS_TRY(after(segment, account_for(segment, std::move(results[segment]))));
     }
@@ -289,6 +314,9 @@ void Scrubber::sum_up() {
       report_.rebuilt_members.push_back(member.path);
     }
   }
+  if (position_.skipped_a_member && report_.missing_members.empty())
+    note(fail(EIO,
+              "a disk was out during a part of the scrub, and has not been checked. Scrub again"));
   if (segments_in_doubt_ > 0)
     note(fail(EIO, "{} segments could not be checked for want of members", segments_in_doubt_));
   std::uint64_t weak = 0;

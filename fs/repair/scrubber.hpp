@@ -36,6 +36,9 @@ class Scrubber {
 
   Status scrub_all();
   Status scrub_dry();
+  void resume();
+  Status scrub_files();
+  void note_absences() { position_.skipped_a_member |= !pool_.all_online(); }
   Status scrub_labels();
   Status scrub_logs();
   Status scrub_segments();

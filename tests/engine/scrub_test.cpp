@@ -117,6 +117,76 @@ TEST(Scrub, FilesAreServedWhileItRunsAndItGoesOnAfterACancelAndARemount) {
   EXPECT_FALSE(pool.scrub().resumed);
 }
 
+class InterruptedScrub : public testing::Test {
+ protected:
+  InterruptedScrub() {
+    for (int i = 0; i < 8; ++i) pool_.populate(std::to_string(i));
+    pool_.remount();
+    pool_.machine->with("/1", [&](Drive& drive) {
+      const std::vector<std::string> shards = drive.medium.files("segments");
+      const auto by_name = [](const std::string& path) { return path.substr(path.rfind('/')); };
+      SimulatedFile& file = *must(drive.medium.file(std::ranges::min(shards, {}, by_name)));
+      file.rot(3, Rot::kFlipped, pool_.dice);
+      file.uncache();
+    });
+  }
+
+  // Scrubs at 1 MiB a second, and calls `midway` when a part has been read.
+  jobs::ScrubReport scrub(const std::function<void(jobs::Progress&)>& midway) {
+    jobs::Progress progress;
+    const auto timer = pool_.machine->executor().make_timer("midway");
+    const Instant due = pool_.machine->executor().now() + 4s;
+    timer->start([&]() -> std::optional<Duration> {
+      if (pool_.machine->executor().now() < due) return 100ms;
+      midway(progress);
+      return std::nullopt;
+    });
+    timer->wake();
+    pool_.machine->executor().fire_timers_during_sleep(true);
+    jobs::ScrubReport report = must(pool_->scrub({.bytes_per_second = kMiB}, progress));
+    pool_.machine->executor().fire_timers_during_sleep(false);
+    timer->stop();
+    return report;
+  }
+
+  Medium pull() {
+    Medium medium = pool_.machine->unplug("/1");
+    must(pool_.run_until_idle());
+    return medium;
+  }
+
+  TestPool pool_{{.shape = {2, 1}, .capacities = std::vector(3, 32 * kMiB)}};
+};
+
+TEST_F(InterruptedScrub, RemembersWhatItRepaired) {
+  ASSERT_EQ(scrub([](jobs::Progress& progress) { progress.cancel(); }).repaired_blocks, 1U);
+  pool_.remount();
+  const jobs::ScrubReport rest = pool_.scrub();
+  EXPECT_TRUE(rest.resumed);
+  EXPECT_EQ(std::pair(rest.outcome, rest.repaired_blocks), std::pair(Outcome::kRepaired, 1UL));
+}
+
+TEST_F(InterruptedScrub, StartsAgainIfADiskThatItSkippedIsBack) {
+  const Medium medium = pull();
+  ASSERT_EQ(scrub([](jobs::Progress& progress) { progress.cancel(); }).outcome,
+            Outcome::kCancelled);
+  pool_.machine->plug("/1", medium);
+  must(pool_.run_until_idle());
+  pool_.scrub();
+  EXPECT_EQ(pool_.scrub({.dry_run = true}).bad_blocks, 0U);
+}
+
+TEST_F(InterruptedScrub, GoesBackForADiskThatReturnsMeanwhile) {
+  const Medium medium = pull();
+  const auto report = scrub([&](jobs::Progress&) {
+    pool_.machine->plug("/1", medium);
+    must(pool_->bring_online("/1"));
+  });
+  EXPECT_TRUE(report.missing_members.empty());
+  must(pool_.run_until_idle());
+  EXPECT_EQ(pool_.scrub({.dry_run = true}).bad_blocks, 0U);
+}
+
 TEST(Scrub, RaisesNoFalseAlarmUnderLoad) {
   TestPool pool({.shape = {2, 1}, .threads = true});
   std::atomic<bool> enough = false;

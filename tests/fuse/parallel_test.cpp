@@ -42,6 +42,30 @@ TEST_F(Parallel, StuckReadAndCommitHoldUpNoOtherFile) {
   inner.unmount();
 }
 
+TEST_F(Parallel, ReadersOfAGrowingFileSeeOnlyWhatWasWritten) {
+  constexpr std::size_t kWrites = 100;
+  const std::string piece(70'001, 'x');
+  for (int round = 0; round < 30; ++round) {
+    const Descriptor writer(
+        ok(::open("m/growing", O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644)));
+    Tasks readers;
+    for (int i = 0; i < 3; ++i) {
+      readers.push_back(in_parallel([&] {
+        const Descriptor reader(ok(::open("m/growing", O_RDONLY | O_CLOEXEC)));
+        std::string bytes(kMiB, '?');
+        for (std::size_t done = 0; done < kWrites * piece.size();) {
+          const auto count = static_cast<std::size_t>(ok(::read(reader.get(), bytes.data(), kMiB)));
+          ASSERT_EQ(std::string_view(bytes).substr(0, count).find('\0'), std::string::npos);
+          done += count;
+        }
+      }));
+    }
+    for (std::size_t i = 0; i < kWrites; ++i) ok(::write(writer.get(), piece.data(), piece.size()));
+    for (auto& reader : readers) reader.get();
+    ok(::unlink("m/growing"));
+  }
+}
+
 // Each of these requests waits for the kernel to send another.
 TEST_F(Parallel, MoreSeeksInDirtyMappingsThanThreadsAllEnd) {
   Tasks tasks;

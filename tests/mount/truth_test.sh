@@ -169,4 +169,15 @@ test_replace_names_a_new_disk_that_vanishes() {
   cmp original mnt/file
 }
 
+test_status_names_a_disk_that_another_program_has_filled() {
+  tmpfs_disks 3 64
+  exits 0 rsfs create -m 1 "${members[@]}"
+  mount_pool
+  noise mnt/file "$MiB"
+  sync mnt/file
+  head -c $((64 * MiB)) /dev/zero >"${members[1]}/filler" || true
+  names_the_disk() { advice | grep -q "no room on ${members[1]},"; }
+  eventually 10 names_the_disk
+}
+
 run_test "$@"

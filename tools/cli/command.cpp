@@ -117,7 +117,9 @@ int dispatch(const std::vector<Command>& commands, Words words) {
     if (command != commands.end()) return run_command(*command, words);
     const auto goes_on = [&name](const Command& one) { return one.name.starts_with(name + ' '); };
     if (std::ranges::none_of(commands, goes_on)) {
-      return refuse_usage({.name = program}, fmt::format("`{}` is not a command", name));
+      return refuse_usage({.name = program},
+                          fmt::format("`{}` is not a command{}", name,
+                                      name == "rsfs scrub" ? ": use rsfs-scrub" : ""));
     }
     if (words.empty()) {
       list_commands(std::cerr, commands, name);

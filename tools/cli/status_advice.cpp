@@ -237,6 +237,21 @@ class Adviser {
     }
   }
 
+  // Disks of one pool fill together, unless they differ in size or something else fills one.
+  void advise_on_full_disks() {
+    const auto roomy = paths_where([](const Member& member) {
+      return !member.is_lost() && member.free_bytes > member.total_bytes / 2;
+    });
+    const auto full = paths_where([](const Member& member) {
+      return !member.is_lost() && member.free_bytes < member.total_bytes / 10;
+    });
+    if (roomy.empty() || full.empty()) return;
+    add(fmt::format("There is no room on {}, though other disks have some. If other programs keep "
+                    "files there, move those away first.",
+                    listed(full)),
+        "");
+  }
+
   void advise_on_disks() {
     const auto ailing = paths_where([](const Member& member) {
       return !member.is_lost() &&
@@ -260,6 +275,7 @@ class Adviser {
     }
     const bool is_nearly_full = status_.space.available_bytes <= status_.space.used_bytes / 9;
     if (status_.margin >= 0 && status_.stop != Stop::kNoRoom && is_nearly_full) {
+      advise_on_full_disks();
       add(fmt::format("The pool is {}full. {}. Or add a disk:",
                       status_.space.available_bytes > 0 ? "nearly " : "",
                       status_.snapshots > 0 ? "Delete files, and the snapshots that still hold them"
