@@ -77,16 +77,16 @@ TEST(FullPool, CompactionMovesWhatASnapshotHoldsHoweverLittleRoomIsLeft) {
   pool.close();
   const Drives before = pool.machine->drives();
   int compacted = 0;
-  for (std::uint64_t left = kMiB; left <= 4 * kMiB; left += 256 * kKiB) {
+  for (std::uint64_t left = kMiB; left <= 3 * kMiB; left += 64 * kKiB) {
     Drives drives = before;
     for (auto& [path, drive] : drives) drive.medium.fill(left);
     pool.cut_power(drives);
     must(pool.open());
     const std::uint64_t stored = pool.stored_bytes("segments");
-    (void)pool.try_write("more", 4 * kMiB);
-    pool.files.clear();
-    (void)pool.run_until_idle();
-    if (pool.stored_bytes("segments") != stored) ++compacted;
+    jobs::Progress progress;
+    const Status status = pool->compact(progress);
+    EXPECT_TRUE(status || status.is_full()) << status.error().text();
+    if (pool.stored_bytes("segments") < stored) ++compacted;
     EXPECT_EQ(pool.scrub({.dry_run = true}).outcome, Outcome::kClean);
   }
   EXPECT_GT(compacted, 0);

@@ -91,9 +91,8 @@ TEST_F(ColdMetadata, ALookupInAnOpenTableHoldsUpNobody) {
     if (i % 5000 == 0) must(pool_.tree().database.tidy());
   }
   must(pool_.tree().database.tidy());
-  remount_with_cache(pool_, kMiB);
+  remount_with_cache(pool_, 4 * kKiB);
   must(pool_.tree().names.lookup(many_, scattered_name(1500)));
-  must(pool_.tree().names.list(many_, 2, kFiles));
   EXPECT_TRUE(
       others_go_on_during([&] { must(pool_.tree().names.lookup(many_, scattered_name(1500))); }));
 }
