@@ -56,10 +56,22 @@ pool::BlockRead ShardReader::start(std::uint32_t shard, std::uint32_t block, Mut
   return {member(shard), pool::shard_file(segment_.id, shard), block, out};
 }
 
+// On a busy disk, a table that was read after the blocks would double the wait.
+void ShardReader::prefetch_table(std::uint32_t shard) const {
+  if (context_.tables.find({segment_.id, shard})) return;
+  const std::shared_ptr<pool::IoQueue> queue = member(shard).queue();
+  if (!queue) return;
+  queue->hint([name = pool::shard_file(segment_.id, shard),
+               geometry = ShardGeometry(segment_.rows)](disk::Disk& disk) {
+    disk.prefetch(name, geometry.table() * kBlockBytes, geometry.table_blocks * kBlockBytes);
+  });
+}
+
 void ShardReader::fetch(std::span<Slice* const> slices, bool patient) {
   std::vector<pool::BlockRead> reads;
   reads.reserve(slices.size());
   for (Slice* slice : slices) {
+    if (!patient && !open_ && !slice->checksums) prefetch_table(slice->shard);
     reads.push_back(start(slice->shard, ShardGeometry::kFirstRow + slice->first_row, slice->bytes));
   }
   const auto deadline = [&] {

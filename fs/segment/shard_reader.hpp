@@ -76,6 +76,7 @@ class ShardReader {
 
  private:
   [[nodiscard]] pool::BlockRead start(std::uint32_t shard, std::uint32_t block, MutableBytes out);
+  void prefetch_table(std::uint32_t shard) const;
   void count_errors(const Slice& slice, pool::BlockMask bad) const;
   std::shared_ptr<const ReadContext::Blocks> restore_shard(std::uint32_t shard);
 
