@@ -18,8 +18,8 @@ for group in "$@"; do
       ;;
     extended) packages+=(iproute2 openssh-sftp-server samba smbclient socat sshfs) ;;
     checks)
-      packages+=(ccache clang clang-format clang-tidy g++-aarch64-linux-gnu git jq libclang-rt-dev
-        libisal-dev mypy qemu-user shellcheck)
+      packages+=(ccache clang clang-format clang-tidy flake8 g++-aarch64-linux-gnu git jq
+        libclang-rt-dev libisal-dev mypy qemu-user shellcheck)
       ;;
     bench)
       packages+=(btrfs-progs e2fsprogs fio libisal-dev mergerfs python3 samba smbclient snapraid

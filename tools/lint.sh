@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: tools/lint.sh [FOLDER...]
-# Checks the folders, or the whole tree, with clang-format, shellcheck, mypy and clang-tidy.
+# Checks the folders, or the whole tree, with clang-format, shellcheck, flake8, mypy and clang-tidy.
 # clang-tidy reads each target as one unit, and passes over a unit that it has found clean before.
 # It also checks the lock annotations. The order of the layers in fs/ is always checked.
 set -euo pipefail
@@ -63,6 +63,9 @@ files '*.[ch]' '*.[ch]pp' | xargs -0 -r clang-format --dry-run --Werror || faile
 
 step shellcheck
 files '*.sh' '*.bash' '*.ci/run' | xargs -0 -r shellcheck --external-sources || failed+=(shellcheck)
+
+step flake8
+files '*.py' | xargs -0 -r flake8 --max-line-length=100 || failed+=(flake8)
 
 step mypy
 files '*.py' | xargs -0 -r mypy --strict --cache-dir="$dir/mypy" || failed+=(mypy)

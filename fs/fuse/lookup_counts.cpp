@@ -7,9 +7,15 @@ namespace {
 
 constexpr std::uint64_t kGroupSize = 256;
 
+// The inode's slot, or where it belongs.
+auto place_of(auto& group, InodeId inode) {
+  return std::ranges::lower_bound(group, raw(inode) % kGroupSize, {},
+                                  [](std::uint64_t slot) { return slot % kGroupSize; });
+}
+
 auto find_slot(auto& group, InodeId inode) {
-  return std::ranges::find(group, raw(inode) % kGroupSize,
-                           [](std::uint64_t slot) { return slot % kGroupSize; });
+  const auto slot = place_of(group, inode);
+  return slot != group.end() && *slot % kGroupSize == raw(inode) % kGroupSize ? slot : group.end();
 }
 
 }  // namespace
@@ -18,7 +24,7 @@ void LookupCounts::add(InodeId inode) {
   const Lock lock(mutex_);
   Group& group = groups_[raw(inode) / kGroupSize];
   auto slot = find_slot(group, inode);
-  if (slot == group.end()) slot = group.insert(slot, raw(inode) % kGroupSize);
+  if (slot == group.end()) slot = group.insert(place_of(group, inode), raw(inode) % kGroupSize);
   *slot += kGroupSize;
 }
 
@@ -33,8 +39,7 @@ bool LookupCounts::subtract(InodeId inode, std::uint64_t count) {
     *slot -= count * kGroupSize;
     return false;
   }
-  *slot = group.back();
-  group.pop_back();
+  group.erase(slot);
   if (group.size() < group.capacity() / 4) group.shrink_to_fit();
   if (group.empty()) groups_.erase(found);
   return true;

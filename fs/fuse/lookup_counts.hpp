@@ -18,7 +18,8 @@ class LookupCounts {
   [[nodiscard]] bool contains(InodeId inode) const;
 
  private:
-  // The inodes whose numbers differ only in the last byte: each is a count above that byte.
+  // The inodes whose numbers differ only in the last byte, in order. Each is a count above that
+  // byte.
   using Group = std::vector<std::uint64_t>;
 
   mutable Mutex mutex_;
