@@ -157,7 +157,7 @@ std::optional<PersistentState::ScrubPosition> PersistentState::scrub_position() 
 
 void PersistentState::set_scrub_position(std::optional<ScrubPosition> position) {
   const Lock lock(mutex_);
-  scrub_position_ = position;
+  scrub_position_ = std::move(position);
 }
 
 PersistentState::Losses PersistentState::losses() const {

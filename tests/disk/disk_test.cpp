@@ -61,10 +61,10 @@ TEST_P(AnyDisk, CachedAndUncachedWritesMakeOneFile) {
   for (int i = 0; i < 40; ++i) {
     std::vector<Bytes> pieces;
     const std::uint64_t offset = expected.size();
-    for (Buffer& buffer : std::span(buffers).first(1 + dice.below(3))) {
+    for (Buffer& buffer : std::span(buffers).first(1 + dice.below(3UL))) {
       const std::size_t misalignment = dice.below(8) == 0 ? 64 : 0;
       const MutableBytes piece =
-          buffer.bytes().subspan(misalignment, (1 + dice.below(40)) * kBlockBytes);
+          buffer.bytes().subspan(misalignment, (1 + dice.below(40UL)) * kBlockBytes);
       std::ranges::fill(piece, static_cast<std::byte>(1 + dice.below(255)));
       expected += as_text(piece);
       pieces.emplace_back(piece);

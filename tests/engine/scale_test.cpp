@@ -390,7 +390,7 @@ TEST(SegmentTable, ShortlistsHoldJustWhatCompactionLooksFor) {
                  false);
   std::map<std::uint64_t, SegmentId> by_live_bytes;
   for (std::uint64_t i = 0; i < 10; ++i) {
-    const SegmentId id{100 * i + dice.below(100)};
+    const SegmentId id{100 * i + dice.below(100UL)};
     const std::uint64_t live = (1 + (7 * i) % 10) * kMiB;
     table.change_usage(id, [&](segment::Usage& usage) { usage.drop(kMiB); });
     table.change_usage(id, [&](segment::Usage& usage) { usage.drop(kBytes - kMiB - live); });

@@ -169,6 +169,8 @@ test_replace_names_a_new_disk_that_vanishes() {
   cmp original mnt/file
 }
 
+advice_mentions() { [[ $(advice) == *"$1"* ]]; }
+
 test_status_names_a_disk_that_another_program_has_filled() {
   tmpfs_disks 3 64
   exits 0 rsfs create -m 1 "${members[@]}"
@@ -176,8 +178,7 @@ test_status_names_a_disk_that_another_program_has_filled() {
   noise mnt/file "$MiB"
   sync mnt/file
   head -c $((64 * MiB)) /dev/zero >"${members[1]}/filler" || true
-  names_the_disk() { advice | grep -q "no room on ${members[1]},"; }
-  eventually 10 names_the_disk
+  eventually 10 advice_mentions "no room on ${members[1]},"
 }
 
 run_test "$@"

@@ -68,23 +68,28 @@ class Convolutions {
   }
 
   // Takes two rows at a time, for the instruction sets that add three vectors in one step.
-  template <bool Overwrite, std::size_t Rows>
+  template <bool Overwrite, std::size_t Rows, std::size_t T = 0>
   static RSFS_INLINE void add_products(L* y, const Multiplier* weights, const L* x) {
-    RSFS_UNROLL for (std::size_t t = 0; t < Rows; t += 2) {
-      RSFS_UNROLL for (std::size_t s = 0; s < M; ++s) {
-        const auto add = [&](const auto&... terms) RSFS_INLINE_LAMBDA {
-          if (Overwrite && t == 0) {
-            y[s].set_product(terms...);
-          } else {
-            y[s].add_product(terms...);
-          }
-        };
-        if (t + 1 < Rows && (s & (t + 1)) == 0) {
-          add(weights[s | t], x[t], weights[s | (t + 1)], x[t + 1]);
-        } else if ((s & t) == 0) {
-          add(weights[s | t], x[t]);
+    RSFS_UNROLL for (std::size_t s = 0; s < M; ++s) {
+      const auto add = [&](const auto&... terms) RSFS_INLINE_LAMBDA {
+        if constexpr (Overwrite) {
+          y[s].set_product(terms...);
+        } else {
+          y[s].add_product(terms...);
+        }
+      };
+      if constexpr (T + 1 < Rows) {
+        if ((s & (T + 1)) == 0) {
+          add(weights[s | T], x[T], weights[s | (T + 1)], x[T + 1]);
+          continue;
         }
       }
+      if ((s & T) == 0) {
+        add(weights[s | T], x[T]);
+      }
+    }
+    if constexpr (T + 2 < Rows) {
+      add_products<false, Rows, T + 2>(y, weights, x);
     }
   }
 
