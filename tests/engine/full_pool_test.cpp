@@ -132,7 +132,8 @@ TEST(FullPool, AnAbsenceLeavesNoExtraCopiesOfTheMetadata) {
 }
 
 TEST(FullPool, WithNoRoomAtAllItGivesUpSpareCopiesAndDeletes) {
-  TestPool pool(2, 1);
+  // On smaller disks, deleting all the data would barely refill the reserves.
+  TestPool pool({{2, 1}, std::vector(3, 17 * kMiB)});
   add_metadata(pool, 200, 16 * kKiB);
   const Paths data = pool.fill(256 * kKiB);
   must(pool->commit());
