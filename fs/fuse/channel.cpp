@@ -38,7 +38,7 @@ thread_local std::string* libfuse_complaint = nullptr;
 // A program that has had its answer often asks again sooner than a sleeping thread can be woken.
 Duration spin_time() {
   static const bool has_other_cores = std::thread::hardware_concurrency() > 1;
-  return std::chrono::microseconds(has_other_cores ? 40 : 0);
+  return std::chrono::microseconds(has_other_cores ? 100 : 0);
 }
 
 // While a mount is being made, libfuse's words go into the error. Later they go to the log.

@@ -18,6 +18,7 @@ namespace rsfs::meta {
 namespace {
 
 constexpr const char* kDirectory = "/rsfs";
+constexpr std::uint64_t kMostRecordCacheBytes = 16 * kMiB;
 
 class SilentLogger final : public rocksdb::Logger {
  public:
@@ -210,7 +211,9 @@ Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, mir
 }
 
 KeyValueStore::KeyValueStore(pool::Pool& pool)
-    : pool_(pool), cursor_(std::make_unique<SpareCursor>()) {}
+    : pool_(pool),
+      cursor_(std::make_unique<SpareCursor>()),
+      records_(std::min(pool.options().cache_bytes / 8, kMostRecordCacheBytes)) {}
 
 KeyValueStore::~KeyValueStore() { cursor_->discard(); }
 
@@ -263,6 +266,7 @@ Status KeyValueStore::scan(const KeyRange& range, Visitor visit, Order order,
 
 Result<std::optional<std::string>> KeyValueStore::get_from_memory(std::string_view key) const {
   RSFS_ASSERT(!lost_);
+  if (std::optional<std::string> cached = records_.find(key)) return cached;
   std::string value;
   rocksdb::Status status;
   if (!run_without_reads([&] { status = db_->Get(in_memory_only(), key, &value); }))
@@ -272,6 +276,7 @@ Result<std::optional<std::string>> KeyValueStore::get_from_memory(std::string_vi
   // RocksDB 7 gives an empty value if it would have to open a table. So a record whose value really
   // is empty ends up being read under the lock, but from the cache.
   if (value.empty()) return fail(ErrorKind::kTryAgain);
+  records_.note(key, value);
   return value;
 }
 
@@ -312,6 +317,7 @@ Result<std::uint64_t> KeyValueStore::write(const Overlay::Changes& changes,
   // The keys come in order, but only in a large batch do they lie close together.
   options.memtable_insert_hint_per_batch = batch.Count() > 64;
   RSFS_TRY(checked(db_->Write(options, &batch)));
+  for (const auto& [key, change] : changes) records_.note(key, change.value);
   thaw();
   cursor_->discard();
   const std::uint64_t bytes = round_up(batch.GetDataSize(), kBlockBytes);

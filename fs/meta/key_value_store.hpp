@@ -5,6 +5,7 @@
 
 #include "fs/base/mutex.hpp"
 #include "fs/meta/overlay.hpp"
+#include "fs/meta/record_cache.hpp"
 #include "fs/mirror/log_store.hpp"
 #include "fs/segment/segment_records.hpp"
 
@@ -36,7 +37,8 @@ class KeyValueStore {
 
   Result<std::optional<std::string>> get(std::string_view key, const Frozen& when = {}) const;
   Status scan(const KeyRange& range, Visitor visit, Order order, const Frozen& when = {}) const;
-  // These two never wait for a disk. Where they would have to, they fail with kTryAgain.
+  // These two never wait for a disk. Where they would have to, they fail with kTryAgain. The key
+  // must not be one that write() is changing.
   Result<std::optional<std::string>> get_from_memory(std::string_view key) const;
   Status scan_in_memory(const KeyRange& range, Visitor visit, Order order) const;
   Status scan_prefix(std::string_view prefix,
@@ -66,6 +68,7 @@ class KeyValueStore {
   std::unique_ptr<SpareCursor> cursor_;  // RocksDB's threads use it until they end.
   std::unique_ptr<rocksdb::DB> db_;
   std::unique_ptr<const LostRanges> lost_;
+  mutable RecordCache records_;
   std::uint64_t journal_bytes_ = 0;  // The write-ahead log's size, in whole frames.
 
   // Letting go of a frozen state can set off a compaction. So the last one is kept until the next

@@ -100,13 +100,7 @@ Result<std::optional<std::string>> Reader::get(std::string_view key) const {
     const auto change = overlay->changes().find(key);
     if (change != overlay->changes().end()) return change->second.value;
   }
-  if (timeline().snapshots.empty()) return get_stored(key);
-  for (const auto& [recent_key, value] : recent_) {
-    if (recent_key == key) return value;
-  }
-  std::optional<std::string> value = RSFS_TRY(get_stored(key));
-  recent_.at(reads_++ % recent_.size()) = {std::string(key), value};
-  return value;
+  return get_stored(key);
 }
 
 Status Reader::scan(const KeyRange& range, Visitor visit, Order order) const {

@@ -72,10 +72,6 @@ class Reader {
   mutable std::optional<Miss> miss_;
   std::shared_lock<SharedMutex> shared_;
   KeyValueStore::Frozen frozen_;
-  // A cache of the last few records read from RocksDB. A record is read to be changed, and again to
-  // be preserved.
-  mutable std::array<std::pair<std::string, std::optional<std::string>>, 3> recent_;
-  mutable std::size_t reads_ = 0;
 };
 
 // One operation's changes, which reach the disks together or not at all. It excludes every other

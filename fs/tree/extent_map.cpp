@@ -97,6 +97,14 @@ void carve(meta::Transaction& transaction, NodeId file, meta::Inode& inode, cons
   inode.mapped_bytes = minus_or_zero(inode.mapped_bytes, cut.range.length);
 }
 
+// Most files have one extent, which is quicker to look up than to scan for.
+Result<std::vector<Mapping>> find_extents_to_end(meta::Transaction& transaction, NodeId file,
+                                                 const meta::Inode& inode, std::uint64_t first) {
+  const auto last = RSFS_TRY(Records(transaction, inode_of(file)).ending_at(inode.size));
+  if (last && last->file_offset <= first) return std::vector{*last};
+  return find_extents(transaction, file, first, inode.size, kExtentsPerTransaction);
+}
+
 // The pieces of `copy` that hold the bytes from `skip` to `skip + length` of the whole.
 std::vector<SegmentRange> pieces_of(std::span<const SegmentRange> copy, std::uint64_t skip,
                                     std::uint64_t length) {
@@ -203,8 +211,8 @@ Status map(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
 Status resize(meta::Transaction& transaction, NodeId file, meta::Inode& inode, std::uint64_t size) {
   if (size > meta::kMaxFileBytes) return fail(EFBIG);
   std::vector<Mapping> doomed;
-  if (inode.mapped_bytes > 0) {
-    doomed = RSFS_TRY(find_extents(transaction, file, size, inode.size, kExtentsPerTransaction));
+  if (inode.mapped_bytes > 0 && size < inode.size) {
+    doomed = RSFS_TRY(find_extents_to_end(transaction, file, inode, size));
   }
   if (doomed.size() == kExtentsPerTransaction) {
     // There may be more. Taking them off the end leaves, at every step, a file that was cut short.

@@ -1,5 +1,6 @@
 #include <sys/stat.h>
 
+#include "fs/meta/record_cache.hpp"
 #include "fs/meta/versions.hpp"
 #include "tests/support/checks.hpp"
 
@@ -128,6 +129,28 @@ std::map<std::string, std::optional<std::string>> values_in(const Overlay& overl
   std::map<std::string, std::optional<std::string>> values;
   for (const auto& [key, change] : overlay.changes()) values[key] = change.value;
   return values;
+}
+
+TEST(RecordCache, GivesTheNewestValueOrNone) {
+  test::SeededDice dice;
+  RecordCache cache(kKiB);
+  std::map<std::string, std::optional<std::string>> newest;
+  const auto any_key = [&] {
+    return entry_key(kRootInode, std::string(1 + dice.below(20UL), 'a'));
+  };
+  int hits = 0;
+  for (int round = 0; round < 5000; ++round) {
+    const std::string changed = any_key();
+    newest[changed] =
+        dice.percent(20) ? std::nullopt : std::optional(dice.bytes(dice.below(150UL)));
+    cache.note(changed, newest[changed]);
+    const std::string key = any_key();
+    const std::optional<std::string> found = cache.find(key);
+    if (!found) continue;
+    ++hits;
+    ASSERT_EQ(found, newest[key]);
+  }
+  EXPECT_GT(hits, 500);
 }
 
 TEST(Overlay, UndoingInReverseRestoresIt) {
