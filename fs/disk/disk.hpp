@@ -86,8 +86,8 @@ class Disk {
   // Fills less than `out` only at the end of the file.
   virtual Result<std::size_t> read(const std::string& name, std::uint64_t offset,
                                    MutableBytes out) = 0;
-  // Fills all of `out` from memory, and gives true; or gives false, within a fraction of a
-  // millisecond whatever the medium does.
+  // Fills all of `out` from memory, and gives true; or gives false, as a rule within a fraction of
+  // a millisecond. It may wait if the filesystem has to read where the file's blocks are.
   virtual bool read_cached(const std::string& /*name*/, std::uint64_t /*offset*/,
                            MutableBytes /*out*/) {
     return false;

@@ -15,10 +15,14 @@ namespace {
 // The kernel cuts a longer hint down to its readahead window.
 constexpr std::uint64_t kHintBytes = 128 * kKiB;
 constexpr std::uint64_t kStepBytes = kMiB;
-// A disk that falls behind this pace, which few hard disks reach, counts as slow for a while.
+// A disk that keeps falling behind this pace, which few hard disks reach, counts as slow for a
+// while. A busy SSD falls behind now and then.
+constexpr int kLagsOfSlowDisk = 3;
 constexpr Duration kTimeForStep = std::chrono::microseconds(3500);
 constexpr Duration kTimeToStart = std::chrono::milliseconds(10);
 constexpr Duration kSlowFor = std::chrono::seconds(30);
+// A hard disk reads fewer bytes than this within the time that it has to start.
+constexpr std::uint64_t kTellingBytes = 8 * kMiB;
 
 }  // namespace
 
@@ -45,9 +49,10 @@ void Prefetcher::read_through(int fd, std::uint64_t offset, std::uint64_t bytes)
     note_answer();
     due += kTimeForStep;
     if (Clock::now() <= due) continue;
-    slow_until_ = Clock::now() + kSlowFor;
-    break;
+    if (++lags_ >= kLagsOfSlowDisk) slow_until_ = Clock::now() + kSlowFor;
+    return queue(fd, offset, limit - offset);
   }
+  if (offset == limit && bytes >= kTellingBytes) lags_ = 0;
   queue(fd, offset, limit - offset);
 }
 

@@ -23,6 +23,7 @@ class Prefetcher {
   void read_through(int fd, std::uint64_t offset, std::uint64_t bytes);
 
  private:
+  std::atomic<int> lags_ = 0;  // How often in a row the disk has fallen behind.
   std::atomic<Instant> slow_until_ = Instant::min();
 };
 
