@@ -67,11 +67,13 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
 
  private:
   static constexpr std::size_t kMostHints = 256;
+  static constexpr Duration kLongestWaitForReads = std::chrono::milliseconds(30);
 
   // The tasks of one kind that wait.
   struct Line {
     std::size_t most_running = 1;
     std::size_t running = 0;
+    std::uint64_t ended = 0;
     std::deque<Task> tasks;
 
     // How many of its tasks could start now.
@@ -127,6 +129,7 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     Task task = std::move(line.tasks.front());
     line.tasks.pop_front();
     ++line.running;
+    if (&line == &line_of(Order::kInOrder)) let_reads_end();
     auto since = running_.insert(running_time());
     const auto restart_timeout = [&] {
       const Lock lock(mutex_);
@@ -141,6 +144,18 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     }
     running_.erase(since);
     --line.running;
+    ++line.ended;
+    if (&line == &line_of(Order::kRead)) read_ended_.notify_one();
+  }
+
+  // A hard disk serves the nearest request first, so a stream of writes would keep a read waiting.
+  // Reads that start later are not waited for.
+  void let_reads_end() RSFS_REQUIRES(mutex_) {
+    const Line& reads = line_of(Order::kRead);
+    if (reads.running == 0) return;
+    const std::uint64_t begun = reads.ended + reads.running;
+    read_ended_.wait_until(mutex_, Clock::now() + kLongestWaitForReads,
+                           [&] { return reads.ended >= begun; });
   }
 
   const std::shared_ptr<Executor> executor_;
@@ -148,6 +163,7 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   mutable Mutex mutex_;  // Never held across a call on the disk.
 
   Condition ended_;
+  Condition read_ended_;
   // It is kept until the last thread ends.
   std::shared_ptr<disk::Disk> disk_ RSFS_GUARDED_BY(mutex_);
   std::array<Line, 5> lines_ RSFS_GUARDED_BY(mutex_);  // Indexed by Order.

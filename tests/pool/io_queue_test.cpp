@@ -49,6 +49,20 @@ TEST_P(IoQueueLines, ReadsHoldUpNoWrite) {
   EXPECT_TRUE(runs(Order::kAtOnce));
 }
 
+TEST_P(IoQueueLines, AWriteWaitsAMomentForAReadThatHasBegun) {
+  std::promise<void> begun;
+  const auto read = [&begun, opened = opened_](disk::Disk&) {
+    begun.set_value();
+    opened.wait();
+    return Status();
+  };
+  queue_->start(read, Order::kRead);
+  begun.get_future().wait();
+  const Instant asked = Clock::now();
+  EXPECT_TRUE(runs(Order::kInOrder));
+  EXPECT_GE(Clock::now() - asked, 30ms);
+}
+
 TEST_P(IoQueueLines, DeletionsHoldUpNoWrite) {
   for (int i = 0; i < 32; ++i) start_stuck(Order::kDeletion);
   EXPECT_TRUE(runs(Order::kInOrder));
