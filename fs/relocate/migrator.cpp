@@ -274,7 +274,7 @@ Result<bool> Migrator::balance() {
   for (const pool::Room& target : rooms) {
     if (target.free_bytes <= usable + slack) break;
     std::optional<std::tuple<std::uint64_t, SegmentId, std::size_t>> fullest;
-    segments_.table().for_each([&](const segment::SegmentInfo& info) {
+    const auto consider = [&](const segment::SegmentInfo& info) {
       const segment::Layout& layout = *info.segment.layout;
       // The target must keep enough room, or the next step would move the shard back.
       const pool::PlacementRequest need{
@@ -287,10 +287,13 @@ Result<bool> Migrator::balance() {
         if (std::get<0>(option) <= usable && (!fullest || option < *fullest)) fullest = option;
       }
       return !fullest || std::get<0>(*fullest) > rooms.back().free_bytes;
-    });
+    };
+    segments_.table().for_each(consider, last_balanced_);
+    if (!fullest && last_balanced_ != SegmentId{}) segments_.table().for_each(consider);
     const std::optional<segment::Pin> pin =
         fullest ? segments_.table().pin(std::get<1>(*fullest)) : std::nullopt;
     if (!pin) continue;
+    last_balanced_ = pin->segment.id;
     segment::Layout layout = *pin->segment.layout;
     layout.members[std::get<2>(*fullest)] = target.member;
     const Status moved = repairer_.relayout(*pin, layout);
