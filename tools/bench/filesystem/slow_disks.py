@@ -44,12 +44,19 @@ def _streams(attempt: Attempt, pool: Rsfs, count: int, write_row: str, read_row:
 
 def _one_stream(attempt: Attempt) -> None:
     pool, share = Rsfs(attempt.site), _share(attempt.settings)
+    jobs = [job for job in (("slow-scrub", pool.make_cold, pool.scrub),
+                            ("slow-rebuild", pool.lose_disks, pool.rebuild))
+            if attempt.wants(job[0], f"{job[0]}-net")]
+    when_empty = {}
+    for row, prepare, work in jobs:
+        prepare()
+        when_empty[row] = seconds(work)
     _streams(attempt, pool, 1, "slow-write", "slow-read")
-    for row, prepare, work in (("slow-scrub", pool.make_cold, pool.scrub),
-                               ("slow-rebuild", pool.lose_disks, pool.rebuild)):
-        if attempt.wants(row):
-            prepare()
-            attempt.record(row, share / MB / seconds(work))
+    for row, prepare, work in jobs:
+        prepare()
+        took = seconds(work)
+        attempt.record(row, share / MB / took)
+        attempt.record(f"{row}-net", share / MB / (took - when_empty[row]))
 
     def write_another() -> None:
         fio([pool.path / "another"], K * share, "write", MIB)
@@ -84,7 +91,9 @@ _ROWS = (
     Row("slow-write4", "Four streams, write", "MB/s"),
     Row("slow-read4", "Four streams, read", "MB/s"),
     Row("slow-scrub", "Scrub, each disk", "MB/s"),
+    Row("slow-scrub-net", "The same, less the time for an empty pool", "MB/s"),
     Row("slow-rebuild", "Rebuild, each disk", "MB/s"),
+    Row("slow-rebuild-net", "The same, less the time for an empty pool", "MB/s"),
     Row("slow-p99-idle", "Small read, 99th percentile, idle", "ms", lower_wins=True),
     Row("slow-p99-scrub", "Small read, 99th percentile, beside a scrub", "ms", lower_wins=True),
     Row("slow-p99-rebuild", "Small read, 99th percentile, beside a rebuild", "ms", lower_wins=True),
