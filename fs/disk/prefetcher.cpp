@@ -21,8 +21,8 @@ constexpr int kLagsOfSlowDisk = 3;
 constexpr Duration kTimeForStep = std::chrono::microseconds(3500);
 constexpr Duration kTimeToStart = std::chrono::milliseconds(10);
 constexpr Duration kSlowFor = std::chrono::seconds(30);
-// A hard disk reads fewer bytes than this within the time that it has to start.
-constexpr std::uint64_t kTellingBytes = 8 * kMiB;
+// So many bytes without a lag clear the count. A hard disk keeps the pace for only a step or two.
+constexpr std::uint64_t kTellingBytes = 16 * kMiB;
 
 }  // namespace
 
@@ -49,10 +49,11 @@ void Prefetcher::read_through(int fd, std::uint64_t offset, std::uint64_t bytes)
     note_answer();
     due += kTimeForStep;
     if (Clock::now() <= due) continue;
+    timely_bytes_ = 0;
     if (++lags_ >= kLagsOfSlowDisk) slow_until_ = Clock::now() + kSlowFor;
     return queue(fd, offset, limit - offset);
   }
-  if (offset == limit && bytes >= kTellingBytes) lags_ = 0;
+  if (offset == limit && (timely_bytes_ += bytes) >= kTellingBytes) lags_ = 0;
   queue(fd, offset, limit - offset);
 }
 

@@ -23,7 +23,8 @@ class Prefetcher {
   void read_through(int fd, std::uint64_t offset, std::uint64_t bytes);
 
  private:
-  std::atomic<int> lags_ = 0;  // How often in a row the disk has fallen behind.
+  std::atomic<int> lags_ = 0;                    // How often the disk has fallen behind lately.
+  std::atomic<std::uint64_t> timely_bytes_ = 0;  // Read since the last lag.
   std::atomic<Instant> slow_until_ = Instant::min();
 };
 

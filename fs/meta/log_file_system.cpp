@@ -135,7 +135,7 @@ class WritableFile final : public rocksdb::FSWritableFile {
   const std::shared_ptr<mirror::Log> log_;
 };
 
-// The store makes each change of names durable by itself.
+// The store decides when a change of names is saved, so there is nothing to sync.
 class Directory final : public rocksdb::FSDirectory {
  public:
   IOStatus Fsync(const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }

@@ -32,6 +32,12 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
   }
 
   void push(Task task, Order order) {
+    if (order == Order::kInOrder) {
+      task = [this, write = std::move(task)](disk::Disk& disk) mutable {
+        let_reads_end();
+        write(disk);
+      };
+    }
     if (order != Order::kDeletion) return join_line(std::move(task), order);
     auto pass_on = [this, task = std::move(task)](disk::Disk&) mutable {
       join_line(std::move(task), Order::kDeletion);
@@ -129,7 +135,7 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
     Task task = std::move(line.tasks.front());
     line.tasks.pop_front();
     ++line.running;
-    if (&line == &line_of(Order::kInOrder)) let_reads_end();
+
     auto since = running_.insert(running_time());
     const auto restart_timeout = [&] {
       const Lock lock(mutex_);
@@ -150,7 +156,8 @@ class IoQueue::Queue : public std::enable_shared_from_this<Queue> {
 
   // A hard disk serves the nearest request first, so a stream of writes would keep a read waiting.
   // Reads that start later are not waited for.
-  void let_reads_end() RSFS_REQUIRES(mutex_) {
+  void let_reads_end() {
+    const Lock lock(mutex_);
     const Line& reads = line_of(Order::kRead);
     if (reads.running == 0) return;
     const std::uint64_t begun = reads.ended + reads.running;

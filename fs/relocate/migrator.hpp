@@ -66,7 +66,7 @@ class Migrator final : public repair::ScrubRelocator {
 
   ExtentCopier copier_;
   std::set<SegmentId> unmovable_;  // Damaged, and so of no use to balance().
-  SegmentId last_balanced_{};  // Where balance() goes on, so that no step walks the whole table.
+  SegmentId last_balanced_{};      // Where balance() begins its next search.
 };
 
 }  // namespace rsfs::relocate

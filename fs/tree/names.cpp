@@ -8,9 +8,11 @@
 namespace rsfs::tree {
 
 Result<Node> Names::lookup(NodeId directory, std::string_view name) const {
+  Node found = RSFS_TRY(database_.read(look_up, directory, name));
   // An NFS handle must not open a file that is half deleted.
-  if (name == "." && orphans_.is_overdue(directory)) return fail(ESTALE);
-  return database_.read(look_up, directory, name);
+  const bool is_orphan = found.inode.links == 0 && snapshot_of(found.id) == meta::kLive;
+  if (is_orphan && !orphans_.holds(found.id)) return fail(ESTALE);
+  return found;
 }
 
 Result<std::vector<DirectoryItem>> Names::list(NodeId directory, std::uint64_t cookie,

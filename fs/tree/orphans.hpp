@@ -27,10 +27,7 @@ class Orphans {
   using Pause = FunctionRef<Status()>;
   // Deletes the overdue orphans. ENOSPC if the only ones left are waiting for room.
   Status retry(Pause pause);
-  bool is_overdue(NodeId node) {
-    const Lock lock(mutex_);
-    return snapshot_of(node) == meta::kLive && overdue_.contains(inode_of(node));
-  }
+
   bool has_overdue() {
     const Lock lock(mutex_);
     return !overdue_.empty();

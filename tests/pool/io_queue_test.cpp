@@ -63,6 +63,14 @@ TEST_P(IoQueueLines, AWriteWaitsAMomentForAReadThatHasBegun) {
   EXPECT_GE(Clock::now() - asked, 30ms);
 }
 
+// If each deletion waited for the read as a write does, they would take five minutes.
+TEST_P(IoQueueLines, DeletionsBesideAReadHoldUpNoWrite) {
+  start_stuck(Order::kRead);
+  for (int i = 0; i < 10'000; ++i)
+    queue_->start([](disk::Disk&) { return Status(); }, Order::kDeletion);
+  EXPECT_TRUE(runs(Order::kInOrder));
+}
+
 TEST_P(IoQueueLines, DeletionsHoldUpNoWrite) {
   for (int i = 0; i < 32; ++i) start_stuck(Order::kDeletion);
   EXPECT_TRUE(runs(Order::kInOrder));
