@@ -140,6 +140,7 @@ void visit_fields(auto& io, Is<jobs::PoolStatus> auto& s) {
   io.added("stop", s.stop);
   io.added("lost_writes", s.lost_writes);
   io.added("private_snapshots", s.private_snapshots);
+  io.added("file_flags", s.file_flags);
   io.added("jobs", s.jobs);
 }
 

@@ -11,6 +11,7 @@
 #include "fs/pool/label_file.hpp"
 #include "fs/pool/space.hpp"
 #include "fs/tree/paths.hpp"
+#include "fs/tree/reservations.hpp"
 
 namespace rsfs::engine {
 namespace {
@@ -72,6 +73,7 @@ Result<std::unique_ptr<Engine>> Engine::open(const pool::Options& options) {
   std::unique_ptr<Engine> engine(new Engine(std::make_unique<Parts>(std::move(storage))));
   RSFS_TRY(engine->check_before_writing());
   if (!engine->read_only()) RSFS_TRY(engine->recover());
+  if (engine->read_only()) engine->load_reservations();
   engine->parts_->health.start();
   engine->parts_->scheduler.start();
   return engine;
@@ -121,12 +123,21 @@ Status Engine::recover() {
   RSFS_TRY(started);
   parts.segments.allocator().refresh();
   (void)pool::restore_ballast(pool);
+  load_reservations();
   // The pool is usable whether or not these succeed, and jobs try them again.
   for (const Status& status : {parts.tree.orphans.release_all(), parts.repairer.finish_open(),
                                parts.database.commit_and_free()}) {
     if (!status) parts.warnings.push_back("recovery is not complete: " + status.error().text());
   }
   return {};
+}
+
+void Engine::load_reservations() {
+  const Status loaded =
+      tree::load_reservations(parts_->database, parts_->segments.allocator(), !read_only());
+  if (!loaded && !parts_->pool.metadata_damaged())
+    parts_->warnings.push_back("some room that fallocate has reserved is not counted: " +
+                               loaded.error().text());
 }
 
 Status Engine::close() {

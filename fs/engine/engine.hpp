@@ -89,6 +89,7 @@ class Engine {
 
   Status check_before_writing();
   Status recover();
+  void load_reservations();
   Status write_last_commit();
 
   jobs::ScrubReport run_scrubber(const jobs::ScrubOptions& options, std::span<const Error> refusals,

@@ -78,7 +78,8 @@ std::string StatusReader::describe_lack_of_room(const jobs::PoolStatus& status) 
 std::pair<Stop, std::string> StatusReader::find_stop(const pool::Superblock& superblock,
                                                      const jobs::PoolStatus& status) const {
   if (pool_.metadata_damaged()) return {Stop::kDamagedMetadata, pool_.why_not_writable()};
-  if (superblock.features_to_write != 0) return {Stop::kLaterRelease, pool_.why_not_writable()};
+  if (pool::unknown_write_features(superblock.features_to_write) != 0)
+    return {Stop::kLaterRelease, pool_.why_not_writable()};
   if (pool_.read_only() && !superblock.host.empty() && superblock.host != pool_.options().host) {
     return {Stop::kOtherHost, pool::open_elsewhere(superblock).message};
   }
@@ -141,6 +142,7 @@ jobs::PoolStatus StatusReader::status() const {
   status.shape = superblock.shape;
   status.last_scrub = state_.last_scrub();
   status.private_snapshots = pool_.has_feature(pool::kPrivateSnapshots);
+  status.file_flags = (superblock.features_to_write & pool::kFileFlags) != 0;
 
   std::map<MemberId, std::uint64_t> stored = segments_.table().stored_bytes();
   for (const pool::MemberRecord& record : superblock.members) {

@@ -15,6 +15,7 @@ struct Adapter {
   engine::Engine& engine;
   const bool dirsync;  // A change of names is durable before it returns.
   KnownNodes nodes;
+  std::atomic<tree::AtimeRule> atime = tree::AtimeRule::kNever;
   OpenFiles files;
   std::unique_ptr<Channel> channel;
   std::optional<MountPin> pin;  // Only where the kernel needs it.
@@ -27,5 +28,6 @@ void open_handle(Adapter& adapter, tree::NodeId file, Bypass bypass, fuse_file_i
 void add_name_operations(fuse_lowlevel_ops& operations);
 void add_attribute_operations(fuse_lowlevel_ops& operations);
 void add_file_operations(fuse_lowlevel_ops& operations);
+void add_flag_operations(fuse_lowlevel_ops& operations);
 
 }  // namespace rsfs::fuse

@@ -12,13 +12,33 @@ namespace {
 using tree::NodeId;
 
 constexpr std::string_view kTrustedPrefix = "trusted.";
+// About what the records of a small file take, for the inodes that `df -i` shows as free.
+constexpr std::uint64_t kBytesPerFile = 512;
 
 Status reply_attributes(Request& request, NodeId node, const meta::Inode& inode) {
-  const struct stat status = describe(node, inode);
-  return request.reply(fuse_reply_attr, &status, cache_seconds(node));
+  const Description described = describe(request.adapter.files, node, inode);
+  return request.reply(fuse_reply_attr, &described.status, described.cache_seconds);
+}
+
+Status get_extended_attributes(Request& request, NodeId node) {
+  const meta::Inode inode = RSFS_TRY(request.tree.attributes.get(node));
+  const Description described = describe(request.adapter.files, node, inode);
+  struct statx status = with_birth_time(described.status, inode.created);
+#if RSFS_LIBFUSE_HAS_STATX
+  return request.reply(fuse_reply_statx, 0, &status, described.cache_seconds);
+#else
+  // The kernel's fuse_statx_out.
+  const struct {
+    std::uint64_t cache_seconds;
+    std::array<std::uint64_t, 3> unused;
+    struct statx status;
+  } reply{static_cast<std::uint64_t>(described.cache_seconds), {}, status};
+  return request.reply(std::as_bytes(std::span(&reply, 1)));
+#endif
 }
 
 Status get_attributes(Request& request, NodeId node, fuse_file_info* /*info*/) {
+  if (Message::current().is_disguised()) return get_extended_attributes(request, node);
   return reply_attributes(request, node, RSFS_TRY(request.tree.attributes.get(node)));
 }
 
@@ -36,6 +56,9 @@ tree::AttributeChange change_of(const struct stat& wanted, int fields) {
   if (has(FUSE_SET_ATTR_SIZE)) change.size = static_cast<std::uint64_t>(wanted.st_size);
   if (has(FUSE_SET_ATTR_ATIME)) change.atime = time(wanted.st_atim, FUSE_SET_ATTR_ATIME_NOW);
   if (has(FUSE_SET_ATTR_MTIME)) change.mtime = time(wanted.st_mtim, FUSE_SET_ATTR_MTIME_NOW);
+  constexpr int kTouch =
+      FUSE_SET_ATTR_ATIME | FUSE_SET_ATTR_ATIME_NOW | FUSE_SET_ATTR_MTIME | FUSE_SET_ATTR_MTIME_NOW;
+  change.is_incidental = fields == kTouch || (fields & ~FUSE_SET_ATTR_KILL_SUID) == 0;
   return change;
 }
 
@@ -51,8 +74,12 @@ Status set_attributes(Request& request, NodeId node, struct stat* wanted, int fi
       change.permissions = without_set_id(request, inode);
     }
   }
+  // Pages that a mapping has changed by now would undo the new mtime when they came later. The
+  // kernel sends none while it changes the size.
+  if (change.mtime && !change.size && request.adapter.files.is_mappable(node))
+    request.adapter.channel->collect_stores({node});
   const meta::Inode inode = RSFS_TRY(request.tree.attributes.set(node, change));
-  if (change.size) request.tree.files.release_reserved(node, {*change.size, UINT64_MAX});
+  if (change.size) request.tree.files.forget_allocated(node, {*change.size});
   return reply_attributes(request, node, inode);
 }
 
@@ -111,7 +138,6 @@ Status remove_xattr(Request& request, NodeId node, const char* name) {
   return request.tree.attributes.remove_xattr(node, name);
 }
 
-// The counts of inodes stay zero, which says that there is no fixed supply.
 Status get_space(Request& request, NodeId /*node*/) {
   const jobs::SpaceStatus space = request.adapter.engine.space();
   struct statvfs status {};
@@ -120,6 +146,8 @@ Status get_space(Request& request, NodeId /*node*/) {
   status.f_blocks = space.total_bytes / kBlockBytes;
   status.f_bfree = minus_or_zero(space.total_bytes, space.used_bytes) / kBlockBytes;
   status.f_bavail = space.available_bytes / kBlockBytes;
+  status.f_ffree = space.available_bytes / kBytesPerFile;
+  status.f_files = request.tree.database.file_count() + status.f_ffree;
   status.f_namemax = meta::kMaxNameBytes;
   return request.reply(fuse_reply_statfs, &status);
 }
@@ -128,6 +156,11 @@ Status get_space(Request& request, NodeId /*node*/) {
 
 void add_attribute_operations(fuse_lowlevel_ops& operations) {
   operations.getattr = callback<get_attributes>;
+#if RSFS_LIBFUSE_HAS_STATX
+  operations.statx = [](fuse_req_t request, fuse_ino_t node, int, int, fuse_file_info*) {
+    callback<get_extended_attributes>(request, node);
+  };
+#endif
   operations.setattr = callback<set_attributes>;
   operations.readlink = callback<read_link>;
   operations.getxattr = callback<get_xattr>;

@@ -13,6 +13,8 @@
 #include <cstring>
 #include <thread>
 
+#include "fs/os/process.hpp"
+
 namespace rsfs::fuse {
 namespace {
 
@@ -21,6 +23,9 @@ constexpr std::size_t kReadaheadKiB = 4096;
 constexpr std::uint32_t kLinux616Minor = 44;
 // FUSE_DIRECT_IO_ALLOW_MMAP, in the second word of flags.
 constexpr std::uint32_t kDirectIoAllowsMappings = 1U << 4;
+// FUSE_ALLOW_IDMAP, in that word too.
+constexpr std::uint32_t kAllowsIdMapping = 1U << 8;
+constexpr std::uint32_t kStatxOpcode = 52;
 
 // How long a program that is woken in close or fsync may take to run again.
 constexpr std::chrono::milliseconds kWakeUpTime(20);
@@ -76,7 +81,7 @@ dev_t device_at(const std::string& path) {
 void choose_capabilities(void* /*channel*/, fuse_conn_info* connection) {
   constexpr unsigned kWanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_DONT_MASK |
                                FUSE_CAP_POSIX_ACL | FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS |
-                               FUSE_CAP_PARALLEL_DIROPS;
+                               FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_IOCTL_DIR;
   connection->want = connection->capable & kWanted;
   connection->max_write = kMaxTransferBytes;
   connection->max_background = kMaxBackgroundRequests;
@@ -124,6 +129,16 @@ std::optional<BackgroundRequest> Message::as_background_request() const {
 
 MutableBytes Message::room() { return buffer_.bytes().subspan(kRequestAt); }
 
+// Turns a request that this libfuse would refuse into an older one, whose arguments begin alike.
+void Message::disguise() {
+  auto header = part_at<fuse_in_header>(0);
+  const std::uint32_t asked = header.opcode;
+  if (!RSFS_LIBFUSE_HAS_TMPFILE && asked == FUSE_TMPFILE) header.opcode = FUSE_CREATE;
+  if (!RSFS_LIBFUSE_HAS_STATX && asked == kStatxOpcode) header.opcode = FUSE_GETATTR;
+  is_disguised_ = header.opcode != asked;
+  if (is_disguised_) std::memcpy(room().data(), &header, sizeof(header));
+}
+
 Result<std::unique_ptr<Channel>> Channel::mount(const SessionOptions& options,
                                                 fuse_lowlevel_ops operations, Adapter& adapter) {
   operations.init = choose_capabilities;
@@ -142,6 +157,7 @@ Status Channel::attach(const SessionOptions& options, const fuse_lowlevel_ops& o
   std::array<char, PATH_MAX> resolved{};
   if (::realpath(options.mountpoint.c_str(), resolved.data()) == nullptr) return fail(errno);
   mountpoint_ = resolved.data();
+  allows_id_mapping_ = options.id_mapping;
 
   std::array<std::string, 2> words{"rsfs", "-o" + mount_options(options)};
   std::array<char*, 3> argv{words[0].data(), words[1].data(), nullptr};
@@ -189,6 +205,8 @@ ssize_t Channel::send(int /*fd*/, iovec* parts, int count, void* channel) {
     reply->flags |=
         offered.flags & (FUSE_PARALLEL_DIROPS | FUSE_HANDLE_KILLPRIV_V2 | FUSE_INIT_EXT);
     reply->flags2 |= offered.flags2 & kDirectIoAllowsMappings;
+    if (static_cast<Channel*>(channel)->allows_id_mapping_)
+      reply->flags2 |= offered.flags2 & kAllowsIdMapping;
   }
   replies_sent.fetch_add(1, std::memory_order_release);
   return ::writev(static_cast<Channel*>(channel)->device_.get(), parts, count);
@@ -269,6 +287,7 @@ void Channel::interrupt() { ::eventfd_write(interrupt_.get(), 1); }
 
 void Channel::handle(Message& message) {
   const fuse_buf buffer{.size = message.size_, .mem = message.room().data()};
+  message.disguise();
   current_message = &message;
   fuse_session_process_buf(session_, &buffer);
   current_message = nullptr;
@@ -312,6 +331,15 @@ void Channel::collect_stores(const std::vector<tree::NodeId>& files, std::uint64
     std::this_thread::sleep_for(kWakeUpTime);
     writeback_.drain(send_any);
   }
+  --invalidations_;
+}
+
+// Another process asks. A thread of ours that waited for our answer could never be killed.
+void Channel::look_up_in_root(std::string_view name) {
+  if (device_at(mountpoint_) != mount_id_) return;
+  ++invalidations_;
+  (void)os::run_program({"test", "-e", fmt::format("{}/{}", mountpoint_, name)}, {},
+                        std::chrono::seconds(2));
   --invalidations_;
 }
 

@@ -31,10 +31,13 @@ class Message {
   [[nodiscard]] bool was_queued() const { return was_queued_; }
   // For a write: whether its caller may not keep set-id bits. libfuse does not pass this on.
   [[nodiscard]] bool forfeits_set_id() const;
+  // Whether a create is really a tmpfile, or a getattr a statx.
+  [[nodiscard]] bool is_disguised() const { return is_disguised_; }
 
  private:
   friend class Channel;
   MutableBytes room();
+  void disguise();
   template <typename Part>
   Part part_at(std::size_t offset) const;
   [[nodiscard]] std::optional<BackgroundRequest> as_background_request() const;
@@ -42,6 +45,7 @@ class Message {
   Buffer buffer_;
   std::size_t size_ = 0;
   bool was_queued_ = false;
+  bool is_disguised_ = false;
   std::optional<WritebackQueue::Ticket> ticket_;
 };
 
@@ -80,7 +84,10 @@ class Channel {
   // Returns once we have all that programs had stored through mappings of these open files, from
   // `offset` on. Waits for other requests to be served.
   void collect_stores(const std::vector<tree::NodeId>& files, std::uint64_t offset = 0);
-  // How many threads are waiting in invalidate_contents() or collect_stores().
+  // Has the kernel look up a name, if the mount is in its place. Waits for other requests to be
+  // served, but only for a moment.
+  void look_up_in_root(std::string_view name);
+  // How many threads are waiting for other requests to be served.
   [[nodiscard]] std::size_t invalidations() const { return invalidations_; }
 
   // A copy of the mount, in no namespace. Invalid unless we are root and the mount is in its place.
@@ -105,6 +112,7 @@ class Channel {
   Descriptor interrupt_;  // An eventfd.
   std::string mountpoint_;
   dev_t mount_id_ = 0;  // The st_dev of our files.
+  bool allows_id_mapping_ = false;
   bool coherent_direct_io_ = false;
   bool hides_writeback_ = false;
   WritebackQueue writeback_{kMaxBackgroundRequests};

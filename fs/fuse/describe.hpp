@@ -3,6 +3,7 @@
 // Nodes as the kernel is told of them.
 
 #include "fs/fuse/libfuse.hpp"
+#include "fs/fuse/open_files.hpp"
 #include "fs/tree/node.hpp"
 
 namespace rsfs::fuse {
@@ -17,8 +18,18 @@ constexpr double cache_seconds(tree::NodeId node) {
 // root may look such a node up, and the kernel never caches its name.
 bool is_device_in_snapshot(tree::NodeId node, const meta::Inode& inode);
 
-struct stat describe(tree::NodeId node, const meta::Inode& inode);
-fuse_entry_param describe_entry(tree::NodeId directory, tree::NodeId node,
+// Whether the file has a size and no data. `tar --sparse` takes such a file for zeros without
+// reading it, and would miss what a mapping holds. So while it can be mapped, it shows one block.
+bool is_hollow(const meta::Inode& inode);
+
+struct Description {
+  struct stat status {};
+  double cache_seconds = 0;
+};
+
+Description describe(const OpenFiles& files, tree::NodeId node, const meta::Inode& inode);
+fuse_entry_param describe_entry(const OpenFiles& files, tree::NodeId directory, tree::NodeId node,
                                 const meta::Inode& inode);
+struct statx with_birth_time(const struct stat& status, Timestamp birth);
 
 }  // namespace rsfs::fuse

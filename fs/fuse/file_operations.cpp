@@ -5,6 +5,7 @@
 #include <bit>
 
 #include "fs/base/buffer_pool.hpp"
+#include "fs/fuse/describe.hpp"
 #include "fs/fuse/privileges.hpp"
 
 namespace rsfs::fuse {
@@ -22,10 +23,27 @@ Handle& handle_of(const fuse_file_info* info) { return *std::bit_cast<Handle*>(i
 // The kernel has checked that it is not negative.
 std::uint64_t position(off_t offset) { return static_cast<std::uint64_t>(offset); }
 
+// An atime that cannot be stored is no reason to fail a read.
+void note_read(Request& request, NodeId file, const fuse_file_info& info) {
+  if ((info.flags & O_NOATIME) != 0) return;
+  const Result<bool> changed = request.tree.attributes.note_read(file, request.adapter.atime);
+  if (changed && *changed) request.adapter.channel->invalidate_attributes(file);
+}
+
+Status open_for_writing(Request& request, NodeId file, fuse_file_info* info) {
+  if (tree::snapshot_of(file) != meta::kLive) return fail(EROFS);
+  const meta::Inode inode = RSFS_TRY(request.tree.attributes.get(file));
+  const bool appends = (info->flags & O_APPEND) != 0;
+  RSFS_TRY(appends ? tree::check_not_immutable(inode) : tree::check_unprotected(inode));
+  open_handle(request.adapter, file, Bypass::kIfUnread, *info);
+  if (is_hollow(inode)) request.adapter.channel->invalidate_attributes(file);
+  return request.reply(fuse_reply_open, info);
+}
+
 Status open_file(Request& request, NodeId file, fuse_file_info* info) {
-  const bool writes = (info->flags & O_ACCMODE) != O_RDONLY;
-  if (writes && tree::snapshot_of(file) != meta::kLive) return fail(EROFS);
+  if ((info->flags & O_ACCMODE) != O_RDONLY) return open_for_writing(request, file, info);
   if ((info->flags & kOpenedToExecute) != 0) RSFS_TRY(check_execution(request, file));
+  note_read(request, file, *info);  // Reads from the kernel's cache never reach us.
   open_handle(request.adapter, file, Bypass::kIfUnread, *info);
   return request.reply(fuse_reply_open, info);
 }
@@ -34,7 +52,7 @@ Status release_file(Request& request, NodeId file, fuse_file_info* info) {
   const bool mappable = handle_of(info).mappable;
   // A mapping holds its handle, so this comes after the last page has been written back.
   request.adapter.files.close(file, handle_of(info),
-                              [&] { request.tree.files.release_reserved(file); });
+                              [&] { request.tree.files.forget_allocated(file); });
   if (mappable && request.adapter.pin) request.adapter.pin->handle_released();
   return {};
 }
@@ -44,6 +62,7 @@ Status read_file(Request& request, NodeId file, std::size_t size, off_t offset,
   // Use the handle before replying, since it may be released after the reply.
   Handle& handle = handle_of(info);
   handle.file.was_read = true;
+  note_read(request, file, *info);
   const auto ahead = handle.reads.note({position(offset), size});
   const auto buffer = borrow_buffer(size);
   const MutableBytes room = buffer->bytes().first(size);
@@ -72,6 +91,13 @@ Status write_back(Request& request, NodeId file, OpenFile& open, const Write& pa
   return request.tree.files.write(file, open.direct_write.offset, open.direct_write.bytes);
 }
 
+// The kernel lets programs store into a protected file. Readers must not go on seeing that.
+Status refuse_pages(Request& request, NodeId file, const Write& pages) {
+  RSFS_TRY(request.reply(fuse_reply_err, EPERM));
+  request.adapter.channel->invalidate_contents(file, pages.offset, pages.bytes.size());
+  return {};
+}
+
 Status write_file(Request& request, NodeId file, const char* data, std::size_t size, off_t offset,
                   fuse_file_info* info) {
   Handle& handle = handle_of(info);
@@ -88,6 +114,7 @@ Status write_file(Request& request, NodeId file, const char* data, std::size_t s
     // Only a program that calls msync hears of a failure here.
     Status written = request.attempt([&] { return write_back(request, file, handle.file, write); });
     if (!written) request.adapter.engine.note_lost_write(file, written.error());
+    if (written.code() == EPERM) return refuse_pages(request, file, write);
     RSFS_TRY(written);
   } else {
     RSFS_TRY(request.tree.files.write(file, write.offset, write.bytes));

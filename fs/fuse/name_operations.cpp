@@ -21,7 +21,7 @@ Status finish_change(Request& request) {
 fuse_entry_param hand_out(Request& request, NodeId directory, NodeId node,
                           const meta::Inode& inode) {
   request.adapter.nodes.remember(node);
-  return describe_entry(directory, node, inode);
+  return describe_entry(request.adapter.files, directory, node, inode);
 }
 
 Status reply_entry(Request& request, NodeId directory, const tree::Node& node) {
@@ -30,6 +30,10 @@ Status reply_entry(Request& request, NodeId directory, const tree::Node& node) {
 }
 
 Status look_up(Request& request, NodeId directory, const char* name) {
+  // The kernel asks this to find the path of a file handle. It would then search the root's listing
+  // for `.snapshots` in vain, unless somebody has just looked that name up.
+  if (directory == tree::kSnapshotsNode && name == std::string_view(".."))
+    request.adapter.channel->look_up_in_root(tree::kSnapshotsName);
   const Result<tree::Node> found = request.tree.names.lookup(directory, name);
   if (found && is_device_in_snapshot(found->id, found->inode) && !request.is_from_root())
     return fail(EACCES);
@@ -75,12 +79,24 @@ Status make_symlink(Request& request, NodeId directory, const char* name, const 
   return reply_entry(request, directory, RSFS_TRY(create(request, directory, name, wanted)));
 }
 
-Status create_and_open(Request& request, NodeId directory, const char* name, mode_t mode,
-                       fuse_file_info* info) {
-  const tree::Node file = RSFS_TRY(create(request, directory, name, {mode}));
+Status open_new_file(Request& request, NodeId directory, const tree::Node& file,
+                     fuse_file_info* info) {
   const fuse_entry_param entry = hand_out(request, directory, file.id, file.inode);
   open_handle(request.adapter, file.id, Bypass::kAlways, *info);
   return request.reply(fuse_reply_create, &entry, info);
+}
+
+Status open_without_name(Request& request, NodeId directory, mode_t mode, fuse_file_info* info) {
+  const tree::Node file =
+      RSFS_TRY(request.tree.names.create_without_name(directory, mode, request.caller()));
+  return open_new_file(request, directory, file, info);
+}
+
+Status create_and_open(Request& request, NodeId directory, const char* name, mode_t mode,
+                       fuse_file_info* info) {
+  if (Message::current().is_disguised()) return open_without_name(request, directory, mode, info);
+  return open_new_file(request, directory, RSFS_TRY(create(request, directory, name, {mode})),
+                       info);
 }
 
 Status add_link(Request& request, NodeId node, fuse_ino_t directory, const char* name) {
@@ -173,6 +189,9 @@ void add_name_operations(fuse_lowlevel_ops& operations) {
     callback<make_symlink>(request, directory, name, target);
   };
   operations.create = callback<create_and_open>;
+#if RSFS_LIBFUSE_HAS_TMPFILE
+  operations.tmpfile = callback<open_without_name>;
+#endif
   operations.link = callback<add_link>;
   operations.unlink = callback<remove_link>;
   operations.rmdir = callback<remove_directory>;

@@ -3,15 +3,13 @@
 namespace rsfs::fuse {
 namespace {
 
-constexpr std::string_view kCapabilitiesName = "security.capability";
-
 bool has_foreign_setgid(const Request& request, const meta::Inode& inode) {
   return (inode.mode & S_ISGID) != 0 && !request.is_from_root() &&
          !request.is_from_group(inode.gid);
 }
 
-Status set_permissions(Request& request, tree::NodeId node, std::uint32_t permissions) {
-  RSFS_TRY(request.tree.attributes.set(node, {.permissions = permissions}));
+Status change_mode(Request& request, tree::NodeId node, const tree::AttributeChange& change) {
+  RSFS_TRY(request.tree.attributes.set(node, change));
   request.adapter.channel->invalidate_attributes(node);
   return {};
 }
@@ -31,17 +29,19 @@ Status drop_privileges(Request& request, tree::NodeId file, Forfeit forfeit) {
   if (!forfeit.set_id && !forfeit.capabilities) return {};
   const meta::Inode inode = RSFS_TRY(request.tree.attributes.get(file));
   if (forfeit.capabilities && inode.xattrs > 0) {
-    const Status removed = request.tree.attributes.remove_xattr(file, kCapabilitiesName);
+    const Status removed = request.tree.attributes.remove_xattr(file, tree::kCapabilitiesName);
     if (!removed && removed.code() != ENODATA) return removed.error();
   }
   const auto permissions = forfeit.set_id ? without_set_id(request, inode) : std::nullopt;
-  return permissions ? set_permissions(request, file, *permissions) : Status{};
+  if (!permissions) return {};
+  return change_mode(request, file, {.permissions = permissions, .is_incidental = true});
 }
 
 Status drop_foreign_setgid(Request& request, tree::NodeId node) {
   const meta::Inode inode = RSFS_TRY(request.tree.attributes.get(node));
   if (!has_foreign_setgid(request, inode)) return {};
-  return set_permissions(request, node, inode.mode & ALLPERMS & ~std::uint32_t{S_ISGID});
+  return change_mode(request, node,
+                     {.permissions = inode.mode & ALLPERMS & ~std::uint32_t{S_ISGID}});
 }
 
 Status check_execution(Request& request, tree::NodeId file) {
@@ -49,7 +49,7 @@ Status check_execution(Request& request, tree::NodeId file) {
   const meta::Inode inode = RSFS_TRY(request.tree.attributes.get(file));
   constexpr std::uint32_t kSetsGroup = S_ISGID | S_IXGRP;
   if ((inode.mode & S_ISUID) != 0 || (inode.mode & kSetsGroup) == kSetsGroup) return fail(EACCES);
-  const auto capabilities = request.tree.attributes.get_xattr(file, kCapabilitiesName);
+  const auto capabilities = request.tree.attributes.get_xattr(file, tree::kCapabilitiesName);
   if (capabilities.code() == ENODATA) return {};
   return capabilities ? fail(EACCES) : capabilities.error();
 }

@@ -1,6 +1,8 @@
 #include "fs/fuse/request.hpp"
 
 #include <algorithm>
+#include <fstream>
+#include <sstream>
 
 namespace rsfs::fuse {
 namespace {
@@ -15,14 +17,36 @@ int errno_of(const Status& status) {
   return is_usable ? code : EIO;
 }
 
+constexpr std::uint32_t kUnknownId = UINT32_MAX;
+
+// The ids with which a process uses files. A thread of the kernel acts for others, and has none.
+tree::Caller find_ids(pid_t process) {
+  tree::Caller found{kUnknownId, kUnknownId};
+  std::ifstream status(fmt::format("/proc/{}/status", process));
+  for (std::string line; std::getline(status, line);) {
+    std::istringstream words(line);
+    std::string field;
+    std::uint32_t other = 0;
+    words >> field;
+    if (field == "VmSize:") return found;
+    if (field == "Uid:") words >> other >> other >> other >> found.uid;
+    if (field == "Gid:") words >> other >> other >> other >> found.gid;
+  }
+  return {kUnknownId, kUnknownId};
+}
+
 }  // namespace
 
+// Where mounts may map ids, the kernel names the caller only in requests that make a file.
 tree::Caller Request::caller() const {
   const fuse_ctx* context = fuse_req_ctx(request_);
+  if (context->uid == kUnknownId) return find_ids(context->pid);
   return {context->uid, context->gid, context->umask};
 }
 
 bool Request::is_from_group(std::uint32_t gid) const {
+  // The caller's groups cannot be compared with a file's, which a mount may have mapped.
+  if (fuse_req_ctx(request_)->gid == kUnknownId) return false;
   if (caller().gid == gid) return true;
   const int count = fuse_req_getgroups(request_, 0, nullptr);
   if (count <= 0) return false;

@@ -23,9 +23,11 @@ Result<std::unique_ptr<Session>> Session::mount(engine::Engine& engine,
   add_name_operations(operations);
   add_attribute_operations(operations);
   add_file_operations(operations);
+  add_flag_operations(operations);
 
   auto parts = std::make_unique<Parts>(engine, dirsync);
   parts->adapter.channel = RSFS_TRY(Channel::mount(options, operations, parts->adapter));
+  parts->adapter.atime = options.atime;
   parts->dispatcher.emplace(*parts->adapter.channel);
   return std::unique_ptr<Session>(new Session(std::move(parts)));
 }

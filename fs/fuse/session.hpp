@@ -14,6 +14,8 @@ struct SessionOptions {
   std::string source;  // What the mount table shows as the device. Any bytes.
   bool read_only = false;
   std::vector<std::string> kernel_options;  // Already validated: allow_other, noexec, nosuid, ...
+  bool id_mapping = false;                  // Lets the kernel make id-mapped mounts of this one.
+  tree::AtimeRule atime = tree::AtimeRule::kNever;
 };
 
 // A pool's tree on a mountpoint.

@@ -161,6 +161,7 @@ struct PoolStatus {
   Stop stop{};
   std::vector<std::string> lost_writes;  // Files whose mapped pages could not be written back.
   bool private_snapshots = false;
+  bool file_flags = false;
 };
 
 }  // namespace rsfs::jobs

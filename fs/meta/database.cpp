@@ -71,6 +71,7 @@ Status Database::load() RSFS_NO_LOCK_ANALYSIS {
     next_inode_ =
         InodeId{(*next)->value + (pool_.superblock().host.empty() ? 0 : kUncommittedInodes)};
   }
+  if (const auto files = reader.stored_file_count()) file_count_ = saved_file_count_ = *files;
   const auto generation = reader.load<Number>(state_key(kGenerationState));
   if (generation && *generation) timeline_.current = static_cast<Generation>((*generation)->value);
   Status snapshots = reader.scan(
@@ -277,8 +278,11 @@ Status Database::write_batch() {
   retire_empty_segments();
   std::unique_lock lock = exclude_others();
   mutex_.assume_held();  // Clang cannot follow a lock that a function returns.
-  if (std::exchange(saved_next_inode_, next_inode_) != next_inode_) {
+  if (saved_next_inode_ != next_inode_ || saved_file_count_ != file_count_) {
+    saved_next_inode_ = next_inode_;
+    saved_file_count_ = file_count_;
     open_.set(state_key(kNextInodeState), encode(Number{raw(next_inode_)}));
+    open_.set(state_key(kFileCountState), encode(Number{file_count()}));
   }
   committing_ = std::exchange(open_, {});
   open_bytes_ = 0;

@@ -60,6 +60,11 @@ class Database {
   // Begins a transaction that waits for disks with the lock held. For one that reads no record.
   Result<Transaction> begin(Intent intent);
 
+  // Whether a transaction that changes records could begin without reclaiming space.
+  [[nodiscard]] bool has_room_for_changes() const {
+    return segments_.allocator().metadata_fits(segment::Purpose::kChanges);
+  }
+
   // Makes every finished transaction durable, and then frees the segments that they emptied.
   Status commit();
 
@@ -76,6 +81,10 @@ class Database {
 
   // The number of snapshots. Takes no lock.
   [[nodiscard]] std::size_t snapshot_count() const { return snapshot_count_; }
+  // The number of inodes. Takes no lock.
+  [[nodiscard]] std::uint64_t file_count() const {
+    return static_cast<std::uint64_t>(file_count_.load());
+  }
   // Has RocksDB drop the records that are no longer needed.
   Status tidy();
   // Calls tidy(), if enough has been written since the last time for it to free anything.
@@ -92,6 +101,9 @@ class Database {
   [[nodiscard]] bool has_private_snapshots() const {
     return pool_.has_feature(pool::kPrivateSnapshots);
   }
+
+  // Call this before the first record that needs the feature is written.
+  Status use_feature(pool::WriteFeature feature) { return pool_.use_feature(feature); }
 
  private:
   friend class Reader;
@@ -126,6 +138,7 @@ class Database {
 
   Mutex commit_mutex_;  // Held for the whole of a commit.
   InodeId saved_next_inode_ RSFS_GUARDED_BY(commit_mutex_){};
+  std::int64_t saved_file_count_ RSFS_GUARDED_BY(commit_mutex_) = 1;
   // RocksDB has the last batch, but the members may not.
   bool batch_in_doubt_ RSFS_GUARDED_BY(commit_mutex_) = false;
 
@@ -138,6 +151,7 @@ class Database {
   std::atomic<std::uint64_t> durable_changes_ = 0;
   std::atomic<std::size_t> open_bytes_ = 0;
   std::atomic<std::size_t> snapshot_count_ = 0;
+  std::atomic<std::int64_t> file_count_ = 1;  // Changes only under mutex_.
   std::atomic<bool> committer_asleep_ = false;
 
   std::uint64_t changes_last_seen_ = 0;  // Only the committer uses these two.

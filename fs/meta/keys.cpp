@@ -60,6 +60,10 @@ std::string extent_key(InodeId inode, std::uint64_t file_end) {
   return start(Table::kExtent, inode).fixed(file_end).take();
 }
 
+std::string reservation_key(InodeId inode, std::uint64_t file_end) {
+  return start(Table::kReservation, inode).fixed(file_end).take();
+}
+
 std::string orphan_key(InodeId inode) { return start(Table::kOrphan, inode).take(); }
 std::string snapshot_key(std::string_view name) { return start(Table::kSnapshot).raw(name).take(); }
 std::string purge_key(Generation snapshot) { return start(Table::kPurge).fixed(snapshot).take(); }

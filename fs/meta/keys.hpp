@@ -25,11 +25,13 @@ enum class Table : char {
   kOrphan = 'o',
   kSnapshot = 'p',
   kPurge = 'q',
+  kReservation = 'r',
   kState = 'v',
   kUpkeep = 'u',
 };
 
 // Names in the state table.
+inline constexpr std::string_view kFileCountState = "files";
 inline constexpr std::string_view kGenerationState = "generation";
 inline constexpr std::string_view kNextInodeState = "next-inode";
 
@@ -55,6 +57,7 @@ std::string xattr_key(InodeId inode, std::string_view name);
 // An extent's key is the offset where it ends, so that one step forward finds the one that holds a
 // byte.
 std::string extent_key(InodeId inode, std::uint64_t file_end);
+std::string reservation_key(InodeId inode, std::uint64_t file_end);
 std::string orphan_key(InodeId inode);
 std::string snapshot_key(std::string_view name);
 std::string purge_key(Generation snapshot);
@@ -62,7 +65,7 @@ std::string state_key(std::string_view name);
 
 // The parts of a key that starts with an inode. A key that is too short gives zero or nothing.
 InodeId inode_in(std::string_view key);
-std::uint64_t number_in(std::string_view key);   // A cookie, or the end of an extent.
+std::uint64_t number_in(std::string_view key);   // A cookie, or the end of a range.
 std::string_view name_in(std::string_view key);  // The name of an entry or an xattr.
 
 // As a view's generation, this means the present. As a death, it means that the record is still

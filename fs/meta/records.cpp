@@ -32,6 +32,7 @@ void Inode::encode(Encoder& out) const {
   if (S_ISDIR(mode)) out.varint(next_cookie);
   if (is_device(mode)) out.varint(device);
   if (S_ISLNK(mode)) out.text(target);
+  if (flags != 0 || reserved_bytes != 0) out.varint(flags).varint(reserved_bytes);
 }
 
 Inode Inode::decode(Decoder& in) {
@@ -52,6 +53,9 @@ Inode Inode::decode(Decoder& in) {
   if (S_ISDIR(inode.mode)) inode.next_cookie = in.varint();
   if (is_device(inode.mode)) inode.device = in.varint();
   if (S_ISLNK(inode.mode)) inode.target = in.text(kMaxTargetBytes);
+  if (in.at_end()) return inode;
+  inode.flags = in.varint<std::uint32_t>();
+  inode.reserved_bytes = in.varint(kMaxFileBytes);
   return inode;
 }
 

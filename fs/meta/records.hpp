@@ -24,6 +24,11 @@ inline constexpr InodeId kSnapshotsInode{2};  // `.snapshots`, which has no reco
 inline constexpr InodeId kFirstFreeInode{3};
 inline constexpr std::uint64_t kFirstCookie = 3;  // 1 and 2 stand for `.` and `..`.
 
+// What chattr sets, with Linux's values.
+inline constexpr std::uint32_t kImmutable = 0x10;
+inline constexpr std::uint32_t kAppendOnly = 0x20;
+inline constexpr std::uint32_t kNoDump = 0x40;
+
 struct Inode {
   std::uint32_t mode = 0;  // Type and permissions, as in st_mode.
   std::uint32_t uid = 0;
@@ -34,7 +39,7 @@ struct Inode {
   Timestamp atime;
   Timestamp mtime;
   Timestamp ctime;
-  Timestamp created;  // libfuse cannot report it yet, but it could never be found out later.
+  Timestamp created;
   // Where its newest name is listed. Exact for a directory; for a file with several links, a
   // hint that goes stale when that name is removed.
   InodeId parent{};
@@ -43,6 +48,8 @@ struct Inode {
   std::uint64_t next_cookie = 0;  // Directories only.
   std::uint64_t device = 0;       // Device nodes only.
   std::string target;             // Symbolic links only.
+  std::uint32_t flags = 0;
+  std::uint64_t reserved_bytes = 0;  // The sum of its reservations' lengths.
 
   void encode(Encoder& out) const;
   static Inode decode(Decoder& in);

@@ -142,6 +142,17 @@ const Timeline& Reader::timeline() const {
 
 bool Reader::has_private_snapshots() const { return database_->has_private_snapshots(); }
 
+Result<std::int64_t> Reader::stored_file_count() const {
+  constexpr std::uint64_t kMostFiles = 1ULL << kInodeBits;
+  std::uint64_t count = 1;  // The root.
+  if (const auto stored = RSFS_TRY(load<Number>(state_key(kFileCountState)))) {
+    count = stored->value;
+  } else if (const auto next = RSFS_TRY(load<Number>(state_key(kNextInodeState)))) {
+    count += minus_or_zero(next->value, raw(kFirstFreeInode));
+  }
+  return static_cast<std::int64_t>(std::min(count, kMostFiles));
+}
+
 // Deleting what is newer than the snapshots may still move one record: its directory's, or its
 // file's.
 Status Transaction::check_history_fits() const {
@@ -209,7 +220,10 @@ Result<InodeId> Transaction::new_inode() {
 }
 
 void Transaction::finish() {
-  if (undo_.empty() && on_finish_.empty()) return exclusive_.unlock();
+  if (more_reserved_ != fewer_reserved_)
+    database_->segments_.allocator().adjust_reserved(more_reserved_, fewer_reserved_);
+  if (undo_.empty() && on_finish_.empty() && more_files_ == 0) return exclusive_.unlock();
+  database_->file_count_ = std::max<std::int64_t>(database_->file_count_ + more_files_, 1);
   for (const std::function<void()>& action : on_finish_) action();
   overlay().settle(undo_);
   undo_.clear();

@@ -48,6 +48,9 @@ class Reader {
 
   [[nodiscard]] bool has_private_snapshots() const;
 
+  // The number of inodes that the last commit stored. Release 1.0.0 does not keep it right.
+  [[nodiscard]] Result<std::int64_t> stored_file_count() const;
+
   // A record that is not versioned.
   template <typename Record>
   Result<std::optional<Record>> load(std::string_view key) const {
@@ -92,6 +95,14 @@ class Transaction : public Reader {
   void add_reference(const SegmentRange& range, bool shared);
   void drop_reference(const SegmentRange& range);
 
+  // Counts bytes for or against the room that fallocate has set aside.
+  void count_reserved(std::uint64_t more, std::uint64_t fewer) {
+    more_reserved_ += more;
+    fewer_reserved_ += fewer;
+  }
+  // Counts inodes that were made or deleted.
+  void count_files(std::int64_t change) { more_files_ += change; }
+
   // Counts a record that has moved to history.
   void note_history() { ++history_records_; }
   // ENOSPC if the history that this transaction has made would take room from the last reserve.
@@ -117,6 +128,9 @@ class Transaction : public Reader {
   std::vector<Overlay::Undo> undo_;
   std::vector<std::function<void()>> on_finish_;
   std::size_t history_records_ = 0;
+  std::uint64_t more_reserved_ = 0;
+  std::uint64_t fewer_reserved_ = 0;
+  std::int64_t more_files_ = 0;
 };
 
 }  // namespace rsfs::meta

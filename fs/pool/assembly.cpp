@@ -311,9 +311,9 @@ Status decide_access(Assembly& assembly, const Options& options) {
   const bool elsewhere = !superblock.host.empty() && superblock.host != options.host;
   if (elsewhere && !options.force) return open_elsewhere(superblock);
   assembly.forced = too_few || elsewhere || !assembly.election.has_majority(tally.labelled);
-  if (superblock.features_to_write != 0) {
-    assembly.read_only_reason = fmt::format(
-        "writing needs features ({:#x}) of a later release of rsfs", superblock.features_to_write);
+  if (const std::uint64_t unknown = unknown_write_features(superblock.features_to_write)) {
+    assembly.read_only_reason =
+        fmt::format("writing needs features ({:#x}) of a later release of rsfs", unknown);
 
   } else if (tally.unwritable > superblock.shape.m && !too_few) {
     assembly.read_only_reason = "too many members have lost their labels: run rsfs-scrub --rebuild";

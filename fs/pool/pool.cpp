@@ -100,6 +100,11 @@ bool Pool::has_feature(ReadFeature feature) const {
   return (superblock_.features_to_read & feature) != 0;
 }
 
+Status Pool::use_feature(WriteFeature feature) {
+  if ((superblock().features_to_write & feature) != 0) return publish_if_changed();
+  return publish([feature](Superblock& superblock) { superblock.features_to_write |= feature; });
+}
+
 Member& Pool::member(MemberId id) const {
   const Lock lock(mutex_);
   return members_.try_emplace(id, id).first->second;

@@ -34,6 +34,8 @@ class Pool {
   // Tells the budget the size of one copy of the sealed logs.
   void set_metadata_bytes(std::uint64_t bytes);
   [[nodiscard]] bool has_feature(ReadFeature feature) const;
+  // Sets the feature's flag in the labels, unless it is set already.
+  Status use_feature(WriteFeature feature);
 
   // A Member lasts as long as the Pool. An id that is not the pool's gives one that is missing.
   [[nodiscard]] Member& member(MemberId id) const;

@@ -18,6 +18,15 @@ enum ReadFeature : std::uint64_t {
   kPrivateSnapshots = 1U << 8,  // Only root and the pool's owner may enter `.snapshots`.
 };
 
+// Features that a release must know to write the pool.
+enum WriteFeature : std::uint64_t {
+  kFileFlags = 1U << 8,  // Inodes may have the flags of chattr.
+};
+
+constexpr std::uint64_t unknown_write_features(std::uint64_t features) {
+  return features & ~std::uint64_t{kFileFlags};
+}
+
 // What the superblock records about one member.
 struct MemberRecord {
   MemberId id{};

@@ -6,6 +6,7 @@
 
 #include "fs/repair/name_tally.hpp"
 #include "fs/tree/extent_map.hpp"
+#include "fs/tree/reservations.hpp"
 #include "fs/tree/snapshots.hpp"
 
 namespace rsfs::repair {
@@ -26,16 +27,16 @@ class ConsistencyChecker {
         save_(save),
         job_(job) {}
 
-  Result<std::vector<std::string>> run() {
+  Result<Consistency> run() {
     // These three make lookups, and go in the order of their keys, so that a key is a position.
     RSFS_TRY(check_extents());
     RSFS_TRY(check_history());
     RSFS_TRY(check_listings());
     RSFS_TRY(check_xattrs());
-    RSFS_TRY(check_inodes());
+    const std::uint64_t files = RSFS_TRY(check_inodes());
     if (tally_.choose_suspects()) RSFS_TRY(find_wrong_links());
     RSFS_TRY(check_segments());
-    return std::move(problems_);
+    return Consistency{std::move(problems_), static_cast<std::int64_t>(files)};
   }
 
  private:
@@ -187,10 +188,23 @@ class ConsistencyChecker {
     return {};
   }
 
-  Status check_inodes() {
+  Status check_reservations(InodeId id, const meta::Inode& inode) {
+    std::uint64_t bytes = 0;
+    const auto visit = [&](std::string_view key, std::string_view value) -> Status {
+      bytes += RSFS_TRY(tree::decode_reservation(key, value)).length();
+      return {};
+    };
+    RSFS_TRY(scan(meta::keys_of(Table::kReservation, id), visit));
+    expect(bytes == inode.reserved_bytes, "inode {} does not count its reserved bytes rightly",
+           raw(id));
+    return {};
+  }
+
+  // Gives their number.
+  Result<std::uint64_t> check_inodes() {
     const auto next = RSFS_TRY(reader_.load<meta::Number>(meta::state_key(meta::kNextInodeState)));
     std::uint64_t orphans = 0;
-    RSFS_TRY(scan(
+    const std::uint64_t inodes = RSFS_TRY(scan(
         meta::keys_of(Table::kInode), [&](std::string_view key, std::string_view value) -> Status {
           const InodeId id = meta::inode_in(key);
           const meta::Inode inode = RSFS_TRY(meta::decode<Versioned<meta::Inode>>(value)).record;
@@ -201,6 +215,7 @@ class ConsistencyChecker {
           if (S_ISDIR(inode.mode) && inode.size > 0) --filled_directories_;
           if (inode.xattrs > 0) --inodes_with_xattrs_;
           if (inode.mapped_bytes > 0) --filled_files_;
+          if (inode.reserved_bytes > 0) RSFS_TRY(check_reservations(id, inode));
           if (inode.links > 0) return {};
           ++orphans;
           expect(RSFS_TRY(reader_.get(meta::orphan_key(id))).has_value(),
@@ -215,7 +230,7 @@ class ConsistencyChecker {
     expect(filled_directories_ == 0, "some directory counts entries, and has none");
     expect(inodes_with_xattrs_ == 0, "some inode counts xattrs, and has none");
     expect(filled_files_ == 0, "some file counts bytes, and has no extents");
-    return {};
+    return inodes;
   }
 
   // Every file is in a directory, so it is enough that no directory is its own ancestor. In such a
@@ -330,9 +345,9 @@ class ConsistencyChecker {
 
 }  // namespace
 
-Result<std::vector<std::string>> check_consistency(const meta::Reader& reader, std::string start,
-                                                   FunctionRef<Status(std::string)> save,
-                                                   jobs::JobContext& job) {
+Result<Consistency> check_consistency(const meta::Reader& reader, std::string start,
+                                      FunctionRef<Status(std::string)> save,
+                                      jobs::JobContext& job) {
   return ConsistencyChecker(reader, std::move(start), save, job).run();
 }
 

@@ -292,10 +292,14 @@ Status Scrubber::check_records() {
     return save_position();
   };
   const meta::Reader reader = database_.read_committed();
-  for (std::string& problem : RSFS_TRY(check_consistency(reader, position_.record, save, job_))) {
-    report_.problems.push_back(std::move(problem));
-  }
-  return {};
+  Consistency found = RSFS_TRY(check_consistency(reader, position_.record, save, job_));
+  for (std::string& problem : found.problems) report_.problems.push_back(std::move(problem));
+  const std::int64_t uncounted = found.files - RSFS_TRY(reader.stored_file_count());
+  if (!repair_ || uncounted == 0) return {};
+  return database_.run(meta::Intent::kCleanUp, [&](meta::Transaction& transaction) {
+    transaction.count_files(uncounted);
+    return Status();
+  });
 }
 
 void Scrubber::sum_up() {

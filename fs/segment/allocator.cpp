@@ -202,6 +202,13 @@ Status Allocator::reserve(std::uint64_t bytes) {
   return {};
 }
 
+// If some reservations could not be read at mount, more may be given back than was counted.
+void Allocator::adjust_reserved(std::uint64_t more, std::uint64_t fewer) {
+  std::uint64_t old = reserved_bytes_;
+  while (!reserved_bytes_.compare_exchange_weak(old, minus_or_zero(old + more, fewer))) {
+  }
+}
+
 Status Allocator::admit(std::uint64_t bytes) {
   if (bytes == 0 || reserved_bytes_ == 0) return {};
   const Lock lock(reserve_mutex_);

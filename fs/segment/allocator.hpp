@@ -55,7 +55,7 @@ class Allocator {
   // Keeps room for data that is yet to be written, or fails with ENOSPC.
   Status reserve(std::uint64_t bytes);
   [[nodiscard]] std::uint64_t reserved_bytes() const { return reserved_bytes_; }
-  void adjust_reserved(std::uint64_t more, std::uint64_t fewer) { reserved_bytes_ += more - fewer; }
+  void adjust_reserved(std::uint64_t more, std::uint64_t fewer);
   // For data that has no reservation: fails with ENOSPC if it would take the room of one.
   Status admit(std::uint64_t bytes);
 

@@ -63,22 +63,31 @@ Result<Directory> Directory::open(meta::Transaction& transaction, NodeId id, Tim
   meta::Inode inode = RSFS_TRY(load_for_change(transaction, id));
   if (!S_ISDIR(inode.mode)) return fail(ENOTDIR);
   if (inode.links == 0) return fail(ENOENT);
+  RSFS_TRY(check_not_immutable(inode));
   return Directory(transaction, {id, std::move(inode)}, now);
 }
 
-Result<std::optional<Child>> Directory::find(std::string_view name) const {
+Result<std::optional<Child>> Directory::find_to_change(std::string_view name) const {
   if (is_reserved(node_.id, name)) return fail(EBUSY);
-  return find_child(*transaction_, node_.id, name);
+  std::optional<Child> child = RSFS_TRY(find_child(*transaction_, node_.id, name));
+  if (!child) return child;
+  RSFS_TRY(check_unprotected(node_.inode));
+  RSFS_TRY(check_unprotected(child->node.inode));
+  return child;
 }
 
 Status Directory::check_unused(std::string_view name) const {
-  if (is_reserved(node_.id, name) || RSFS_TRY(find(name))) return fail(EEXIST);
+  if (is_reserved(node_.id, name) || RSFS_TRY(find_child(*transaction_, node_.id, name)))
+    return fail(EEXIST);
   return {};
 }
 
 Result<Node> Directory::make_node(const NewNode& wanted, const Caller& caller) {
   Node node{.inode = RSFS_TRY(blank_inode(wanted))};
   node.id = node_id(RSFS_TRY(transaction_->new_inode()));
+  transaction_->count_files(1);
+  if (S_ISREG(wanted.mode) || S_ISDIR(wanted.mode))
+    node.inode.flags = node_.inode.flags & meta::kNoDump;
   node.inode.atime = node.inode.created = now_;
   node.inode.mtime = now_;
   node.inode.uid = caller.uid;

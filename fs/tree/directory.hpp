@@ -26,16 +26,18 @@ Result<std::optional<Child>> find_child(const meta::Reader& reader, NodeId direc
 // directory's counts and the node's way back to its name in step. Every node passed in is saved.
 class Directory {
  public:
-  // ENOENT if it has been removed. `now` becomes the time of every change.
+  // ENOENT if it has been removed, EPERM if it is immutable. `now` becomes the time of every
+  // change.
   static Result<Directory> open(meta::Transaction& transaction, NodeId id, Timestamp now);
 
   [[nodiscard]] const Node& node() const { return node_; }
 
-  // EBUSY for the reserved name.
-  Result<std::optional<Child>> find(std::string_view name) const;
+  // Finds a name that is to be removed or replaced. EBUSY for the reserved name, and EPERM if the
+  // directory or the node is protected.
+  Result<std::optional<Child>> find_to_change(std::string_view name) const;
   // EEXIST if the name is taken.
   Status check_unused(std::string_view name) const;
-  // A node that is to be added here, with the group and the ACLs that it inherits.
+  // A node that is to be added here, with the group, the flag and the ACLs that it inherits.
   Result<Node> make_node(const NewNode& wanted, const Caller& caller);
 
   // These four leave the link count of a node that gains or loses the name to the caller.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "fs/tree/reservations.hpp"
+
 namespace rsfs::tree {
 namespace {
 
@@ -205,11 +207,18 @@ Status map(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
   transaction.add_reference(range, shared);
   inode.mapped_bytes += range.length;
   inode.size = std::max(inode.size, limit);
-  return {};
+  return unreserve(transaction, file, inode, {file_offset, limit});
 }
 
-Status resize(meta::Transaction& transaction, NodeId file, meta::Inode& inode, std::uint64_t size) {
+Result<bool> resize(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
+                    std::uint64_t size) {
   if (size > meta::kMaxFileBytes) return fail(EFBIG);
+  if (size <= inode.size) {
+    const std::uint64_t reached = RSFS_TRY(reach_reserved(transaction, file, inode, {size}));
+    RSFS_TRY(unreserve(transaction, file, inode, {size, reached}));
+    if (reached < meta::kMaxFileBytes) return false;
+  }
+  const std::uint64_t wanted = size;
   std::vector<Mapping> doomed;
   if (inode.mapped_bytes > 0 && size < inode.size) {
     doomed = RSFS_TRY(find_extents_to_end(transaction, file, inode, size));
@@ -226,7 +235,7 @@ Status resize(meta::Transaction& transaction, NodeId file, meta::Inode& inode, s
   }
   for (const Mapping& extent : doomed) carve(transaction, file, inode, extent, size, inode.size);
   inode.size = size;
-  return {};
+  return size == wanted;
 }
 
 Status repoint(meta::Transaction& transaction, const SegmentRange& source,

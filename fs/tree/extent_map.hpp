@@ -35,13 +35,14 @@ Result<std::vector<Mapping>> find_extents(const meta::Reader& reader, NodeId fil
 // Makes the bytes from `first` to `limit` a hole.
 Status unmap(meta::Transaction& transaction, NodeId file, meta::Inode& inode, std::uint64_t first,
              std::uint64_t limit);
-// Points the bytes from `file_offset` at `range`, growing the file if need be. `shared` says that
-// another extent points at `range` too.
+// Points the bytes from `file_offset` at `range`, which uses up their reservation, and grows the
+// file if need be. `shared` says that another extent points at `range` too.
 Status map(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
            std::uint64_t file_offset, const SegmentRange& range, bool shared);
-// Sets `inode.size`. To stay bounded it may stop at a size above the one asked for: then finish
-// the transaction, and call again in a new one.
-Status resize(meta::Transaction& transaction, NodeId file, meta::Inode& inode, std::uint64_t size);
+// Sets `inode.size`. Unless the file grows, the reservations past that size end. To stay bounded it
+// may stop early, and give false: then finish the transaction, and call again in a new one.
+Result<bool> resize(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
+                    std::uint64_t size);
 
 // Points every extent that lies within `source`, live or in history, at the same bytes in
 // `copy`, which holds all of `source` in order. Their generations stay as they are. With `join`,

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "fs/tree/extent_map.hpp"
+#include "fs/tree/reservations.hpp"
 
 namespace rsfs::tree {
 namespace {
@@ -21,6 +22,10 @@ Result<meta::Inode> regular(Result<meta::Inode> inode) {
 Status check_range(std::uint64_t offset, std::uint64_t length) {
   if (offset > meta::kMaxFileBytes || length > meta::kMaxFileBytes - offset) return fail(EFBIG);
   return {};
+}
+
+Status check_writable_at(const meta::Inode& inode, std::uint64_t offset) {
+  return offset < inode.size ? check_unprotected(inode) : check_not_immutable(inode);
 }
 
 Status save_changed(meta::Transaction& transaction, NodeId file, meta::Inode& inode) {
@@ -65,6 +70,40 @@ Status walk(meta::Database& database, NodeId file, std::uint64_t first, std::uin
   }
 }
 
+Status reserve_holes(meta::Transaction& transaction, NodeId file, meta::Inode& inode,
+                     ByteRange range) {
+  for (const Mapping& run : RSFS_TRY(find_runs(transaction, file, range.first, range.limit))) {
+    if (range.first < run.file_offset)
+      RSFS_TRY(reserve(transaction, file, inode, {range.first, run.file_offset}));
+    range.first = run.file_end();
+  }
+  return range.length() > 0 ? reserve(transaction, file, inode, range) : Status();
+}
+
+// What one transaction of fallocate has done.
+struct AllocateStep {
+  std::uint64_t end = 0;
+  std::uint64_t room_used = 0;
+};
+
+// `room` has been taken from the allocator in advance.
+Result<AllocateStep> allocate_some(meta::Transaction& transaction, NodeId file, ByteRange range,
+                                   AllocateMode mode, std::uint64_t room) {
+  meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
+  RSFS_TRY(mode.clear ? check_unprotected(inode) : check_not_immutable(inode));
+  range.limit = RSFS_TRY(reach(transaction, file, range.first, range.limit));
+  range.limit = RSFS_TRY(reach_reserved(transaction, file, inode, range));
+  const std::uint64_t before = inode.reserved_bytes;
+  if (mode.reserve) RSFS_TRY(reserve_holes(transaction, file, inode, range));
+  if (mode.clear && !mode.reserve) RSFS_TRY(unreserve(transaction, file, inode, range));
+  if (mode.clear) RSFS_TRY(unmap(transaction, file, inode, range.first, range.limit));
+  const std::uint64_t used = std::min(room, minus_or_zero(inode.reserved_bytes, before));
+  transaction.count_reserved(0, used);
+  if (!mode.keep_size) inode.size = std::max(inode.size, range.limit);
+  RSFS_TRY(save_changed(transaction, file, inode));
+  return AllocateStep{range.limit, used};
+}
+
 Result<std::uint64_t> share_extents(meta::Transaction& transaction, NodeId source,
                                     std::uint64_t source_offset, NodeId target,
                                     std::uint64_t target_offset, std::uint64_t length) {
@@ -73,6 +112,7 @@ Result<std::uint64_t> share_extents(meta::Transaction& transaction, NodeId sourc
   length = std::min(length, minus_or_zero(source_size, source_offset));
   if (length == 0) return length;
   RSFS_TRY(check_range(target_offset, length));
+  RSFS_TRY(check_writable_at(inode, target_offset));
   if (source == target && source_offset < target_offset + length &&
       target_offset < source_offset + length) {
     return fail(EINVAL);
@@ -81,6 +121,9 @@ Result<std::uint64_t> share_extents(meta::Transaction& transaction, NodeId sourc
       RSFS_TRY(reach(transaction, source, source_offset, source_offset + length)) - source_offset;
   length =
       RSFS_TRY(reach(transaction, target, target_offset, target_offset + length)) - target_offset;
+
+  const ByteRange replaced{target_offset, target_offset + length};
+  length = RSFS_TRY(reach_reserved(transaction, target, inode, replaced)) - target_offset;
 
   const auto runs = RSFS_TRY(find_runs(transaction, source, source_offset, source_offset + length));
   RSFS_TRY(unmap(transaction, target, inode, target_offset, target_offset + length));
@@ -136,17 +179,16 @@ Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
   RSFS_TRY(check_range(offset, bytes.size()));
   if (bytes.empty()) return {};
   segments_.note_user_request();
-  const Reservations::Range written{offset, offset + bytes.size()};
-  const std::uint64_t reserved = reservations_.covered(inode_of(file), written);
+  const std::uint64_t reserved = RSFS_TRY(count_covered(file, {offset, offset + bytes.size()}));
   RSFS_TRY(
       retry_after_deletions([&] { return segments_.allocator().admit(bytes.size() - reserved); }));
   segment::Appended appended;
   RSFS_TRY(append(file, offset, bytes, appended));
-  if (reserved > 0) reservations_.use(inode_of(file), written);
 
   const meta::Intent intent = reserved > 0 ? meta::Intent::kKeep : meta::Intent::kGrow;
   return database_.run(intent, [&](meta::Transaction& transaction) -> Status {
     meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
+    RSFS_TRY(check_writable_at(inode, offset));
     if (offset != inode.size && offset >= kLargeBytes && bytes.size() < kLargeBytes)
       note_scattered(inode_of(file));
     for (std::uint64_t next = offset; const SegmentRange& range : appended.ranges) {
@@ -155,6 +197,15 @@ Status Files::write(NodeId file, std::uint64_t offset, Bytes bytes) {
     }
     return save_changed(transaction, file, inode);
   });
+}
+
+// How many bytes of a write are sure of their room.
+Result<std::uint64_t> Files::count_covered(NodeId file, ByteRange range) {
+  // Writing a byte again frees no room while a snapshot may hold it.
+  const std::uint64_t allocated =
+      database_.snapshot_count() > 0 ? 0 : allocated_.count(file, range);
+  if (allocated == range.length() || segments_.allocator().reserved_bytes() == 0) return allocated;
+  return std::max(allocated, RSFS_TRY(count_reserved(database_, file, range)));
 }
 
 Status Files::append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Appended& out) {
@@ -185,37 +236,42 @@ Status Files::retry_after_deletions(FunctionRef<Status()> take_room) {
 Status Files::allocate(NodeId file, std::uint64_t offset, std::uint64_t length, AllocateMode mode) {
   RSFS_TRY(check_range(offset, length));
   if (length == 0) return fail(EINVAL);
-  const std::uint64_t limit = offset + length;
-  if (mode.reserve || !mode.clear) RSFS_TRY(reserve_holes(file, {offset, limit}));
-  if (!mode.reserve) release_reserved(file, {offset, limit});
-
-  for (std::uint64_t end = limit; offset < limit; offset = end) {
-    const auto step = [&](meta::Transaction& transaction) -> Status {
-      meta::Inode inode = RSFS_TRY(regular(load_for_change(transaction, file)));
-      if (mode.clear) {
-        end = RSFS_TRY(reach(transaction, file, offset, limit));
-        RSFS_TRY(unmap(transaction, file, inode, offset, end));
-      }
-      if (!mode.keep_size) inode.size = std::max(inode.size, end);
-      return save_changed(transaction, file, inode);
-    };
-    RSFS_TRY(database_.run(mode.clear ? meta::Intent::kFree : meta::Intent::kKeep, step));
+  const ByteRange whole{offset, offset + length};
+  std::uint64_t room = mode.reserve || !mode.clear ? RSFS_TRY(take_room_for_holes(file, whole)) : 0;
+  Status outcome;
+  for (ByteRange rest = whole; outcome && rest.length() > 0;) {
+    const Result<AllocateStep> step =
+        database_.run(mode.clear ? meta::Intent::kFree : meta::Intent::kKeep,
+                      [&](meta::Transaction& transaction) {
+                        return allocate_some(transaction, file, rest, mode, room);
+                      });
+    if (step) {
+      rest.first = step->end;
+      room -= step->room_used;
+    } else {
+      outcome = step.error();
+    }
   }
-  return {};
+  segments_.allocator().adjust_reserved(0, room);
+  if (outcome && mode.reserve) allocated_.add(file, whole);
+  if (outcome && !mode.reserve) allocated_.remove(file, whole);
+  return outcome;
 }
 
-Status Files::reserve_holes(NodeId file, Reservations::Range range) {
+// Takes room for all holes of the range that have none, so that fallocate fails before it has
+// changed anything. Gives the number of bytes.
+Result<std::uint64_t> Files::take_room_for_holes(NodeId file, ByteRange range) {
   if (snapshot_of(file) != meta::kLive) return fail(EROFS);
   RSFS_TRY(regular(database_.read(load_inode, file)));
-  std::vector<Reservations::Range> holes{range};
+  std::uint64_t covered = RSFS_TRY(count_reserved(database_, file, range));
   RSFS_TRY(walk(database_, file, range.first, range.limit, [&](const Mapping& extent) {
-    holes.back().limit = extent.file_offset;
-    if (holes.back().first == holes.back().limit) holes.pop_back();
-    holes.push_back({extent.file_end(), range.limit});
+    covered += extent.range.length;
     return meta::Step::kContinue;
   }));
-  if (holes.back().first == holes.back().limit) holes.pop_back();
-  return retry_after_deletions([&] { return reservations_.add(inode_of(file), range, holes); });
+  const std::uint64_t wanted = minus_or_zero(range.length(), covered);
+  if (wanted > 0)
+    RSFS_TRY(retry_after_deletions([&] { return segments_.allocator().reserve(wanted); }));
+  return wanted;
 }
 
 Result<std::uint64_t> Files::seek(NodeId file, std::uint64_t offset, Seek what) const {

@@ -3,9 +3,9 @@
 #include "fs/base/mutex.hpp"
 #include "fs/meta/database.hpp"
 #include "fs/segment/segment_store.hpp"
+#include "fs/tree/allocated_ranges.hpp"
 #include "fs/tree/node.hpp"
 #include "fs/tree/orphans.hpp"
-#include "fs/tree/reservations.hpp"
 
 namespace rsfs::tree {
 
@@ -14,17 +14,14 @@ enum class Seek { kData, kHole };
 struct AllocateMode {
   bool keep_size = false;
   bool clear = false;    // Makes the range a hole.
-  bool reserve = false;  // Keeps room for the range's holes, until they are written or released.
+  bool reserve = false;  // Keeps room for the range's holes, until they are written or cut off.
 };
 
 // The contents of regular files. Thread-safe; disks are read and written outside any lock.
 class Files {
  public:
   Files(meta::Database& database, segment::SegmentStore& segments, Orphans& orphans)
-      : database_(database),
-        segments_(segments),
-        orphans_(orphans),
-        reservations_(segments.allocator()) {}
+      : database_(database), segments_(segments), orphans_(orphans) {}
 
   // Fills less than `out` only at the end of the file. What cannot be recovered is EIO.
   Result<std::size_t> read(NodeId file, std::uint64_t offset, MutableBytes out);
@@ -35,9 +32,8 @@ class Files {
   // fallocate. Unless it only clears the range, it refuses one whose holes would not fit.
   Status allocate(NodeId file, std::uint64_t offset, std::uint64_t length, AllocateMode mode);
 
-  void release_reserved(NodeId file, Reservations::Range range = {0, UINT64_MAX}) {
-    if (snapshot_of(file) == meta::kLive) reservations_.release(inode_of(file), range);
-  }
+  // Call this for a range that has been cut off, and for all of a file that has been closed.
+  void forget_allocated(NodeId file, ByteRange range = {}) { allocated_.remove(file, range); }
   // ENXIO at or past the end of the file.
   Result<std::uint64_t> seek(NodeId file, std::uint64_t offset, Seek what) const;
   // Makes the target share the source's extents, and gives the number of bytes. It may be fewer
@@ -53,12 +49,13 @@ class Files {
   Status append(NodeId file, std::uint64_t offset, Bytes bytes, segment::Appended& out);
   Status retry_after_deletions(FunctionRef<Status()> take_room);
   void note_scattered(InodeId file);
-  Status reserve_holes(NodeId file, Reservations::Range range);
+  Result<std::uint64_t> count_covered(NodeId file, ByteRange range);
+  Result<std::uint64_t> take_room_for_holes(NodeId file, ByteRange range);
 
   meta::Database& database_;
   segment::SegmentStore& segments_;
   Orphans& orphans_;
-  Reservations reservations_;
+  AllocatedRanges allocated_;
   Mutex mutex_;
   std::set<InodeId> scattered_ RSFS_GUARDED_BY(mutex_);
 };

@@ -32,13 +32,29 @@ Result<Node> Names::create(NodeId directory, std::string_view name, const NewNod
   });
 }
 
+Result<Node> Names::create_without_name(NodeId directory, std::uint32_t permissions,
+                                        const Caller& caller) {
+  return database_.run(meta::Intent::kGrow, [&](meta::Transaction& transaction) -> Result<Node> {
+    const Timestamp now = Timestamp::now();
+    auto parent = RSFS_TRY(Directory::open(transaction, directory, now));
+    Node file = RSFS_TRY(parent.make_node({S_IFREG | (permissions & ALLPERMS)}, caller));
+    file.inode.links = 0;
+    file.inode.ctime = now;
+    file.inode.parent = inode_of(directory);
+    orphans_.add(transaction, inode_of(file.id), Orphans::Origin::kMadeWithoutName);
+    RSFS_TRY(save_inode(transaction, file.id, file.inode));
+    return file;
+  });
+}
+
 Result<Node> Names::link(NodeId node, NodeId directory, std::string_view name) {
   return database_.run(meta::Intent::kGrow, [&](meta::Transaction& transaction) -> Result<Node> {
     auto parent = RSFS_TRY(Directory::open(transaction, directory, Timestamp::now()));
     RSFS_TRY(parent.check_unused(name));
     Node linked{node, RSFS_TRY(load_for_change(transaction, node))};
     if (S_ISDIR(linked.inode.mode)) return fail(EPERM);
-    if (linked.inode.links == 0) return fail(ENOENT);
+    RSFS_TRY(check_unprotected(linked.inode));
+    if (linked.inode.links == 0) RSFS_TRY(orphans_.adopt(transaction, inode_of(node)));
     if (linked.inode.links >= kMaxLinks) return fail(EMLINK);
     ++linked.inode.links;
     RSFS_TRY(parent.add(name, linked));
@@ -59,7 +75,7 @@ Status Names::remove(NodeId directory, std::string_view name, bool is_directory)
   return database_.run(meta::Intent::kFree, [&](meta::Transaction& transaction) -> Status {
     const Timestamp now = Timestamp::now();
     auto parent = RSFS_TRY(Directory::open(transaction, directory, now));
-    auto child = RSFS_TRY(parent.find(name));
+    auto child = RSFS_TRY(parent.find_to_change(name));
     if (!child) return fail(ENOENT);
     if (S_ISDIR(child->node.inode.mode) != is_directory)
       return fail(is_directory ? ENOTDIR : EISDIR);

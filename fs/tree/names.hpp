@@ -47,6 +47,9 @@ class Names {
 
   Result<Node> create(NodeId directory, std::string_view name, const NewNode& node,
                       const Caller& caller);
+  // A regular file that lives until Orphans::release(), unless link() gives it a name.
+  Result<Node> create_without_name(NodeId directory, std::uint32_t permissions,
+                                   const Caller& caller);
   Result<Node> link(NodeId node, NodeId directory, std::string_view name);
   // A node that loses its last name lives on until Orphans::release().
   Status unlink(NodeId directory, std::string_view name);

@@ -21,6 +21,7 @@ Result<meta::Inode> snapshots_directory(const meta::Reader& reader) {
                      .atime = root.atime,
                      .mtime = now,
                      .ctime = now,
+                     .created = root.created,
                      .parent = meta::kRootInode};
 }
 
@@ -44,6 +45,14 @@ Result<meta::Inode> load_for_change(const meta::Transaction& transaction, NodeId
 
 Status save_inode(meta::Transaction& transaction, NodeId node, const meta::Inode& inode) {
   return meta::update(transaction, meta::inode_key(inode_of(node)), inode);
+}
+
+Status check_unprotected(const meta::Inode& inode) {
+  return (inode.flags & (meta::kImmutable | meta::kAppendOnly)) != 0 ? fail(EPERM) : Status();
+}
+
+Status check_not_immutable(const meta::Inode& inode) {
+  return (inode.flags & meta::kImmutable) != 0 ? fail(EPERM) : Status();
 }
 
 }  // namespace rsfs::tree

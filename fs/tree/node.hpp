@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fs/base/bytes.hpp"
 #include "fs/meta/versions.hpp"
 
 namespace rsfs::tree {
@@ -27,11 +28,27 @@ struct Node {
   meta::Inode inode;
 };
 
+// Bytes of a file, from `first` up to, but without, `limit`.
+struct ByteRange {
+  std::uint64_t first = 0;
+  std::uint64_t limit = meta::kMaxFileBytes;
+
+  [[nodiscard]] std::uint64_t length() const { return limit - first; }
+  [[nodiscard]] std::uint64_t overlap(const ByteRange& other) const {
+    return minus_or_zero(std::min(limit, other.limit), std::max(first, other.first));
+  }
+};
+
 // ESTALE if the inode, or its snapshot, is gone.
 Result<meta::Inode> load_inode(const meta::Reader& reader, NodeId node);
 // Like load_inode(), for a node that is about to be changed: EROFS in a snapshot, and for
 // `.snapshots`.
 Result<meta::Inode> load_for_change(const meta::Transaction& transaction, NodeId node);
 Status save_inode(meta::Transaction& transaction, NodeId node, const meta::Inode& inode);
+
+// EPERM if the inode is immutable or append-only.
+Status check_unprotected(const meta::Inode& inode);
+// For a change that an append-only inode takes: EPERM only if it is immutable.
+Status check_not_immutable(const meta::Inode& inode);
 
 }  // namespace rsfs::tree

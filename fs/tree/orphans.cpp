@@ -27,16 +27,17 @@ Result<bool> delete_some(meta::Transaction& transaction, InodeId inode) {
   if (loaded.code() == ESTALE) return true;  // Another thread was quicker.
   meta::Inode record = RSFS_TRY(std::move(loaded));
   if (record.links != 0) return fail(EIO, "inode {} is an orphan, yet has links", raw(inode));
-  RSFS_TRY(resize(transaction, node, record, 0));
-  if (record.size > 0) {
+  const bool is_empty = RSFS_TRY(resize(transaction, node, record, 0));
+  if (!is_empty) {
     RSFS_TRY(save_inode(transaction, node, record));
   } else {
     if (record.xattrs > 0) RSFS_TRY(remove_xattrs(transaction, inode));
     RSFS_TRY(meta::remove(transaction, meta::inode_key(inode)));
     transaction.erase(meta::orphan_key(inode));
+    transaction.count_files(-1);
   }
   RSFS_TRY(transaction.check_history_fits());
-  return record.size == 0;
+  return is_empty;
 }
 
 // Lets kMostStepsAtOnce steps pass, and cancels the rest.
@@ -51,12 +52,24 @@ Status unless_postponed(const Status& status) {
 
 }  // namespace
 
-void Orphans::add(meta::Transaction& transaction, InodeId inode) {
+void Orphans::add(meta::Transaction& transaction, InodeId inode, Origin origin) {
   transaction.add(meta::orphan_key(inode), "");
-  transaction.on_finish([this, inode] {
+  transaction.on_finish([this, inode, origin] {
     const Lock lock(mutex_);
-    in_use_.insert(inode);
+    in_use_.emplace(inode, origin);
   });
+}
+
+Status Orphans::adopt(meta::Transaction& transaction, InodeId inode) {
+  const Lock lock(mutex_);
+  const auto found = in_use_.find(inode);
+  if (found == in_use_.end() || found->second != Origin::kMadeWithoutName) return fail(ENOENT);
+  transaction.erase(meta::orphan_key(inode));
+  transaction.on_finish([this, inode] {
+    const Lock finishing(mutex_);
+    in_use_.erase(inode);
+  });
+  return {};
 }
 
 Status Orphans::release(NodeId node) {

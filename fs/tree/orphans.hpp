@@ -1,5 +1,6 @@
 #pragma once
 
+#include <unordered_map>
 #include <unordered_set>
 
 #include "fs/base/mutex.hpp"
@@ -13,9 +14,13 @@ class Orphans {
  public:
   explicit Orphans(meta::Database& database) : database_(database) {}
 
-  // Records that the inode has just lost its last name.
-  void add(meta::Transaction& transaction, InodeId inode);
-  // Whether the node has lost its last name, and has not been released since.
+  enum class Origin { kUnlinked, kMadeWithoutName };
+
+  // Records that the inode has no name.
+  void add(meta::Transaction& transaction, InodeId inode, Origin origin = Origin::kUnlinked);
+  // Records that the orphan gets a name. ENOENT if it has had one before.
+  Status adopt(meta::Transaction& transaction, InodeId inode);
+  // Whether the node has no name, and has not been released since.
   bool holds(NodeId node) {
     const Lock lock(mutex_);
     return snapshot_of(node) == meta::kLive && in_use_.contains(inode_of(node));
@@ -41,7 +46,7 @@ class Orphans {
 
   meta::Database& database_;
   Mutex mutex_;
-  std::unordered_set<InodeId> in_use_ RSFS_GUARDED_BY(mutex_);
+  std::unordered_map<InodeId, Origin> in_use_ RSFS_GUARDED_BY(mutex_);
   std::unordered_set<InodeId> overdue_ RSFS_GUARDED_BY(mutex_);
 };
 

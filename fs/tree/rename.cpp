@@ -7,9 +7,9 @@
 namespace rsfs::tree {
 
 Result<bool> Rename::run(std::string_view from_name, std::string_view to_name) {
-  auto source = RSFS_TRY(from.find(from_name));
+  auto source = RSFS_TRY(from.find_to_change(from_name));
   if (!source) return fail(ENOENT);
-  auto target = RSFS_TRY(to.find(to_name));
+  auto target = RSFS_TRY(to.find_to_change(to_name));
   if (target && flags.no_replace) return fail(EEXIST);
   if (!target && flags.exchange) return fail(ENOENT);
   if (target && target->node.id == source->node.id) return false;

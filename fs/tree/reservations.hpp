@@ -1,50 +1,29 @@
 #pragma once
 
-#include <map>
+// The holes of files for which fallocate has set room aside. Changes keep `inode.reserved_bytes`
+// and the allocator's count right, and leave saving the inode to the caller.
 
-#include "fs/base/mutex.hpp"
-#include "fs/segment/allocator.hpp"
+#include "fs/meta/database.hpp"
+#include "fs/tree/node.hpp"
 
 namespace rsfs::tree {
 
-// The ranges of files for which fallocate has set space aside. They are kept in memory alone.
-// Thread-safe.
-class Reservations {
- public:
-  struct Range {
-    std::uint64_t first = 0;
-    std::uint64_t limit = 0;
-  };
+// Decodes a record of the table of reservations.
+Result<ByteRange> decode_reservation(std::string_view key, std::string_view value);
 
-  explicit Reservations(segment::Allocator& allocator) : allocator_(allocator) {}
+// How many bytes of the range are reserved.
+Result<std::uint64_t> count_reserved(meta::Database& database, NodeId file, ByteRange range);
 
-  // Reserves room for all the `holes` of a range, or fails with ENOSPC.
-  Status add(InodeId file, Range range, std::span<const Range> holes);
+// How far into the range one transaction can change reservations.
+Result<std::uint64_t> reach_reserved(const meta::Reader& reader, NodeId file,
+                                     const meta::Inode& inode, ByteRange range);
 
-  // How many bytes of the range fallocate has covered. Writing one again needs no reservation,
-  // since it frees the room that it took before.
-  [[nodiscard]] std::uint64_t covered(InodeId file, Range range) const;
+// No extent may touch the hole.
+Status reserve(meta::Transaction& transaction, NodeId file, meta::Inode& inode, ByteRange hole);
+Status unreserve(meta::Transaction& transaction, NodeId file, meta::Inode& inode, ByteRange range);
 
-  // Call use() for a range that has been written, and release() for one that never will be.
-  void use(InodeId file, Range range);
-  void release(InodeId file, Range range);
-
- private:
-  using Ranges = std::map<std::uint64_t, std::uint64_t>;  // From each limit to its first byte.
-
-  struct File {
-    Ranges covered;
-    Ranges unwritten;  // Room is kept for these.
-  };
-
-  static std::uint64_t overlap(const Ranges& ranges, Range range);
-  static void cut_out(Ranges& ranges, Range range);
-  static void put(Ranges& ranges, Range range);
-
-  segment::Allocator& allocator_;
-  Mutex adding_mutex_;  // Held across add(), which may wait for the members.
-  mutable Mutex mutex_;
-  std::map<InodeId, File> files_ RSFS_GUARDED_BY(mutex_);
-};
+// Tells the allocator of all reservations. Call this once, before any file is changed. It goes on
+// past a file that it cannot read, and gives the last such error.
+Status load_reservations(meta::Database& database, segment::Allocator& allocator, bool may_write);
 
 }  // namespace rsfs::tree

@@ -254,6 +254,28 @@ TEST(FullPool, AReservedRangeCanBeWrittenTwiceAndZeroingOneReservesIt) {
   EXPECT_TRUE(pool.intact());
 }
 
+TEST(FullPool, OverwritingWhatASnapshotHoldsLeavesAnotherFileItsReservation) {
+  TestPool pool(2, 1);
+  for (const char* name : {"image", "download"}) {
+    pool.write(name, 0);
+    must(pool.tree().files.allocate(pool.find(name), 0, 4 * kMiB, {.reserve = true}));
+  }
+  pool.write("image", 4 * kMiB);
+  must(pool.tree().snapshots.create("then"));
+  pool.fill(16 * kKiB);
+  EXPECT_TRUE(fails(pool.try_write("image", 4 * kMiB), ENOSPC));
+  pool.write("download", 4 * kMiB);
+}
+
+TEST(FullPool, AReadOnlyPoolCountsItsReservations) {
+  TestPool pool(2, 1);
+  pool.write("download", 0);
+  must(pool.tree().files.allocate(pool.find("download"), 0, 4 * kMiB, {.reserve = true}));
+  pool.options.read_only = true;
+  pool.remount();
+  EXPECT_EQ(pool->space().used_bytes, 4 * kMiB);
+}
+
 TEST(FullPool, AReshapeThatWouldTakeReservedRoomIsRefused) {
   TestPool pool({{2, 1}, std::vector(3, 32 * kMiB)});
   pool.write("download", 0);

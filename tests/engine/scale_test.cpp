@@ -367,7 +367,7 @@ TEST(MetadataCheck, ResumesWithoutRepeatingItsLookups) {
     return bytes_read_by(pool, [&] {
       must(pool->scheduler().run_now([&](jobs::JobContext& job) {
         const meta::Reader reader = pool.tree().database.read_committed();
-        EXPECT_TRUE(must(repair::check_consistency(reader, start, save, job)).empty());
+        EXPECT_TRUE(must(repair::check_consistency(reader, start, save, job)).problems.empty());
         return Status();
       }));
     });

@@ -32,6 +32,34 @@ TEST_F(Contents, MappingAndWritesSeeEachOtherAndLast) {
   }
 }
 
+// tar --sparse does not read a file that has no blocks.
+TEST_F(Contents, AFileThatOnlyAMappingHasFilledShowsABlock) {
+  put("m/reopened", "");
+  ok(::truncate("m/reopened", 4096));
+  EXPECT_EQ(status_of("m/reopened").st_blocks, 0);
+  for (const char* path : {"m/created", "m/reopened"}) {
+    const Descriptor file = open_path(path);
+    if (status_of(path).st_size == 0) ok(::ftruncate(file.get(), 4096));
+    Mapping mapping(file, 4096);
+    mapping.store(0, "stored");
+    EXPECT_GT(status_of(path).st_blocks, 0) << path;
+  }
+}
+
+TEST_F(Contents, AnMtimeThatIsSetAfterAStoreThroughAMappingStays) {
+  {
+    const Descriptor file = open_path("m/file");
+    ok(::ftruncate(file.get(), 6));
+    Mapping mapping(file, 6);
+    mapping.store(0, "stored");
+    const std::array<timespec, 2> times{{{1000, 0}, {2000, 0}}};
+    ok(::futimens(file.get(), times.data()));
+  }
+  pool().remount();
+  EXPECT_EQ(status_of("m/file").st_mtim.tv_sec, 2000);
+  EXPECT_EQ(contents("m/file"), "stored");
+}
+
 TEST_F(Contents, StoppingUnderAMappingKeepsItsDirtyPages) {
   {
     const Descriptor file = open_path("m/file");

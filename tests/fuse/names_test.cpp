@@ -2,6 +2,7 @@
 
 #include <dirent.h>
 #include <mntent.h>
+#include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 #include <sys/xattr.h>
 
@@ -103,6 +104,49 @@ TEST_F(Namespace, HandlesOpenAfterARemountUnlessTheirFileIsGone) {
   const Descriptor reconnected(ok(directory.open()));
   EXPECT_EQ(std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", reconnected.get())),
             std::filesystem::absolute("m/moved/b"));
+}
+
+TEST_F(Namespace, TheHandleOfADirectoryInASnapshotOutlastsTheKernelsCache) {
+  std::filesystem::create_directories("m/a/b");
+  pool().create_snapshot("then");
+  ExportedHandle directory("m/.snapshots/then/a/b");
+  pool().remount();
+  const Descriptor reconnected(ok(directory.open()));
+  EXPECT_EQ(std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", reconnected.get())),
+            std::filesystem::absolute("m/.snapshots/then/a/b"));
+  EXPECT_EQ(names_in("m"), Strings{"a"});
+}
+
+int give_name(const Descriptor& file, const char* path) {
+  return error_of(::linkat(file.get(), "", AT_FDCWD, path, AT_EMPTY_PATH));
+}
+
+std::uint64_t files_in_use() {
+  struct statvfs status {};
+  ok(::statvfs("m", &status));
+  EXPECT_GT(status.f_ffree, 0U);
+  return status.f_files - status.f_ffree;
+}
+
+TEST_F(Namespace, AFileWithoutANameCanGetOneAndIsGoneAfterACrashOtherwise) {
+  {
+    const Descriptor named = open_path("m", O_TMPFILE | O_RDWR, 0640);
+    const Descriptor nameless = open_path("m", O_TMPFILE | O_RDWR);
+    const Descriptor never = open_path("m", O_TMPFILE | O_RDWR | O_EXCL);
+    write_at(named, 0, "kept");
+    write_at(nameless, 0, "dropped");
+    EXPECT_EQ(names_in("m"), Strings{});
+    EXPECT_EQ(give_name(never, "m/never"), ENOENT);
+    EXPECT_EQ(give_name(named, "m/named"), 0);
+    EXPECT_EQ(status_of("m/named").st_nlink, 1U);
+    EXPECT_EQ(files_in_use(), 4U);
+    ok(::fsync(named.get()));
+    pool().crash();
+  }
+  pool().mount();
+  EXPECT_EQ(contents("m/named"), "kept");
+  EXPECT_EQ(permissions_of("m/named"), 0640U);
+  EXPECT_EQ(files_in_use(), 2U);
 }
 
 TEST_F(Namespace, RenameTakesItsThreeFlags) {

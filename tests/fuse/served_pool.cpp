@@ -88,12 +88,12 @@ ServedPool::~ServedPool() {
   if (is_served()) crash();
 }
 
-void ServedPool::mount(const std::vector<std::string>& kernel_options) {
+void ServedPool::mount_with(fuse::SessionOptions options) {
   std::array<int, 2> ends{};
   ok(::socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends.data()));
   socket_ = Descriptor(ends[0]);
-  fuse::SessionOptions options{
-      .mountpoint = mountpoint_, .source = "a,b\\ c", .kernel_options = kernel_options};
+  options.mountpoint = mountpoint_;
+  options.source = "a,b\\ c";
   options.kernel_options.insert(options.kernel_options.end(), {"allow_other", "suid", "dev"});
   server_ = spawn(ends[1], [&] { return serve(ends[1], options_, options); });
   ::close(ends[1]);

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "fs/base/descriptor.hpp"
+#include "fs/fuse/session.hpp"
 #include "fs/pool/options.hpp"
 
 namespace rsfs::test {
@@ -18,7 +19,10 @@ class ServedPool {
   ServedPool& operator=(const ServedPool&) = delete;
   ~ServedPool();
 
-  void mount(const std::vector<std::string>& kernel_options = {});
+  void mount(const std::vector<std::string>& kernel_options = {}) {
+    mount_with({.kernel_options = kernel_options});
+  }
+  void mount_with(fuse::SessionOptions options);
   // Both throw unless the server then finds the pool consistent, and exits cleanly.
   void unmount();
   void stop();

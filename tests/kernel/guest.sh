@@ -21,7 +21,7 @@ run() {
 
 echo "Linux $(uname -r)"
 run fuse build/bin/test-fuse --gtest_brief=1 \
-  --gtest_filter='*Mapping*:*Stopping*:*SnapshotHolds*:*SnapshotsShow*'
+  --gtest_filter='*Mapping*:*Stopping*:*SnapshotHolds*:*SnapshotsShow*:Flags.*:*WithoutAName*:*Handle*'
 for topic in mapping unmount snapshot_privileges; do
   script=tests/mount/${topic}_test.sh
   mapfile -t functions < <(grep -oE '^test_[a-z0-9_]+' "$script")

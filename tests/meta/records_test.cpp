@@ -50,6 +50,19 @@ TEST(Records, AnInodeComesBackAsItWentInAndNotFromFewerBytes) {
   }
 }
 
+TEST(Records, FlagsAndReservedBytesFollowTheFieldsOfRelease1) {
+  test::SeededDice dice;
+  for (int round = 0; round < 200; ++round) {
+    Inode inode = any_inode(dice);
+    const std::string plain = encode(inode);
+    if (dice.percent(50)) inode.flags = kNoDump;
+    if (dice.percent(50)) inode.reserved_bytes = dice.skewed(kGiB);
+    if (inode.flags == 0) ++inode.reserved_bytes;
+    ASSERT_TRUE(encode(inode).starts_with(plain)) << round;
+    ASSERT_TRUE(must(decode<Inode>(encode(inode) + "more")) == inode) << round;
+  }
+}
+
 TEST(Records, FieldsOfALaterReleaseAreIgnored) {
   const Entry entry = must(decode<Entry>(encode(Entry{InodeId{5}, 6}) + "more"));
   EXPECT_EQ(std::pair(entry.inode, entry.cookie), std::pair(InodeId{5}, 6UL));

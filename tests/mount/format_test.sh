@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Pools that earlier releases wrote. Each archive in formats/ is frozen: every later build must
-# open it. A new format version gets a new one, from `make_archive`.
+# open it. A new format version or feature gets a new one, from a function below.
 # shellcheck source=tests/mount/lib.sh
 source "$(dirname "$0")/lib.sh"
 
@@ -78,6 +78,20 @@ make_archive() {
   tar --create --xz --exclude=ballast --file="$ARCHIVE" killed stopped full
 }
 
+# Writes to $ARCHIVE a 2+1 pool with each flag of chattr, and a reservation.
+make_file_flags_archive() {
+  mkdir -p pool/disk{0,1,2}.d
+  as_example rsfs create -k 2 -m 1 pool/disk?.d
+  as_example rsfs mount pool/disk0.d mnt
+  numbers i 3 | tee mnt/immutable mnt/append-only >mnt/no-dump
+  chattr +i mnt/immutable
+  chattr +a mnt/append-only
+  chattr +d mnt/no-dump
+  fallocate --length $MiB mnt/reserved
+  rsfs unmount mnt
+  tar --create --xz --exclude=ballast --file="$ARCHIVE" pool
+}
+
 # unpack ARCHIVE killed|stopped
 unpack() {
   directories 6
@@ -139,6 +153,20 @@ test_a_version_1_shard_of_the_full_size_restores_its_table_and_then_its_rows() {
   for block in {1000..1043} {4097..4105}; do flip_bit "$shard" $((block * 4096)); done
   mount_pool -o ro
   cmp mnt/long <(long_file)
+}
+
+test_a_pool_with_file_flags_keeps_them_and_its_reservation() {
+  directories 3
+  tar --extract --strip-components=1 --file="$here/formats/file-flags.tar.xz"
+  mount_pool
+  same "$(status_of '.features[]')" file-flags
+  refused "not permitted" rm mnt/immutable
+  refused "not permitted" truncate --size=0 mnt/append-only
+  same "$(lsattr -l mnt/no-dump | xargs)" "mnt/no-dump No_Dump"
+  same "$(stat --format=%b mnt/reserved)" $((MiB / 512))
+  holds "$(status_of .space.used_bytes) >= $MiB"
+  cmp mnt/immutable <(numbers i 3)
+  scrub_is_clean
 }
 
 test_no_archive_has_changed() {

@@ -22,18 +22,23 @@ test_fallocate_keeps_its_room_while_the_file_is_open() {
 
 has_available() { (($(available_bytes) >= $1)); }
 
-test_a_reservation_ends_with_the_last_close_or_a_truncation() {
+test_a_reservation_outlasts_a_remount_and_ends_with_its_file_or_a_truncation() {
   local before
   tmpfs_disks 3 24
   new_pool 2 1
   before=$(available_bytes)
-  fallocate --length $((24 * MiB)) mnt/closed
+  touch mnt/written
+  fallocate --keep-size --length $((8 * MiB)) mnt/written
+  fallocate --length $((8 * MiB)) mnt/deleted
+  fallocate --length $((8 * MiB)) mnt/cut
+  remount_pool
+  same "$(stat --format=%b mnt/written)" $((8 * MiB / 512))
+  refused "No space left" dd if=/dev/zero of=mnt/filler bs=64K
+  dd if=/dev/zero of=mnt/written bs=1M count=8 conv=notrunc,fsync status=none
+  same "$(stat --format=%b mnt/written)" $((8 * MiB / 512))
+  rm mnt/filler mnt/written mnt/deleted
+  truncate --size=0 mnt/cut
   eventually 10 has_available $((before - MiB))
-  exec 3<>mnt/open
-  fallocate --length $((24 * MiB)) mnt/open
-  truncate --size=0 mnt/open
-  has_available $((before - MiB))
-  exec 3>&-
 }
 
 test_mapped_stores_that_a_full_pool_refuses_are_reported() {

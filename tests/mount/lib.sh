@@ -75,6 +75,11 @@ skip() {
   exit 77
 }
 
+# needs_linux VERSION REASON
+needs_linux() {
+  printf '%s\n' "$1" "$(uname -r)" | sort --version-sort --check=quiet || skip "it takes Linux $1 $2"
+}
+
 # Checks
 
 fail() {

@@ -89,7 +89,11 @@ TEST_F(Attributes, XattrsStopAtTheirLimits) {
   const NodeId file = make(kRootNode, "file");
   EXPECT_EQ(set(file, std::string(256, 'n'), ""), ERANGE);
   EXPECT_EQ(set(file, "user.big", std::string(meta::kMaxXattrBytes + 1, 'v')), E2BIG);
-  for (std::uint32_t i = 0; i < tree::kMaxXattrs; ++i) {
+  const NodeId short_names = make(kRootNode, "short names");
+  for (std::uint32_t i = 0; i < 1024; ++i)
+    ASSERT_EQ(set(short_names, fmt::format("user.{}", i), "v"), 0);
+  EXPECT_EQ(set(short_names, "user.more", ""), ENOSPC);
+  for (std::uint32_t i = 0; i < 256; ++i) {
     ASSERT_EQ(set(file, fmt::format("user.{:0250}", i), "v"), 0);
   }
   EXPECT_EQ(set(file, "user.more", ""), ENOSPC);

@@ -43,6 +43,7 @@ class TreeTest : public testing::Test {
     engine_ = must(engine::Engine::open(options_));
   }
 
+  engine::Engine& opened() { return *engine_; }
   tree::Tree& tree() { return engine_->tree(); }
   tree::Names& names() { return tree().names; }
   tree::Attributes& attributes() { return tree().attributes; }

@@ -89,35 +89,41 @@ Json snapshot_json(const control::SnapshotSummary& snapshot) {
 
 std::string dump_json(const Json& json) { return json.dump(2) + '\n'; }
 
+Json features_json(const jobs::PoolStatus& pool) {
+  Json features = Json::array();
+  if (pool.private_snapshots) features.push_back("private-snapshots");
+  if (pool.file_flags) features.push_back("file-flags");
+  return features;
+}
+
 }  // namespace
 
 std::string status_json(const StatusView& view) {
   const jobs::PoolStatus& pool = view.pool;
-  return dump_json(
-      {{"state", word_for(pool.state)},
-       {"k", pool.shape.k},
-       {"m", pool.shape.m},
-       {"margin", pool.margin},
-       {"id", fmt::format("{:016x}", raw(pool.id))},
-       {"pid", view.mountpoint.empty() ? Json() : Json(view.pid)},
-       {"mountpoint", text_or_null(view.mountpoint)},
-       {"read_only", view.mounted_read_only || !pool.read_only_reason.empty()},
-       {"read_only_reason", text_or_null(pool.read_only_reason)},
-       {"kernel", json_text(view.kernel)},
-       {"space", space_json(pool.space)},
-       {"metadata_bytes", pool.metadata_bytes},
-       {"segments", pool.segments},
-       {"segments_to_reshape", pool.segments_to_reshape},
-       {"segments_to_repair", pool.segments_to_repair},
-       {"snapshots", pool.snapshots},
-       {"disks", json_list(pool.members, disk_json)},
-       {"work", pool.work ? work_json(*pool.work) : Json()},
-       {"jobs", json_list(pool.jobs, job_json)},
-       {"last_scrub", pool.last_scrub ? last_scrub_json(*pool.last_scrub) : Json()},
-       {"damage", json_list(pool.damage, damage_json)},
-       {"lost_writes", json_list(pool.lost_writes, json_text)},
-       {"features", pool.private_snapshots ? Json::array({"private-snapshots"}) : Json::array()},
-       {"next", json_list(next_steps(view), step_json)}});
+  return dump_json({{"state", word_for(pool.state)},
+                    {"k", pool.shape.k},
+                    {"m", pool.shape.m},
+                    {"margin", pool.margin},
+                    {"id", fmt::format("{:016x}", raw(pool.id))},
+                    {"pid", view.mountpoint.empty() ? Json() : Json(view.pid)},
+                    {"mountpoint", text_or_null(view.mountpoint)},
+                    {"read_only", view.mounted_read_only || !pool.read_only_reason.empty()},
+                    {"read_only_reason", text_or_null(pool.read_only_reason)},
+                    {"kernel", json_text(view.kernel)},
+                    {"space", space_json(pool.space)},
+                    {"metadata_bytes", pool.metadata_bytes},
+                    {"segments", pool.segments},
+                    {"segments_to_reshape", pool.segments_to_reshape},
+                    {"segments_to_repair", pool.segments_to_repair},
+                    {"snapshots", pool.snapshots},
+                    {"disks", json_list(pool.members, disk_json)},
+                    {"work", pool.work ? work_json(*pool.work) : Json()},
+                    {"jobs", json_list(pool.jobs, job_json)},
+                    {"last_scrub", pool.last_scrub ? last_scrub_json(*pool.last_scrub) : Json()},
+                    {"damage", json_list(pool.damage, damage_json)},
+                    {"lost_writes", json_list(pool.lost_writes, json_text)},
+                    {"features", features_json(pool)},
+                    {"next", json_list(next_steps(view), step_json)}});
 }
 
 std::string unknown_status_json(const Error& why) {

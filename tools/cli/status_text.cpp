@@ -90,6 +90,7 @@ class StatusPage {
          pool_.snapshots > 0 ? ", " + count_of(pool_.snapshots, "snapshot") : "");
     if (pool_.private_snapshots)
       line("Uses    private-snapshots: release 1.0.0 cannot open this pool");
+    if (pool_.file_flags) line("Uses    file-flags: release 1.0.0 can only read this pool");
     if (pool_.work) line("Work    {}", describe_work(*pool_.work));
     for (const jobs::JobStatus& job : pool_.jobs) {
       if (job.state != jobs::JobStatus::State::kRunning) line("Job     {}", describe_work(job));
