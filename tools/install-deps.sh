@@ -13,10 +13,10 @@ packages=(
 for group in "$@"; do
   case $group in
     test)
-      packages+=(acl attr bindfs btrfs-progs e2fsprogs fio git jq procps rsync sqlite3
-        stress-ng util-linux-extra xfsprogs xz-utils)
+      packages+=(acl attr bindfs btrfs-progs e2fsprogs fio git jq openssh-sftp-server procps rsync
+        sqlite3 sshfs stress-ng util-linux-extra xfsprogs xz-utils)
       ;;
-    extended) packages+=(iproute2 openssh-sftp-server samba smbclient socat sshfs) ;;
+    extended) packages+=(iproute2 samba smbclient socat) ;;
     checks)
       packages+=(ccache clang clang-format clang-tidy flake8 g++-aarch64-linux-gnu git jq
         libclang-rt-dev libisal-dev mypy qemu-user shellcheck)

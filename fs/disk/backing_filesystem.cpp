@@ -74,6 +74,14 @@ bool BackingFilesystem::suits_direct_writes() const {
   return (type_ == EXT4_SUPER_MAGIC || type_ == XFS_SUPER_MAGIC) && ::getpagesize() == kBlockBytes;
 }
 
+bool BackingFilesystem::honours_fallocate() const { return is_known_local() || is_tmpfs(); }
+
+bool BackingFilesystem::suits_preallocation() const {
+  return !is_tmpfs() && type_ != BTRFS_SUPER_MAGIC;
+}
+
+bool BackingFilesystem::hides_enospc() const { return mount_ && mount_->type == "fuse.sshfs"; }
+
 bool BackingFilesystem::is_read_only(const struct statfs& now) const {
   if ((now.f_flags & ST_RDONLY) != 0) return true;
   if (type_ != EXT4_SUPER_MAGIC) return false;

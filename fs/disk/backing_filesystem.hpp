@@ -25,6 +25,13 @@ class BackingFilesystem {
   [[nodiscard]] bool is_known_local() const;
   // Whether it is ext4 or XFS, and a page of memory is one block.
   [[nodiscard]] bool suits_direct_writes() const;
+  // Whether fallocate is known to take real room. Elsewhere it may be ignored.
+  [[nodiscard]] bool honours_fallocate() const;
+  // Not on tmpfs, which has no extents. Nor on btrfs, which keeps all of a preallocated extent
+  // while any part of it is used.
+  [[nodiscard]] bool suits_preallocation() const;
+  // Whether it is sshfs. SFTP has no ENOSPC, so a full server gives EIO or EPERM.
+  [[nodiscard]] bool hides_enospc() const;
   [[nodiscard]] bool is_read_only(const struct statfs& now) const;
 
  private:

@@ -72,6 +72,8 @@ class Disk {
   virtual Status sync(const std::string& name) = 0;
   // Takes up space for an existing file, without giving its bytes a meaning.
   virtual Status allocate(const std::string& name, std::uint64_t bytes) = 0;
+  // Whether a file is known to take up much less space than its length.
+  virtual bool is_sparse(const std::string& /*name*/) { return false; }
   // Cuts an existing file short.
   virtual Status truncate(const std::string& /*name*/, std::uint64_t /*bytes*/) {
     return fail(EOPNOTSUPP);

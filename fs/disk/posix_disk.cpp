@@ -11,8 +11,10 @@
 #include <array>
 #include <atomic>
 #include <boost/filesystem/operations.hpp>
+#include <random>
 
 #include "fs/base/clock.hpp"
+#include "fs/base/random.hpp"
 #include "fs/disk/answers.hpp"
 #include "fs/disk/backing_filesystem.hpp"
 #include "fs/disk/deletion_watch.hpp"
@@ -67,7 +69,7 @@ class PosixDisk final : public Disk {
       const ssize_t count =
           ::pwrite(file->fd(), rest.data(), rest.size(), as_offset(offset + done));
       if (count < 0 && errno == EINTR) continue;
-      if (count < 0) return failure(name);
+      if (count < 0) return write_failure(name);
       if (count == 0) return failure(name, EIO);
       done += static_cast<std::size_t>(count);
       file->mark_dirty();
@@ -107,14 +109,23 @@ class PosixDisk final : public Disk {
     just_synced_ = true;
     const int now = file->take_error();
     const int earlier = files_.take_error(name);
-    if (now != 0 || earlier != 0) return failure(name, earlier != 0 ? earlier : now);
+    if (now != 0 || earlier != 0) return write_failure(name, earlier != 0 ? earlier : now);
     return {};
   }
 
   Status allocate(const std::string& name, std::uint64_t bytes) override {
     const auto file = RSFS_TRY(open_file(name, true));
-    const int error = ::posix_fallocate(file->fd(), 0, as_offset(bytes));
-    return error == 0 ? Status() : failure(name, error);
+    if (filesystem_.honours_fallocate()) {
+      if (TEMP_FAILURE_RETRY(::fallocate(file->fd(), 0, 0, as_offset(bytes))) == 0) return {};
+      if (errno != EOPNOTSUPP) return failure(name);
+    }
+    return fill_with_noise(name, bytes);
+  }
+
+  bool is_sparse(const std::string& name) override {
+    struct stat info {};
+    return ::fstatat(directory_.get(), name.c_str(), &info, AT_SYMLINK_NOFOLLOW) == 0 &&
+           info.st_blocks * S_BLKSIZE < info.st_size / 2;
   }
 
   Status truncate(const std::string& name, std::uint64_t bytes) override {
@@ -123,7 +134,7 @@ class PosixDisk final : public Disk {
   }
 
   void preallocate(const std::string& name, std::uint64_t bytes) override {
-    if (filesystem_.is_tmpfs()) return;
+    if (!filesystem_.suits_preallocation()) return;
     const auto file = open_file(name, true);
     if (file) ::fallocate((*file)->fd(), FALLOC_FL_KEEP_SIZE, 0, as_offset(bytes));
   }
@@ -200,7 +211,7 @@ class PosixDisk final : public Disk {
     const int error = deletions_.run_own(from, [&] {
       return ::renameat(directory_.get(), from.c_str(), directory_.get(), to.c_str());
     });
-    if (error != 0) return failure(from, error);
+    if (error != 0) return write_failure(from, error);
     files_.forget(to);
     return {};
   }
@@ -212,7 +223,7 @@ class PosixDisk final : public Disk {
 
   Status make_directory(const std::string& name) override {
     if (::mkdirat(directory_.get(), name.c_str(), 0700) != 0) {
-      return errno == EEXIST ? Status() : failure(name);
+      return errno == EEXIST ? Status() : write_failure(name);
     }
     RSFS_TRY(give_to_owner(name));
     foreign_deletions();  // This begins to watch the new directory.
@@ -304,6 +315,23 @@ class PosixDisk final : public Disk {
   static constexpr std::size_t kFewDescriptors = 8;
   // A filesystem's last free inodes are kept for the pool's metadata.
   static constexpr std::uint64_t kSpareInodes = 24;
+  // Some filesystems refuse writes while they still show a little room.
+  static constexpr std::uint64_t kAsGoodAsFullBytes = 4 * kMiB;
+  // A write's error may come only with its file's sync, when room has been freed again.
+  static constexpr Duration kErrorsComeWithin = std::chrono::seconds(30);
+
+  // No filesystem can compress these bytes, or share them with another file.
+  Status fill_with_noise(const std::string& name, std::uint64_t bytes) {
+    std::mt19937_64 generator(random_bits());
+    std::vector<std::uint64_t> words(256 * kKiB / sizeof(std::uint64_t));
+    const Bytes noise = std::as_bytes(std::span(words));
+    for (std::uint64_t offset = 0; offset < bytes; offset += noise.size()) {
+      std::ranges::generate(words, std::ref(generator));
+      RSFS_TRY(write(name, offset, noise.first(std::min(noise.size(), bytes - offset))));
+      note_answer();
+    }
+    return {};
+  }
 
   // Hands a stream to the disk in steps, so that it never idles while dirty pages gather. Streams
   // that take turns are left to their syncs: a step of each would be a seek for each.
@@ -341,6 +369,14 @@ class PosixDisk final : public Disk {
                 fail(code).text());
   }
 
+  // For a call that needs room. Where the errno does not tell full from broken, free space does.
+  [[nodiscard]] Error write_failure(const std::string& name, int code = errno) {
+    if (!filesystem_.hides_enospc() || (code != EIO && code != EPERM)) return failure(name, code);
+    const Result<Space> now = space();
+    if (now && now->free_bytes < kAsGoodAsFullBytes) full_until_ = Clock::now() + kErrorsComeWithin;
+    return failure(name, now && Clock::now() < full_until_.load() ? ENOSPC : code);
+  }
+
   Result<Descriptor> open(const std::string& name, int flags) {
     files_.make_room();
     const char* path = name.empty() ? "." : name.c_str();
@@ -348,7 +384,7 @@ class PosixDisk final : public Disk {
     flags |= O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK;
     int fd = ::openat(directory_.get(), path, flags | O_NOATIME, 0600);
     if (fd < 0 && errno == EPERM) fd = ::openat(directory_.get(), path, flags, 0600);
-    if (fd < 0) return failure(name);
+    if (fd < 0) return (flags & O_CREAT) != 0 ? write_failure(name) : failure(name);
     return Descriptor(fd);
   }
 
@@ -362,6 +398,12 @@ class PosixDisk final : public Disk {
   // that is rebuilt or added. Root's own pool stays closed to whoever owns its directories.
   Status give_to_owner(const std::string& name) {
     if (::geteuid() != 0 || identity_.owner == 0 || identity_.owner != *pool_owner_) return {};
+    // A network mount may show every file as that user's, and refuse or misapply a change of owner.
+    struct stat info {};
+    if (::fstatat(directory_.get(), name.c_str(), &info, AT_SYMLINK_NOFOLLOW) == 0 &&
+        info.st_uid == identity_.owner) {
+      return {};
+    }
     const int result = ::fchownat(directory_.get(), name.c_str(), identity_.owner,
                                   static_cast<gid_t>(-1), AT_SYMLINK_NOFOLLOW);
     return result == 0 || errno == EPERM ? Status() : failure(name);  // EPERM: root is squashed.
@@ -377,6 +419,7 @@ class PosixDisk final : public Disk {
   Prefetcher prefetcher_;
   std::atomic<bool> exclusive_ = false;
   std::atomic<bool> just_synced_ = false;
+  std::atomic<Instant> full_until_ = Instant::min();  // See write_failure().
   std::atomic<int> last_written_ = -1;
   std::atomic<std::uint64_t> run_bytes_ = 0;  // Written to that file since writeback began.
 };

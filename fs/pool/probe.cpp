@@ -59,7 +59,8 @@ Result<Contents> read_contents(disk::Disk& disk) {
   for (const std::string& name : RSFS_TRY(disk.list(""))) {
     if (name == "lost+found") continue;
     contents.empty = false;
-    if (name == kBallastFile) contents.has_ballast = true;
+    // Release 1.0 made it of zeros, which hold no room where they are compressed.
+    if (name == kBallastFile) contents.has_ballast = !disk.is_sparse(name);
     if (name == kAsideDirectory) contents.has_aside = true;
     if (!is_top_level_name(name)) contents.foreign_name = name;
   }

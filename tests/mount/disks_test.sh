@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# What lies beneath members: shared disks, dead filesystems and bad sectors.
+# What lies beneath members: shared disks, btrfs, sshfs, dead filesystems and bad sectors.
 # shellcheck source=tests/mount/lib.sh
 source "$(dirname "$0")/lib.sh"
 
@@ -32,6 +32,111 @@ test_subvolumes_of_one_btrfs_offer_its_space_once() {
   new_pool 2 1
   holds "$(available_bytes) < 512 * $MiB * 2 / 3"
   refused "mounted at $scratch/mnt" rsfs mount "$(pool)" "$scratch/reports"
+}
+
+used_on() {
+  sync --file-system "$1"
+  df --block-size=1 --output=used "$1" | tail -n 1
+}
+
+test_a_short_shard_takes_little_room_on_btrfs() {
+  loop_disk btrfs 1024
+  tmpfs_disks 1 1024
+  new_pool 1 1
+  local before
+  before=$(used_on "${members[0]}")
+  noise mnt/file 200000
+  unmount_pool
+  holds "$(used_on "${members[0]}") - $before < 4 * MiB"
+}
+
+# behind_sshfs INDEX USER [OPTIONS]: that member is now reached through an SFTP server of USER's.
+# Its disk is then servers[INDEX].
+behind_sshfs() {
+  local disk=${members[$1]}
+  servers[$1]=$disk
+  members[$1]=$disk.sshfs
+  chown "$2" "$disk"
+  mkdir "$disk.sshfs"
+  mkfifo "$disk".{requests,replies}
+  setpriv --reuid="$2" /usr/lib/openssh/sftp-server <"$disk.requests" >"$disk.replies" &
+  sshfs -f -o "passive${3:+,$3}" ":$disk" "$disk.sshfs" >"$disk.requests" <"$disk.replies" &
+  eventually 10 mountpoint -q "$disk.sshfs"
+}
+
+has_no_failed_disk() { same "$(status_of '[.disks[].state] | index("failed")')" null; }
+
+test_a_full_sshfs_member_is_full_and_not_failed() {
+  local index
+  tmpfs_disks 3 64
+  for index in 0 1 2; do behind_sshfs "$index" root; done
+  new_pool 2 1
+  noise original $((4 * MiB))
+  cp original mnt/kept
+  noise mnt/deleted $((16 * MiB))
+  sync mnt
+  for index in 0 1 2; do
+    refused "No space left" dd if=/dev/zero of="${servers[index]}/foreign" bs=1M
+  done
+  rm mnt/deleted
+  sync mnt
+  has_no_failed_disk
+  rm "${servers[@]/%//foreign}"
+  remount_pool
+  cmp original mnt/kept
+  scrub_is_clean
+}
+
+test_an_sshfs_member_that_refuses_writes_with_room_to_spare_is_failed() {
+  tmpfs_disks 3 64
+  behind_sshfs 0 root
+  new_pool 2 1
+  # SFTP has one word for this error and for a full disk.
+  chattr +i "${servers[0]}"/segments/*
+  noise mnt/file $((4 * MiB))
+  sync mnt/file
+  disk_is 0 failed
+}
+
+test_members_on_sshfs_may_show_another_owner_than_they_have() {
+  tmpfs_disks 2 64
+  behind_sshfs 0 nobody uid=1000,gid=1000
+  behind_sshfs 1 root uid=1000,gid=1000
+  new_pool 1 1
+  noise mnt/file $MiB
+  unmount_pool
+  scrub_is_clean
+  same "$(find "${servers[1]}" ! -user root)" ""
+}
+
+# The ballast frees as much as it is long.
+ballast_holds_room() {
+  local bytes before
+  bytes=$(stat --format=%s "$1/ballast")
+  before=$(used_on "$1")
+  rm "$1/ballast"
+  holds "$before - $(used_on "$1") > $bytes * 9 / 10"
+}
+
+test_the_ballast_holds_room_on_a_disk_that_compresses() {
+  local index
+  for index in 0 1; do
+    loop_disk btrfs 256
+    mount -o remount,compress-force=zlib "${members[index]}"
+  done
+  behind_sshfs 1 root
+  exits 0 rsfs create "${members[@]}"
+  ballast_holds_room "${members[0]}"
+  ballast_holds_room "${servers[1]}"
+}
+
+test_a_ballast_that_holds_no_room_is_made_again() {
+  tmpfs_disks 2 64
+  exits 0 rsfs create "${members[@]}"
+  fallocate --punch-hole --length=16M "${members[0]}/ballast"
+  mount_pool
+  unmount_pool
+  ballast_holds_room "${members[0]}"
 }
 
 test_an_idle_pool_notices_filesystems_that_die_or_turn_read_only() {
