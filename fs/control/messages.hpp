@@ -41,6 +41,7 @@ struct Request {
     kResume,  // The job `job`, or all with 0.
     kCancel,  // The job `job`, or the only one with 0.
     kWait,
+    kRemounted,  // The mount table now shows the options `value`.
   };
 
   Kind kind{};

@@ -116,6 +116,9 @@ Status dispatch(const Request& request, engine::Engine& engine, const MountContr
     case Kind::kStop:
       mount.stop();
       return {};
+    case Kind::kRemounted:
+      mount.remounted(os::split_escaped(request.value, ','));
+      return {};
     case Kind::kScrub:
       RSFS_TRY(check_new_members(request.scrub.paths, mount));
       reply.scrub = RSFS_TRY(engine.scrub(request.scrub, progress));

@@ -14,6 +14,8 @@ struct MountControls {
   bool read_only = false;
   std::function<void()> flush = [] {};  // Has the kernel hand over its dirty pages.
   std::function<void()> stop = [] {};   // Starts the daemon's end, and returns at once.
+  // Takes the options that the mount table shows after a remount.
+  std::function<void(const std::vector<std::string>&)> remounted = [](const auto&) {};
 };
 
 // Does what is asked, on the caller's thread.

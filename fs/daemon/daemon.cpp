@@ -60,12 +60,7 @@ class Daemon {
 
   Status run(const Ready& ready) {
     Status result = prepare();
-    if (!result) {
-      if (!result.is(ErrorKind::kCancelled) && !is_mounted_already(given_.pool)) {
-        report_start_failure(given_, result.error());
-      }
-      return result;
-    }
+    if (!result) return result.is(ErrorKind::kCancelled) ? result : refuse(result.error());
     alerts_.emplace(Hook{options_.hook, mountpoint_});
     result = open();
     if (result) result = mount_and_serve(ready);
@@ -98,6 +93,14 @@ class Daemon {
     }
     if (!options_.log.empty()) log_file_ = RSFS_TRY(os::file_log(options_.log));
     return {};
+  }
+
+  // A pool that is running has not failed to start.
+  [[nodiscard]] Error refuse(Error why) const {
+    const std::string running_at = find_mountpoint(given_.pool);
+    if (running_at.empty()) report_start_failure(given_, why);
+    if (why.code == EBUSY && running_at == mountpoint_) why.code = EALREADY;
+    return why;
   }
 
   Status open() {
@@ -151,6 +154,14 @@ class Daemon {
     if (hides_files_) alerts_->post(files_hidden());
   }
 
+  // `df -l` takes a source with a colon for a remote host, and leaves it out.
+  [[nodiscard]] std::string source() const {
+    if (!given_.source.empty()) return given_.source;
+    std::string members = os::join_escaped(location_.paths, ':');
+    if (members.find(':') == std::string::npos) return members;
+    return fmt::format("rsfs-{:016x}", raw(engine_->status().id));
+  }
+
   Result<std::unique_ptr<fuse::Session>> mount() {
     // A single member has brought in others, which the checks so far did not know of.
     for (const jobs::MemberStatus& member : engine_->status().members) {
@@ -158,8 +169,9 @@ class Daemon {
       RSFS_TRY(control::check_apart(member.path, mountpoint_));
     }
     fuse::SessionOptions session{.mountpoint = mountpoint_,
-                                 .source = os::join_escaped(location_.paths, ':'),
+                                 .source = source(),
                                  .read_only = engine_->read_only(),
+                                 .relatime = options_.relatime.value_or(false),
                                  .kernel_options = options_.kernel};
     // Root gets what any other filesystem gives, unless the options that follow say
     // otherwise.
@@ -168,7 +180,10 @@ class Daemon {
     if (options_.allow_other.value_or(root)) {
       session.kernel_options.emplace_back("allow_other");
     }
-    return fuse::Session::mount(*engine_, session);
+    auto mounted = fuse::Session::mount(*engine_, session);
+    // No path in the pool leads anywhere until it is served, so no link is followed meanwhile.
+    if (mounted && options_.nosymfollow) RSFS_TRY(os::set_nosymfollow(mountpoint_));
+    return mounted;
   }
 
   Status mount_and_serve(const Ready& ready) {
@@ -177,12 +192,14 @@ class Daemon {
       (void)engine_->close();
       return session.error();
     }
-    control::Server server(*engine_,
-                           {.mountpoint = mountpoint_,
-                            .device = os::mount_at(mountpoint_).value_or(os::Mount{}).device,
-                            .read_only = engine_->read_only(),
-                            .flush = [&session] { (*session)->flush(); },
-                            .stop = [this] { stop_.set(); }});
+    control::Server server(
+        *engine_,
+        {.mountpoint = mountpoint_,
+         .device = os::mount_at(mountpoint_).value_or(os::Mount{}).device,
+         .read_only = engine_->read_only(),
+         .flush = [&session] { (*session)->flush(); },
+         .stop = [this] { stop_.set(); },
+         .remounted = [&session](const auto& shown) { (*session)->note_remount(shown); }});
     RSFS_TRY(server.listen());
     if (const Status added = os::add_to_utab(mountpoint_); !added) {
       log_line(Priority::kWarning, added.error().text());

@@ -71,14 +71,14 @@ Result<bool> prepare_mountpoint(const std::string& mountpoint, const MountOption
   return !seen.empty;
 }
 
-bool is_mounted_already(const std::string& pool) {
+std::string find_mountpoint(const std::string& pool) {
   const auto location = control::locate(pool);
-  if (!location) return false;
+  if (!location) return "";
   const auto reached = control::reach(*location, {.read_only = true,
                                                   .force = true,
                                                   .background_jobs = false,
                                                   .on_event = [](const Event&) {}});
-  return reached && reached->host && !reached->host->host().mountpoint.empty();
+  return reached && reached->host ? reached->host->host().mountpoint : "";
 }
 
 bool await_members(const std::vector<std::string>& paths, Duration limit, int interruption) {

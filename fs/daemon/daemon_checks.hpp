@@ -15,8 +15,8 @@ Status check_layout(const std::vector<std::string>& members, const std::string& 
 // Says whether the mountpoint holds files, which the pool would hide.
 Result<bool> prepare_mountpoint(const std::string& mountpoint, const MountOptions& options);
 
-// Whether a daemon has this pool mounted, at any mountpoint.
-bool is_mounted_already(const std::string& pool);
+// Where a daemon has this pool mounted. Empty if none has.
+std::string find_mountpoint(const std::string& pool);
 
 // Returns once every member's directory holds something, or after `limit`. False if the
 // descriptor `interruption` gets input first.

@@ -15,16 +15,21 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr std::array kKernelFlags = {"suid"sv,   "nosuid"sv, "dev"sv,   "nodev"sv,   "exec"sv,
-                                     "noexec"sv, "sync"sv,   "async"sv, "dirsync"sv, "noatime"sv};
+constexpr std::array kKernelFlags = {"suid"sv,   "nosuid"sv, "dev"sv,   "nodev"sv,  "exec"sv,
+                                     "noexec"sv, "sync"sv,   "async"sv, "dirsync"sv};
 
-// For mount(8) or systemd; or about access times, which a read never changes here.
-constexpr std::array kIgnored = {
-    "defaults"sv, "auto"sv,        "noauto"sv,        "nofail"sv,     "_netdev"sv,
-    "user"sv,     "nouser"sv,      "users"sv,         "owner"sv,      "group"sv,
-    "comment"sv,  "silent"sv,      "loud"sv,          "atime"sv,      "relatime"sv,
-    "diratime"sv, "nodiratime"sv,  "norelatime"sv,    "lazytime"sv,   "nolazytime"sv,
-    "acl"sv,      "strictatime"sv, "nostrictatime"sv, "user_xattr"sv, "default_permissions"sv};
+// For mount(8) or systemd; or always in force; or never, as the mount table then shows.
+constexpr std::array kIgnored = {"defaults"sv,   "auto"sv,
+                                 "noauto"sv,     "nofail"sv,
+                                 "_netdev"sv,    "user"sv,
+                                 "nouser"sv,     "users"sv,
+                                 "owner"sv,      "group"sv,
+                                 "comment"sv,    "silent"sv,
+                                 "loud"sv,       "atime"sv,
+                                 "diratime"sv,   "nodiratime"sv,
+                                 "lazytime"sv,   "nolazytime"sv,
+                                 "acl"sv,        "nostrictatime"sv,
+                                 "user_xattr"sv, "default_permissions"sv};
 
 Result<Duration> parse_seconds(const std::string& name, std::string_view value, unsigned least) {
   constexpr unsigned kMost = 86400;
@@ -82,6 +87,13 @@ bool apply_flag(MountOptions& options, const std::string& name) {
     options.nonempty = true;
   } else if (name == "allow_other" || name == "noallow_other") {
     options.allow_other = name == "allow_other";
+  } else if (name == "relatime" || name == "strictatime") {
+    // A read that the kernel's cache answers never reaches us, so strictatime cannot be kept.
+    options.relatime = true;
+  } else if (name == "noatime" || name == "norelatime") {
+    options.relatime = false;
+  } else if (name == "nosymfollow" || name == "symfollow") {
+    options.nosymfollow = name == "nosymfollow";
   } else if (std::ranges::count(kKernelFlags, name) > 0) {
     options.kernel.push_back(name);
   } else {
@@ -97,9 +109,8 @@ Status apply(MountOptions& options, const std::string& option, UnknownOptions un
   const std::string value = has_value ? boost::trim_copy(option.substr(equals + 1)) : "";
   if (!has_value && (name.empty() || apply_flag(options, name))) return {};
   if (RSFS_TRY(apply_setting(options, name, value))) return {};
-  if (name == "remount") {
-    return fail(EINVAL,
-                "mount option remount: unmount the pool, and mount it with the new options");
+  if (name == "remount" || name == "members") {
+    return fail(EINVAL, "mount option {}: only `mount` and /etc/fstab take this option", name);
   }
   if (unknown == UnknownOptions::kIgnore) return {};
   return fail(

@@ -16,6 +16,8 @@ struct MountOptions {
   bool follow = false;              // Find members that the list lacks, where they last were.
   bool nonempty = false;            // Mount over files.
   std::optional<bool> allow_other;  // Unset: only if root mounts.
+  std::optional<bool> relatime;     // Unset: noatime, or at a remount no change.
+  bool nosymfollow = false;
   Duration wait{};                  // How long to wait for absent members.
   std::optional<Duration> timeout;  // How long a member may hang before it is marked out.
   std::optional<std::uint64_t> cache_bytes;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+
 #include "fs/fuse/channel.hpp"
 #include "fs/fuse/known_nodes.hpp"
 #include "fs/fuse/mount_pin.hpp"
@@ -13,11 +15,12 @@ struct Adapter {
       : engine(its_engine), dirsync(syncs_names), nodes(engine.tree().orphans) {}
 
   engine::Engine& engine;
-  const bool dirsync;  // A change of names is durable before it returns.
+  std::atomic<bool> dirsync;  // A change of names is durable before it returns.
   KnownNodes nodes;
   OpenFiles files;
   std::unique_ptr<Channel> channel;
-  std::optional<MountPin> pin;  // Only where the kernel needs it.
+  std::optional<MountPin> pin;         // Only where the kernel needs it.
+  std::atomic<bool> relatime = false;  // Reads update access times. False on a read-only mount.
 };
 
 // Gives `info` a handle, and says how the kernel is to use it.

@@ -6,6 +6,17 @@
 #include "fs/fuse/dispatcher.hpp"
 
 namespace rsfs::fuse {
+namespace {
+
+bool has_option(const std::vector<std::string>& options, std::string_view name) {
+  return std::ranges::count(options, name) > 0;
+}
+
+bool asks_for_dirsync(const std::vector<std::string>& options) {
+  return has_option(options, "sync") || has_option(options, "dirsync");
+}
+
+}  // namespace
 
 struct Session::Parts {
   Parts(engine::Engine& engine, bool dirsync) : adapter(engine, dirsync) {}
@@ -16,16 +27,17 @@ struct Session::Parts {
 
 Result<std::unique_ptr<Session>> Session::mount(engine::Engine& engine,
                                                 const SessionOptions& options) {
-  const bool dirsync = std::ranges::any_of(options.kernel_options, [](const std::string& option) {
-    return option == "sync" || option == "dirsync";
-  });
   fuse_lowlevel_ops operations{};
   add_name_operations(operations);
   add_attribute_operations(operations);
   add_file_operations(operations);
 
-  auto parts = std::make_unique<Parts>(engine, dirsync);
-  parts->adapter.channel = RSFS_TRY(Channel::mount(options, operations, parts->adapter));
+  auto parts = std::make_unique<Parts>(engine, asks_for_dirsync(options.kernel_options));
+  parts->adapter.relatime = options.relatime && !options.read_only;
+  // libfuse does not know the word relatime, which is the kernel's default.
+  SessionOptions complete = options;
+  if (!options.relatime) complete.kernel_options.emplace_back("noatime");
+  parts->adapter.channel = RSFS_TRY(Channel::mount(complete, operations, parts->adapter));
   parts->dispatcher.emplace(*parts->adapter.channel);
   return std::unique_ptr<Session>(new Session(std::move(parts)));
 }
@@ -39,6 +51,11 @@ Status Session::serve(const std::function<void()>& on_ready) {
   RSFS_TRY(adapter.channel->handshake());
   if (adapter.channel->hides_writeback()) adapter.pin.emplace(*adapter.channel, adapter.files);
   return parts_->dispatcher->run(on_ready);
+}
+
+void Session::note_remount(const std::vector<std::string>& options) {
+  parts_->adapter.dirsync = asks_for_dirsync(options);
+  parts_->adapter.relatime = !has_option(options, "noatime") && !has_option(options, "ro");
 }
 
 // Unlike syncfs, this needs no path to the mount, and waits until we have the pages.

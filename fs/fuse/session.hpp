@@ -13,6 +13,7 @@ struct SessionOptions {
   std::string mountpoint;
   std::string source;  // What the mount table shows as the device. Any bytes.
   bool read_only = false;
+  bool relatime = false;                    // Otherwise the mount is noatime.
   std::vector<std::string> kernel_options;  // Already validated: allow_other, noexec, nosuid, ...
 };
 
@@ -29,6 +30,10 @@ class Session {
   // Answers the kernel, and calls `on_ready` once the mount is usable. Returns when the mount is
   // gone or stop() has finished; no call to the engine is in progress then.
   Status serve(const std::function<void()>& on_ready);
+
+  // The kernel does not tell a daemon of a remount. `options` are those that the mount table shows
+  // now. Thread-safe.
+  void note_remount(const std::vector<std::string>& options);
 
   // The two below are for other threads, and do nothing once serve() has returned.
 

@@ -39,7 +39,8 @@ std::optional<Mount> parse_line(std::string line) {
               .device = mnt_fs_get_devno(entry),
               .mountpoint = text_of(mnt_fs_get_target(entry)),
               .type = text_of(mnt_fs_get_fstype(entry)),
-              .source = text_of(mnt_fs_get_source(entry))};
+              .source = text_of(mnt_fs_get_source(entry)),
+              .options = text_of(mnt_fs_get_options(entry))};
   char* owner = nullptr;
   std::size_t size = 0;
   if (mnt_fs_get_option(entry, "user_id", &owner, &size) == 0) {
@@ -63,6 +64,10 @@ Status abort_own_connection(const Mount& mount) {
 }
 
 }  // namespace
+
+bool Mount::has_option(const char* name) const {
+  return mnt_optstr_get_option(options.c_str(), name, nullptr, nullptr) == 0;
+}
 
 std::vector<Mount> parse_mount_table(std::istream& text) {
   std::vector<Mount> mounts;
@@ -114,6 +119,30 @@ bool is_dead(const Mount& mount) {
   struct statfs ignored {};
   return ::statfs(mount.mountpoint.c_str(), &ignored) != 0 &&
          (errno == ENOTCONN || errno == ECONNABORTED);
+}
+
+Status remount(const Mount& mount, const std::vector<std::string>& flags) {
+  unsigned long bits = MS_REMOUNT;  // NOLINT(google-runtime-int): libmount's type.
+  for (const std::string& flag : flags) {
+    mnt_optstr_get_flags(flag.c_str(), &bits, mnt_get_builtin_optmap(MNT_LINUX_MAP));
+  }
+  if (::mount(nullptr, mount.mountpoint.c_str(), nullptr, bits, nullptr) == 0) return {};
+  if (errno == EPERM) {
+    return fail(EPERM, "{}: only root can remount a pool; use sudo", mount.mountpoint);
+  }
+  if (errno != EBUSY) return fail_errno(mount.mountpoint);
+  return fail(EBUSY,
+              "{0}: the mount is busy: programs have files open that they write to or have "
+              "deleted; `fuser -vm {0}` lists them",
+              mount.mountpoint);
+}
+
+Status set_nosymfollow(const std::string& mountpoint) {
+  mount_attr change{.attr_set = MOUNT_ATTR_NOSYMFOLLOW};
+  if (::mount_setattr(AT_FDCWD, mountpoint.c_str(), 0, &change, sizeof(change)) == 0) return {};
+  const Error why = fail(errno);
+  return fail(why, "{}: cannot set nosymfollow: {}; mount the pool as root, or without that option",
+              mountpoint, why.text());
 }
 
 Status detach(const Mount& mount, Detach how) {

@@ -19,9 +19,11 @@ struct Mount {
   std::string mountpoint;
   std::string type;
   std::string source;
-  uid_t owner = 0;  // The user who made the mount, if it is a FUSE mount.
+  uid_t owner = 0;      // The user who made the mount, if it is a FUSE mount.
+  std::string options;  // Those of the mount and of its filesystem, joined by commas.
 
   [[nodiscard]] bool is_pool() const { return type == "fuse.rsfs"; }
+  [[nodiscard]] bool has_option(const char* name) const;
 };
 
 // Reads the format of /proc/self/mountinfo.
@@ -39,6 +41,11 @@ std::optional<Mount> pool_mount_at(const std::string& path);
 
 // Whether the mount has outlived its daemon.
 bool is_dead(const Mount& mount);
+
+// Gives the mount exactly these flags, which are named as in mount(8). Only root may.
+Status remount(const Mount& mount, const std::vector<std::string>& flags);
+// Adds the flag nosymfollow, which libfuse cannot pass on. Only root may.
+Status set_nosymfollow(const std::string& mountpoint);
 
 enum class Detach {
   kIfIdle,

@@ -12,7 +12,7 @@ namespace rsfs::os {
 namespace {
 
 // With the true source, mount(8) would take our entry for its own, and leave out fstab's options.
-constexpr const char* kUtabSource = "rsfs";
+constexpr const char* kUtabSource = "rsfs-daemon";
 // libmount keeps only entries with an option that the kernel does not know.
 constexpr const char* kUtabOptions = "x-rsfs";
 // Any user can hold the table's lock, and that must not keep a pool from starting or stopping.

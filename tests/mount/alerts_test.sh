@@ -74,7 +74,7 @@ test_a_second_mount_of_a_running_pool_raises_no_alert_but_a_taken_mountpoint_doe
   mkdir elsewhere other{1,2}
   start_fails
   refused "in use" rsfs mount -o "$options" "$(pool)" elsewhere
-  refused remount mount.rsfs -o "remount,$options" "$(pool)" mnt
+  refused nofial mount.rsfs -o "remount,nofial,$options" "$(pool)" mnt
   failures_reported 0
   unmount_pool
   exits 0 rsfs create other{1,2}

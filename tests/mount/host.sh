@@ -9,6 +9,6 @@ install_helpers() {
   mkdir sbin sbin.host
   mount --bind /sbin sbin.host
   ln -s "$scratch"/sbin.host/* sbin
-  ln -sf "$(command -v mount.rsfs)" "$(command -v umount.fuse.rsfs)" sbin
+  ln -sf "$(dirname "$(command -v mount.rsfs)")"/{mount.rsfs,{,u}mount.fuse.rsfs} sbin
   mount --bind sbin /sbin
 }

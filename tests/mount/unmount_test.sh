@@ -33,10 +33,12 @@ test_umount_waits_for_the_last_commit_however_the_mount_is_named() {
   pool_on_ext4
   ln -s mnt link
   local name
-  for name in "$scratch/mnt" "$scratch/mnt/" "$scratch/link" mnt "$(pool)"; do
+  for name in "$scratch/mnt" "$scratch/mnt/" "$scratch/link" mnt; do
     is_mounted || mount_pool
     reports_a_failed_commit mnt umount "$name"
   done
+  exits 0 mount -t rsfs "$(pool)" mnt
+  reports_a_failed_commit mnt umount "$(pool)"
   same "$(</run/mount/utab)" ""
 }
 
@@ -48,6 +50,13 @@ test_umount_waits_for_a_pool_of_fstab_or_of_a_service() {
   findmnt --mtab --output OPTIONS "$scratch/mnt" | grep -q _netdev
   reports_a_failed_commit mnt umount "$scratch/mnt"
   exits 0 rsfs mount --config etc/rsfs/tank.conf
+  reports_a_failed_commit mnt umount "$scratch/mnt"
+}
+
+test_umount_waits_after_a_remount() {
+  pool_on_ext4
+  exits 0 mount -o remount,ro,_netdev "$scratch/mnt"
+  exits 0 mount -o remount,rw "$scratch/mnt"
   reports_a_failed_commit mnt umount "$scratch/mnt"
 }
 

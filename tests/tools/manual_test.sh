@@ -64,7 +64,7 @@ test_install_honours_the_prefix_and_destdir() {
   DESTDIR=$scratch/staged exits 0 cmake --install "$build" --prefix /opt/pool
   same "$(ls staged)/$(ls staged/opt)" opt/pool
   cd staged/opt/pool
-  for program in bin/rsfs bin/rsfs-scrub sbin/mount.rsfs sbin/umount.fuse.rsfs; do
+  for program in bin/rsfs bin/rsfs-scrub sbin/mount.rsfs sbin/{,u}mount.fuse.rsfs; do
     exits 0 "$program" --version
     says "rsfs $(sed -n '1s/.*(\(.*\)).*/\1/p' "$repo/debian/changelog")"
     compgen -G "share/man/man?/${program#*/}.?" >/dev/null

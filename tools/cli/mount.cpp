@@ -3,6 +3,7 @@
 #include <fstream>
 
 #include "fs/daemon/daemon.hpp"
+#include "fs/daemon/remount.hpp"
 #include "fs/daemon/start_failure.hpp"
 #include "tools/cli/access.hpp"
 #include "tools/cli/commands.hpp"
@@ -75,22 +76,64 @@ Result<int> run_mount(const Arguments& arguments) {
   return start_daemon(daemon);
 }
 
+// The options that mount(8) passes, sorted into those for the helper and those for the daemon.
+struct HelperOptions {
+  bool remount = false;
+  std::optional<std::string> members;
+  std::vector<std::string> rest{kFstabDefaults};
+};
+
+HelperOptions sort_options(const std::vector<std::string>& lists) {
+  HelperOptions sorted;
+  for (const std::string& list : lists) {
+    for (const std::string& option : os::split_escaped(list, ',')) {
+      if (option == "remount") {
+        sorted.remount = true;
+      } else if (option.starts_with("members=")) {
+        sorted.members = option.substr(option.find('=') + 1);
+      } else {
+        sorted.rest.push_back(os::join_escaped({option}, ','));
+      }
+    }
+  }
+  // Without a line in fstab, mount(8) passes on all that the mount table shows.
+  std::erase_if(sorted.rest, [&](const std::string& option) {
+    return sorted.remount && (option.starts_with("user_id=") || option.starts_with("group_id="));
+  });
+  return sorted;
+}
+
+// `mount -a` passes over a line only if the mount table has its source. It cannot tell that a pool
+// which was mounted under another name is the same.
+bool is_mounted_under_another_name(const daemon::DaemonOptions& daemon) {
+  const auto mount = os::pool_mount_at(os::resolved_path(daemon.mountpoint));
+  return mount && mount->source != daemon.source &&
+         (!daemon.mount.read_only || mount->has_option("ro"));
+}
+
 Result<int> run_mount_helper(const Arguments& arguments) {
-  std::vector<std::string> options = arguments.all("-o");
-  options.insert(options.begin(), kFstabDefaults);
+  const HelperOptions options = sort_options(arguments.all("-o"));
   const auto unknown =
       arguments.has("-s") ? daemon::UnknownOptions::kIgnore : daemon::UnknownOptions::kRefuse;
-  daemon::DaemonOptions daemon{.pool = arguments.get("POOL"),
-                               .mountpoint = arguments.get("MOUNTPOINT")};
-  auto parsed = parse_given_options(options, unknown);
+  // mount(8) and umount(8) look for the source in the mount table, so it stays as it was given.
+  daemon::DaemonOptions daemon{.pool = options.members.value_or(arguments.get("POOL")),
+                               .mountpoint = arguments.get("MOUNTPOINT"),
+                               .source = arguments.get("POOL")};
+  auto parsed = parse_given_options(options.rest, unknown);
   if (arguments.has("-f")) return parsed ? Result<int>(0) : parsed.error();
-  // `mount -o remount` is refused too, but that pool is running.
-  if (!parsed && os::pool_mount_at(os::resolved_path(daemon.mountpoint))) {
-    return parsed.error();
+  if (!parsed) {
+    const bool starts =
+        !options.remount && !os::pool_mount_at(os::resolved_path(daemon.mountpoint));
+    return starts ? report_bad_settings(daemon, options.rest, parsed.error()) : parsed.error();
   }
-  if (!parsed) return report_bad_settings(daemon, options, parsed.error());
   daemon.mount = parsed.take();
-  return start_daemon(daemon);
+  if (options.remount) {
+    RSFS_TRY(daemon::remount(daemon.mountpoint, daemon.mount));
+    return 0;
+  }
+  Result<int> started = start_daemon(daemon);
+  if (started.code() == EALREADY && is_mounted_under_another_name(daemon)) return 0;
+  return started;
 }
 
 }  // namespace
@@ -118,7 +161,7 @@ Command mount_helper_command() {
                       {"-n", "", "Ignored"},
                       {"-v", "", "Ignored"},
                       {"-t", "TYPE", "Ignored"}},
-          .operands = {{"POOL", "Members joined by colons, or one member"},
+          .operands = {{"POOL", "Members joined by colons, or one member; with members=, any name"},
                        {"MOUNTPOINT", "A directory"}},
           .run = run_mount_helper,
           .failure_exit = 32,
