@@ -15,8 +15,12 @@ Status check_layout(const std::vector<std::string>& members, const std::string& 
 // Says whether the mountpoint holds files, which the pool would hide.
 Result<bool> prepare_mountpoint(const std::string& mountpoint, const MountOptions& options);
 
-// Whether a daemon has this pool mounted, at any mountpoint.
-bool is_mounted_already(const std::string& pool);
+// The process that has this pool open. Its mountpoint is empty unless it is a daemon.
+control::Greeting find_host(const std::string& pool);
+
+// Whether the pool on this mountpoint is that process's. A daemon's own word is not enough: after a
+// lazy unmount, another pool may be in its place.
+bool is_served_by(const std::string& mountpoint, std::uint32_t pid);
 
 // Returns once every member's directory holds something, or after `limit`. False if the
 // descriptor `interruption` gets input first.

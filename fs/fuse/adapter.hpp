@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+
 #include "fs/fuse/channel.hpp"
 #include "fs/fuse/known_nodes.hpp"
 #include "fs/fuse/mount_pin.hpp"
@@ -13,12 +15,12 @@ struct Adapter {
       : engine(its_engine), dirsync(syncs_names), nodes(engine.tree().orphans) {}
 
   engine::Engine& engine;
-  const bool dirsync;  // A change of names is durable before it returns.
+  std::atomic<bool> dirsync;  // A change of names is durable before it returns.
   KnownNodes nodes;
   std::atomic<tree::AtimeRule> atime = tree::AtimeRule::kNever;
   OpenFiles files;
   std::unique_ptr<Channel> channel;
-  std::optional<MountPin> pin;  // Only where the kernel needs it.
+  std::optional<MountPin> pin;         // Only where the kernel needs it.
 };
 
 // Gives `info` a handle, and says how the kernel is to use it.

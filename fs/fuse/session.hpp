@@ -32,6 +32,10 @@ class Session {
   // gone or stop() has finished; no call to the engine is in progress then.
   Status serve(const std::function<void()>& on_ready);
 
+  // The kernel does not tell a daemon of a remount. `options` are those that the mount table shows
+  // now. Thread-safe.
+  void note_remount(const std::vector<std::string>& options);
+
   // The two below are for other threads, and do nothing once serve() has returned.
 
   // Has the kernel write its dirty pages, which come from shared mappings, to the tree.
