@@ -184,7 +184,8 @@ class Daemon {
     auto mounted = fuse::Session::mount(*engine_, session);
     // No path in the pool leads anywhere until it is served, so no link is followed meanwhile.
     if (mounted && options_.nosymfollow) RSFS_TRY(os::set_nosymfollow(mountpoint_));
-    if (mounted && session.atime == tree::AtimeRule::kAlways) RSFS_TRY(os::set_strictatime(mountpoint_));
+    if (mounted && session.atime == tree::AtimeRule::kAlways)
+      RSFS_TRY(os::set_strictatime(mountpoint_));
     return mounted;
   }
 

@@ -14,10 +14,10 @@ namespace rsfs::daemon {
 struct MountOptions {
   bool read_only = false;
   bool force = false;
-  bool follow = false;              // Find members that the list lacks, where they last were.
-  bool nonempty = false;            // Mount over files.
-  std::optional<bool> allow_other;  // Unset: only if root mounts.
-  std::optional<tree::AtimeRule> atime;     // Unset: noatime, or at a remount no change.
+  bool follow = false;                   // Find members that the list lacks, where they last were.
+  bool nonempty = false;                 // Mount over files.
+  std::optional<bool> allow_other;       // Unset: only if root mounts.
+  std::optional<tree::AtimeRule> atime;  // Unset: noatime, or at a remount no change.
   bool nosymfollow = false;
   bool id_mapping = false;
   Duration wait{};                  // How long to wait for absent members.

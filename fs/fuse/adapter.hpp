@@ -20,7 +20,7 @@ struct Adapter {
   std::atomic<tree::AtimeRule> atime = tree::AtimeRule::kNever;
   OpenFiles files;
   std::unique_ptr<Channel> channel;
-  std::optional<MountPin> pin;         // Only where the kernel needs it.
+  std::optional<MountPin> pin;  // Only where the kernel needs it.
 };
 
 // Gives `info` a handle, and says how the kernel is to use it.

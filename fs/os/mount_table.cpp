@@ -149,7 +149,8 @@ Status set_nosymfollow(const std::string& mountpoint) {
 }
 
 Status set_strictatime(const std::string& mountpoint) {
-  return set_flag(mountpoint, "strictatime", {.attr_set = MOUNT_ATTR_STRICTATIME, .attr_clr = MOUNT_ATTR__ATIME});
+  return set_flag(mountpoint, "strictatime",
+                  {.attr_set = MOUNT_ATTR_STRICTATIME, .attr_clr = MOUNT_ATTR__ATIME});
 }
 
 Status detach(const Mount& mount, Detach how) {
