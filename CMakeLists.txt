@@ -1,6 +1,11 @@
 cmake_minimum_required(VERSION 3.25)
 project(rsfs VERSION 1.0.0 LANGUAGES C CXX)
 
+if(NOT CMAKE_SIZEOF_VOID_P EQUAL 8)
+  message(FATAL_ERROR "rsfs needs a 64-bit system. It keeps sizes, offsets and times in size_t, "
+    "off_t and time_t, and 32 bits would silently cut them short. Build for amd64 or arm64.")
+endif()
+
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)

@@ -1,6 +1,7 @@
 # Warnings for the project's own sources, and the way that a layer is declared.
 
-option(RSFS_WERROR "Treat warnings as errors" ON)
+# Off for users, whose compiler or libraries may be newer and warn of more. tools/common.sh sets it.
+option(RSFS_WERROR "Treat warnings as errors" OFF)
 option(RSFS_UNITY "Compile each layer as one unit, which takes a quarter of the time" ON)
 set(RSFS_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
 
@@ -9,7 +10,8 @@ set(RSFS_WARNINGS -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wold-style-cas
     # GCC 12 raises these inside the standard library, on correct code.
     $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict -Wno-maybe-uninitialized>
     # Checks the annotations of fs/base/mutex.hpp.
-    $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety -Werror=thread-safety>
+    $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety>
+    $<$<AND:$<BOOL:${RSFS_WERROR}>,$<CXX_COMPILER_ID:Clang>>:-Werror=thread-safety>
     $<$<BOOL:${RSFS_WERROR}>:-Werror>)
 
 if(RSFS_SANITIZE)

@@ -20,6 +20,14 @@ function(rsfs_test name)
   set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT ${RSFS_TEST_ENVIRONMENT})
 endfunction()
 
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+  # Nothing is linked, so this needs no 32-bit library.
+  add_test(NAME refuses-32-bits COMMAND ${CMAKE_COMMAND} --fresh -G ${CMAKE_GENERATOR}
+    -S ${PROJECT_SOURCE_DIR} -B 32-bits -DCMAKE_C_FLAGS=-m32 -DCMAKE_CXX_FLAGS=-m32
+    -DCMAKE_TRY_COMPILE_TARGET_TYPE=STATIC_LIBRARY)
+  set_tests_properties(refuses-32-bits PROPERTIES PASS_REGULAR_EXPRESSION "needs a 64-bit system")
+endif()
+
 file(GLOB folders CONFIGURE_DEPENDS */CMakeLists.txt)
 foreach(list_file IN LISTS folders)
   cmake_path(GET list_file PARENT_PATH folder)

@@ -39,12 +39,13 @@ fuse_obstacle() {
 
 # configure DIR [CMAKE_OPTION...]: sets up a build directory, unless that has been done. Each
 # target is compiled as one unit, because most of a source file's time goes to its headers.
+# Warnings are errors.
 configure() {
   local dir=$1 options=(-DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0)
   shift
   [[ -f $dir/build.ninja || -f $dir/Makefile ]] && return
   if command -v ccache >/dev/null; then options+=(-DCMAKE_CXX_COMPILER_LAUNCHER=ccache); fi
-  cmake -S "$repo" -B "$dir" -G Ninja --log-level=WARNING "${options[@]}" "$@"
+  cmake -S "$repo" -B "$dir" -G Ninja --log-level=WARNING -DRSFS_WERROR=ON "${options[@]}" "$@"
 }
 
 # build DIR [TARGET...]

@@ -31,7 +31,7 @@ obstacle=$(fuse_obstacle)
 [[ -z $obstacle ]] || die "$obstacle"
 
 step "Building"
-configure "$repo/build"
+configure "$repo/build" -DRSFS_WERROR=OFF
 build "$repo/build" rsfs rsfs-scrub
 
 # Files may have been put in an earlier pool since, so it is never reused or removed.
