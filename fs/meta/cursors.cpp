@@ -1,5 +1,7 @@
 #include "fs/meta/cursors.hpp"
 
+#include <rocksdb/version.h>
+
 namespace rsfs::meta {
 
 Cursor::Cursor(rocksdb::DB& db, rocksdb::ReadOptions options) {
@@ -8,6 +10,10 @@ Cursor::Cursor(rocksdb::DB& db, rocksdb::ReadOptions options) {
   // We delete no ranges. While RocksDB 7.8 looks for such deletions, it takes a failure to read the
   // start of a table for the end of that table's level, and the scan silently misses records.
   options.ignore_range_deletions = true;
+#if ROCKSDB_MAJOR >= 9
+  // It would plan its reads by the upper bound, and ours changes from one scan to the next.
+  options.auto_readahead_size = false;
+#endif
 
   iterator_.reset(db.NewIterator(options));
 }

@@ -7,6 +7,7 @@
 #include <rocksdb/sst_partitioner.h>
 #include <rocksdb/table.h>
 #include <rocksdb/utilities/table_properties_collectors.h>
+#include <rocksdb/version.h>
 
 #include <algorithm>
 
@@ -100,11 +101,30 @@ class OneKindPerTable final : public rocksdb::SstPartitioner {
   }
 };
 
-rocksdb::BlockBasedTableOptions table_options(std::uint64_t cache_bytes) {
-  rocksdb::BlockBasedTableOptions table;
-  // Pinned, since the format of tables is part of the format of the pool.
+// Sets an option that only some versions of RocksDB have.
+#define RSFS_SET_IF_KNOWN(options, name, value)                   \
+  [](auto& known) {                                               \
+    if constexpr (requires { known.name; }) known.name = (value); \
+  }(options)
+
+// RocksDB's files are part of the format of the pool, and version 7.8 must be able to read them
+// whichever version wrote them. So none of this is left to a default, which may change.
+void pin_format(rocksdb::Options& options, rocksdb::BlockBasedTableOptions& table) {
   table.format_version = 5;
   table.checksum = rocksdb::kXXH3;
+  options.compression = rocksdb::kLZ4Compression;
+  options.wal_compression = rocksdb::kNoCompression;
+  // Each of these two sets a bit in a block's footer that 7.8 takes for part of a count.
+  RSFS_SET_IF_KNOWN(table, separate_key_value_in_data_block, false);
+  RSFS_SET_IF_KNOWN(table, uniform_cv_threshold, -1);
+  // This adds a kind of record to the write-ahead log that 7.8 takes for damage.
+  RSFS_SET_IF_KNOWN(options, track_and_verify_wals, false);
+  // This writes deletions of ranges, which a Cursor ignores.
+  RSFS_SET_IF_KNOWN(options, min_tombstones_for_range_conversion, 0);
+}
+
+rocksdb::BlockBasedTableOptions table_options(std::uint64_t cache_bytes) {
+  rocksdb::BlockBasedTableOptions table;
   table.block_cache = rocksdb::NewLRUCache(cache_bytes, 2);
   // In pieces, so that a lookup costs the same when not all indexes and filters fit in the cache.
   table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
@@ -122,12 +142,12 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   const pool::SpaceBudget budget = pool.budget();
   rocksdb::Options options;
   options.create_if_missing = pool.superblock().sequence == 0;
-  options.fail_if_options_file_error = false;
+  RSFS_SET_IF_KNOWN(options, fail_if_options_file_error, false);
   options.info_log = std::make_shared<SilentLogger>();
 
-  options.table_factory.reset(
-      rocksdb::NewBlockBasedTableFactory(table_options(pool.options().cache_bytes)));
-  options.compression = rocksdb::kLZ4Compression;
+  rocksdb::BlockBasedTableOptions table = table_options(pool.options().cache_bytes);
+  pin_format(options, table);
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   options.writable_file_max_buffer_size = 64 * kKiB;  // A log gathers its bytes by itself.
   // The logs have been cut after a whole batch, so anything less is damage.
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kAbsoluteConsistency;
@@ -138,6 +158,7 @@ rocksdb::Options options_for(const pool::Pool& pool) {
   options.max_bytes_for_level_base = 4 * budget.journal_bytes;
   options.max_compaction_bytes = 8 * budget.journal_bytes;
   options.max_manifest_file_size = budget.journal_bytes / 256 + 16 * kKiB;
+  RSFS_SET_IF_KNOWN(options, max_manifest_space_amp_pct, 0);  // Or that limit would grow.
   options.level_compaction_dynamic_level_bytes = true;
   // When it cannot get that room, commits must go on: they are what frees it.
   options.level0_slowdown_writes_trigger = options.level0_stop_writes_trigger = 1 << 20;
@@ -174,6 +195,16 @@ std::size_t room_for(const std::string& key, const std::optional<std::string>& v
   return kMostFraming + key.size() + (value ? value->size() : 0);
 }
 
+Result<std::unique_ptr<rocksdb::DB>> open_database(const rocksdb::Options& options) {
+#if ROCKSDB_MAJOR >= 10
+  std::unique_ptr<rocksdb::DB> db;
+#else
+  rocksdb::DB* db = nullptr;
+#endif
+  RSFS_TRY(checked(rocksdb::DB::Open(options, kDirectory, &db)));
+  return std::unique_ptr<rocksdb::DB>(std::move(db));  // NOLINT(performance-move-const-arg)
+}
+
 // A pause waits for the work that has been scheduled, and its end schedules what that has led to.
 Status run_compactions(rocksdb::DB& db) {
   constexpr int kMostRounds = 8;  // One that fails stays pending.
@@ -200,11 +231,9 @@ Result<std::unique_ptr<KeyValueStore>> KeyValueStore::open(pool::Pool& pool, mir
   options.env = store->env_.get();
   options.listeners.push_back(std::make_shared<PutOffCompactions>(store->stopped_compacting_));
   options.listeners.push_back(std::make_shared<DiscardCursor>(*store->cursor_));
-  rocksdb::DB* db = nullptr;
-  RSFS_TRY(checked(rocksdb::DB::Open(options, kDirectory, &db)));
-  store->db_.reset(db);
+  store->db_ = RSFS_TRY(open_database(options));
   if (survey) {
-    LostRanges lost(*db, survey->lost_tables);
+    LostRanges lost(*store->db_, survey->lost_tables);
     if (!lost.empty()) store->lost_ = std::make_unique<LostRanges>(std::move(lost));
   }
   return store;

@@ -1,6 +1,7 @@
 #include "fs/meta/log_file_system.hpp"
 
 #include <rocksdb/file_system.h>
+#include <rocksdb/version.h>
 
 #include <algorithm>
 #include <utility>
@@ -30,6 +31,10 @@ std::string name_of(const std::string& path) { return path.substr(path.rfind('/'
 bool is_journal(const std::string& name) {
   return name.ends_with(".log") || name.starts_with(kManifestPrefix);
 }
+
+// From version 10.2, RocksDB must be able to write down its options and read them back. No later
+// mount needs them, so they stay in memory, and take no room in a full pool.
+bool is_options_file(const std::string& path) { return name_of(path).starts_with("OPTIONS-"); }
 
 class SequentialFile final : public rocksdb::FSSequentialFile {
  public:
@@ -150,9 +155,10 @@ class LogFileSystem final : public rocksdb::FileSystem {
 
   [[nodiscard]] const char* Name() const override { return "rsfs"; }
 
-  IOStatus NewSequentialFile(const std::string& path, const FileOptions&,
+  IOStatus NewSequentialFile(const std::string& path, const FileOptions& options,
                              std::unique_ptr<rocksdb::FSSequentialFile>* file,
                              IODebugContext*) override {
+    if (is_options_file(path)) return memory().NewSequentialFile(path, options, file, nullptr);
     return with_log(path, [&](const std::shared_ptr<mirror::Log>& log) -> Status {
       *file = std::make_unique<SequentialFile>(RSFS_TRY(log->read_all()));
       return {};
@@ -172,17 +178,21 @@ class LogFileSystem final : public rocksdb::FileSystem {
     });
   }
 
-  IOStatus NewWritableFile(const std::string& path, const FileOptions&,
+  IOStatus NewWritableFile(const std::string& path, const FileOptions& options,
                            std::unique_ptr<rocksdb::FSWritableFile>* file,
                            IODebugContext*) override {
-    // RocksDB does without a record of its options, and writing one takes half of its start.
-    if (name_of(path).starts_with("OPTIONS-")) return IOStatus::NotSupported();
+    if (is_options_file(path)) {
+      // Earlier versions do without the file, and writing it takes half of their start.
+      if (ROCKSDB_MAJOR < 10) return IOStatus::NotSupported();
+      return memory().NewWritableFile(path, options, file, nullptr);
+    }
     *file = std::make_unique<WritableFile>(logs_, name_of(path));
     return IOStatus::OK();
   }
 
   IOStatus GetFileSize(const std::string& path, const IOOptions&, uint64_t* size,
                        IODebugContext*) override {
+    if (is_options_file(path)) return memory().GetFileSize(path, {}, size, nullptr);
     return with_log(path, [&](const std::shared_ptr<mirror::Log>& log) {
       *size = log->size();
       return Status();
@@ -190,21 +200,26 @@ class LogFileSystem final : public rocksdb::FileSystem {
   }
 
   IOStatus FileExists(const std::string& path, const IOOptions&, IODebugContext*) override {
+    if (is_options_file(path)) return memory().FileExists(path, {}, nullptr);
     return logs_.find(name_of(path)) ? IOStatus::OK() : IOStatus::NotFound();
   }
 
-  IOStatus GetChildren(const std::string&, const IOOptions&, std::vector<std::string>* names,
+  IOStatus GetChildren(const std::string& path, const IOOptions&, std::vector<std::string>* names,
                        IODebugContext*) override {
-    *names = logs_.names();
+    names->clear();
+    memory().GetChildren(path, {}, names, nullptr).PermitUncheckedError();  // Fails if it has none.
+    for (std::string& name : logs_.names()) names->push_back(std::move(name));
     return IOStatus::OK();
   }
 
   IOStatus DeleteFile(const std::string& path, const IOOptions&, IODebugContext*) override {
+    if (is_options_file(path)) return memory().DeleteFile(path, {}, nullptr);
     return as_io_status(logs_.remove(name_of(path)));
   }
 
   IOStatus RenameFile(const std::string& from, const std::string& to, const IOOptions&,
                       IODebugContext*) override {
+    if (is_options_file(from)) return memory().RenameFile(from, to, {}, nullptr);
     return as_io_status(logs_.rename(name_of(from), name_of(to)));
   }
 
@@ -256,6 +271,8 @@ class LogFileSystem final : public rocksdb::FileSystem {
   }
 
  private:
+  rocksdb::FileSystem& memory() { return *memory_->GetFileSystem(); }
+
   IOStatus with_log(const std::string& path,
                     FunctionRef<Status(const std::shared_ptr<mirror::Log>&)> use) {
     const std::shared_ptr<mirror::Log> log = logs_.find(name_of(path));
@@ -265,6 +282,7 @@ class LogFileSystem final : public rocksdb::FileSystem {
 
   mirror::LogStore& logs_;
   const std::optional<Salvage> salvage_;
+  const std::unique_ptr<rocksdb::Env> memory_{rocksdb::NewMemEnv(rocksdb::Env::Default())};
   rocksdb::FileLock lock_;
 };
 

@@ -5,6 +5,8 @@
 #include <sys/syslog.h>
 #include <systemd/sd-journal.h>
 
+#include <memory>
+
 #include "fs/base/descriptor.hpp"
 
 namespace rsfs::os {
@@ -43,8 +45,10 @@ Result<LogSink> file_log(const std::string& path) {
       ::open(path.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
   if (!file->valid()) return fail_errno(path);
   return LogSink([file](Priority priority, std::string_view line) {
-    const std::string text = fmt::format("{:%F %T} {}: {}\n", fmt::localtime(std::time(nullptr)),
-                                         priority_name(priority), line);
+    const std::time_t now = std::time(nullptr);
+    std::tm local{};
+    ::localtime_r(&now, &local);
+    const std::string text = fmt::format("{:%F %T} {}: {}\n", local, priority_name(priority), line);
     // There is nowhere to report that the log is full.
     [[maybe_unused]] const ssize_t written = ::write(file->get(), text.data(), text.size());
   });

@@ -1,6 +1,6 @@
 #include "fs/os/paths.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <boost/filesystem/operations.hpp>

@@ -89,10 +89,6 @@ unpack() {
   write_last_part now
 }
 
-is_copy_of() {
-  same "$(rsync -aHAXc --delete --dry-run --itemize-changes --modify-window=-1 "$1/" "$2/")" ""
-}
-
 holds_all_files() {
   is_copy_of now mnt
   is_copy_of "then" mnt/.snapshots/first

@@ -131,6 +131,11 @@ fingerprint() {
 
 same_tree() { diff --recursive --no-dereference --brief "$1" "$2"; }
 
+# Also compares attributes, times and hard links.
+is_copy_of() {
+  same "$(rsync -aHAXc --delete --dry-run --itemize-changes --modify-window=-1 "$1/" "$2/")" ""
+}
+
 # Pools. The one under test has the directories in $members, and is mounted on mnt.
 
 # directories COUNT: adds members that share the machine's disk.

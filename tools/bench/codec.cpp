@@ -1,7 +1,7 @@
 // The command line and the report of `rsfs-bench codec`.
 #include "codec.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <CLI/CLI.hpp>
 #include <cstdio>

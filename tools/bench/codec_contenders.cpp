@@ -1,7 +1,7 @@
 #include "codec_contenders.hpp"
 
 #include <dlfcn.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <isa-l/erasure_code.h>
 
 #include <algorithm>

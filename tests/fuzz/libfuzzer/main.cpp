@@ -1,7 +1,7 @@
 // libFuzzer's way into the target that RSFS_FUZZ_TARGET names. Its samples are put in the corpus
 // directory, which is the last argument. Without a target, lists them.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstdint>
 #include <cstdlib>

@@ -3,7 +3,7 @@
 
 #define FUSE_USE_VERSION 312
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <fuse_lowlevel.h>
 #include <sys/mman.h>
 
