@@ -3,6 +3,10 @@ find_package(GTest REQUIRED)
 # Tests spend their time in the code under test, so their own sources are built for a quick compile.
 set(RSFS_TEST_OPTIONS ${RSFS_WARNINGS} -O1)
 set(RSFS_TEST_ENVIRONMENT TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/tsan.supp)
+set(RSFS_TEST_TIMEOUT 900)
+if(CMAKE_CROSSCOMPILING)
+  set(RSFS_TEST_TIMEOUT 9000)  # An emulator is at least ten times as slow.
+endif()
 
 # rsfs_test(NAME LIBS...): the GoogleTest program test-NAME, from the sources in the current
 # directory, and the ctest test NAME that runs it.
@@ -17,7 +21,8 @@ function(rsfs_test name)
   endif()
   target_link_libraries(test-${name} PRIVATE ${ARGN} GTest::gtest_main)
   add_test(NAME ${name} COMMAND test-${name} --gtest_brief=1)
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT ${RSFS_TEST_ENVIRONMENT})
+  set_tests_properties(${name} PROPERTIES
+    TIMEOUT ${RSFS_TEST_TIMEOUT} ENVIRONMENT ${RSFS_TEST_ENVIRONMENT})
 endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: tools/install-deps.sh [test] [extended] [checks] [bench] [system] [kernel]
+# Usage: tools/install-deps.sh [test] [extended] [checks] [bench] [system] [kernel] [arm64]
 # Installs the Debian packages that build rsfs, and those of each group that is named.
 set -euo pipefail
 # shellcheck source=tools/common.sh
@@ -30,7 +30,8 @@ for group in "$@"; do
         systemd-container)
       ;;
     kernel) packages+=(busybox-static qemu-system-x86 xz-utils) ;;
-    *) die "unknown group '$group': choose from test, extended, checks, bench, system, kernel." ;;
+    arm64) packages+=(g++-aarch64-linux-gnu qemu-user) ;;
+    *) die "unknown group '$group': use test, extended, checks, bench, system, kernel or arm64." ;;
   esac
 done
 

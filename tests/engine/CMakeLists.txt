@@ -6,4 +6,4 @@ add_test(NAME engine-second-half COMMAND test-engine --gtest_brief=1)
 set(halves "${RSFS_TEST_ENVIRONMENT};GTEST_TOTAL_SHARDS=2")
 set_tests_properties(engine PROPERTIES COST 100 ENVIRONMENT "${halves};GTEST_SHARD_INDEX=0")
 set_tests_properties(engine-second-half PROPERTIES
-  COST 100 TIMEOUT 900 ENVIRONMENT "${halves};GTEST_SHARD_INDEX=1")
+  COST 100 TIMEOUT ${RSFS_TEST_TIMEOUT} ENVIRONMENT "${halves};GTEST_SHARD_INDEX=1")

@@ -6,7 +6,7 @@ target_link_options(rsfs-soak PRIVATE LINKER:--wrap=_ZNSt6chrono3_V212system_clo
 
 set(crashes 600)
 set(admins 100)
-if(RSFS_SANITIZE)
+if(RSFS_SANITIZE OR CMAKE_CROSSCOMPILING)
   # Each takes more than ten times as long.
   set(crashes 120)
   set(admins 10)
