@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: tools/install-deps.sh [test] [extended] [checks] [bench] [system] [kernel]
+# Usage: tools/install-deps.sh [test] [extended] [checks] [bench] [system] [kernel] [arm64]
 # Installs the Debian packages that build rsfs, and those of each group that is named.
 set -euo pipefail
 # shellcheck source=tools/common.sh
@@ -13,10 +13,10 @@ packages=(
 for group in "$@"; do
   case $group in
     test)
-      packages+=(acl attr bindfs btrfs-progs e2fsprogs fio git jq procps rsync sqlite3
-        stress-ng util-linux-extra xfsprogs xz-utils)
+      packages+=(acl attr bindfs btrfs-progs e2fsprogs fio git jq openssh-sftp-server procps rsync
+        sqlite3 sshfs stress-ng util-linux-extra xfsprogs xz-utils)
       ;;
-    extended) packages+=(iproute2 openssh-sftp-server samba smbclient socat sshfs) ;;
+    extended) packages+=(iproute2 samba smbclient socat) ;;
     checks)
       packages+=(ccache clang clang-format clang-tidy flake8 g++-aarch64-linux-gnu git jq
         libclang-rt-dev libisal-dev mypy qemu-user shellcheck)
@@ -30,7 +30,8 @@ for group in "$@"; do
         systemd-container)
       ;;
     kernel) packages+=(busybox-static qemu-system-x86 xz-utils) ;;
-    *) die "unknown group '$group': choose from test, extended, checks, bench, system, kernel." ;;
+    arm64) packages+=(g++-aarch64-linux-gnu qemu-user) ;;
+    *) die "unknown group '$group': use test, extended, checks, bench, system, kernel or arm64." ;;
   esac
 done
 

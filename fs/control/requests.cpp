@@ -112,9 +112,12 @@ Status dispatch(const Request& request, engine::Engine& engine, const MountContr
       return {};
     case Kind::kSync:
       mount.flush();
-      return engine.read_only() ? Status() : engine.commit();
+      return mount.read_only ? Status() : engine.commit();
     case Kind::kStop:
       mount.stop();
+      return {};
+    case Kind::kRemounted:
+      mount.remounted(os::split_escaped(request.value, ','));
       return {};
     case Kind::kScrub:
       RSFS_TRY(check_new_members(request.scrub.paths, mount));

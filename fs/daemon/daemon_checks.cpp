@@ -71,14 +71,21 @@ Result<bool> prepare_mountpoint(const std::string& mountpoint, const MountOption
   return !seen.empty;
 }
 
-bool is_mounted_already(const std::string& pool) {
+control::Greeting find_host(const std::string& pool) {
   const auto location = control::locate(pool);
-  if (!location) return false;
+  if (!location) return {};
   const auto reached = control::reach(*location, {.read_only = true,
                                                   .force = true,
                                                   .background_jobs = false,
                                                   .on_event = [](const Event&) {}});
-  return reached && reached->host && !reached->host->host().mountpoint.empty();
+  return reached && reached->host ? reached->host->host() : control::Greeting();
+}
+
+bool is_served_by(const std::string& mountpoint, std::uint32_t pid) {
+  const std::optional<os::Mount> mount = os::pool_mount_at(mountpoint);
+  if (!mount) return false;
+  const Result<control::Client> daemon = control::connect_to_daemon(*mount);
+  return daemon && daemon->host().pid == pid;
 }
 
 bool await_members(const std::vector<std::string>& paths, Duration limit, int interruption) {

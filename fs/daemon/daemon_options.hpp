@@ -6,6 +6,7 @@
 
 #include "fs/base/clock.hpp"
 #include "fs/base/result.hpp"
+#include "fs/tree/attributes.hpp"
 
 namespace rsfs::daemon {
 
@@ -13,9 +14,12 @@ namespace rsfs::daemon {
 struct MountOptions {
   bool read_only = false;
   bool force = false;
-  bool follow = false;              // Find members that the list lacks, where they last were.
-  bool nonempty = false;            // Mount over files.
-  std::optional<bool> allow_other;  // Unset: only if root mounts.
+  bool follow = false;                   // Find members that the list lacks, where they last were.
+  bool nonempty = false;                 // Mount over files.
+  std::optional<bool> allow_other;       // Unset: only if root mounts.
+  std::optional<tree::AtimeRule> atime;  // Unset: noatime, or at a remount no change.
+  bool nosymfollow = false;
+  bool id_mapping = false;
   Duration wait{};                  // How long to wait for absent members.
   std::optional<Duration> timeout;  // How long a member may hang before it is marked out.
   std::optional<std::uint64_t> cache_bytes;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+
 #include "fs/fuse/channel.hpp"
 #include "fs/fuse/known_nodes.hpp"
 #include "fs/fuse/mount_pin.hpp"
@@ -13,8 +15,9 @@ struct Adapter {
       : engine(its_engine), dirsync(syncs_names), nodes(engine.tree().orphans) {}
 
   engine::Engine& engine;
-  const bool dirsync;  // A change of names is durable before it returns.
+  std::atomic<bool> dirsync;  // A change of names is durable before it returns.
   KnownNodes nodes;
+  std::atomic<tree::AtimeRule> atime = tree::AtimeRule::kNever;
   OpenFiles files;
   std::unique_ptr<Channel> channel;
   std::optional<MountPin> pin;  // Only where the kernel needs it.
@@ -27,5 +30,6 @@ void open_handle(Adapter& adapter, tree::NodeId file, Bypass bypass, fuse_file_i
 void add_name_operations(fuse_lowlevel_ops& operations);
 void add_attribute_operations(fuse_lowlevel_ops& operations);
 void add_file_operations(fuse_lowlevel_ops& operations);
+void add_flag_operations(fuse_lowlevel_ops& operations);
 
 }  // namespace rsfs::fuse

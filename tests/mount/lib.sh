@@ -75,6 +75,11 @@ skip() {
   exit 77
 }
 
+# needs_linux VERSION REASON
+needs_linux() {
+  printf '%s\n' "$1" "$(uname -r)" | sort --version-sort --check=quiet || skip "it takes Linux $1 $2"
+}
+
 # Checks
 
 fail() {
@@ -130,6 +135,11 @@ fingerprint() {
 }
 
 same_tree() { diff --recursive --no-dereference --brief "$1" "$2"; }
+
+# Also compares attributes, times and hard links.
+is_copy_of() {
+  same "$(rsync -aHAXc --delete --dry-run --itemize-changes --modify-window=-1 "$1/" "$2/")" ""
+}
 
 # Pools. The one under test has the directories in $members, and is mounted on mnt.
 
