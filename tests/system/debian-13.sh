@@ -17,7 +17,8 @@ inside() {
     mount -t proc proc "$0/proc"
     mount --rbind /dev "$0/dev"
     mount --rbind /sys "$0/sys"
-    exec chroot "$0" env --chdir=/root/rsfs PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive "$@"
+    chroot "$0" env --chdir=/root/rsfs PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive "$@"
+    exit # Keeps this shell as the first process, which a test must not be.
   ' "$work/root" "$@"
 }
 
