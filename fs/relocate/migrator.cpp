@@ -289,7 +289,7 @@ Result<bool> Migrator::balance() {
       return !fullest || std::get<0>(*fullest) > rooms.back().free_bytes;
     };
     segments_.table().for_each(consider, last_balanced_);
-    if (!fullest && last_balanced_ != SegmentId{}) segments_.table().for_each(consider);
+    if (!fullest) segments_.table().for_each(consider);
     const std::optional<segment::Pin> pin =
         fullest ? segments_.table().pin(std::get<1>(*fullest)) : std::nullopt;
     if (!pin) continue;
