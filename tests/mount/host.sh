@@ -5,10 +5,13 @@ declare scratch
 
 # Gives the test an empty /run, as after a boot, and puts the helpers under test into its /sbin.
 install_helpers() {
+  local folder
+  folder=$(dirname "$(command -v mount.rsfs)")
   mount -t tmpfs -o mode=755 tmpfs /run
+  [[ $folder -ef /sbin ]] && return # The package is under test.
   mkdir sbin sbin.host
   mount --bind /sbin sbin.host
   ln -s "$scratch"/sbin.host/* sbin
-  ln -sf "$(dirname "$(command -v mount.rsfs)")"/{mount.rsfs,{,u}mount.fuse.rsfs} sbin
+  ln -sf "$folder"/{mount.rsfs,{,u}mount.fuse.rsfs} sbin
   mount --bind sbin /sbin
 }
