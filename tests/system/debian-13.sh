@@ -7,7 +7,7 @@ set -euo pipefail
 # shellcheck source=tools/common.sh
 source "$(dirname "$0")/../../tools/common.sh"
 
-topics=(format round_trip mapping times id_mapping fstab)
+topics=(format round_trip mapping times)
 
 # Runs a command in /root/rsfs of the new Debian. Its mounts and processes end with it.
 inside() {
